@@ -1,0 +1,3 @@
+from platelet.cli import main
+
+main()

@@ -1,0 +1,257 @@
+"""Machine code that evaluates a tape and its gradient. It is the same for every model.
+
+A kernel computes `count` nodes of one operation. It writes their values to `out` and, for each
+operand, the partial derivative to `slopes`; the backward sweep is then one loop for all of them.
+Operands numbered below `live` need no derivative.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from platelet.circuit import scalar
+from platelet.circuit.primitives import BY_CODE, LINEAR, Primitive
+from platelet.circuit.scalar import exp, log
+from platelet.native.language import Floats, Ints, inline, vectorised
+from platelet.native.library import Library
+from platelet.native.translate import Function
+
+RUN_FIELDS = 5  # operation, first node, count, arity, first operand
+NO_SLOPES = 2**40
+
+
+@dataclass
+class Machine:
+    """A tape with the working memory of one thread."""
+
+    runs: Ints
+    run_count: int
+    args: Ints
+    bias: Floats
+    weight: Floats  # of each node in the tape's total
+    offset: float
+    terms: Ints  # the nodes that have a weight
+    term_count: int
+    first_input: int
+    size: int
+    values: Floats
+    slopes: Floats
+    adjoints: Floats
+
+
+@inline
+def _linear(
+    out: Floats, v: Floats, args: Ints, slopes: Floats, bias: Floats, count: int, arity: int
+) -> None:
+    for i in range(count):
+        result = bias[i]
+        for k in range(i * arity, (i + 1) * arity):
+            result += slopes[k] * v[args[k]]
+        out[i] = result
+
+
+def _extreme(
+    out: Floats, v: Floats, args: Ints, slopes: Floats, count: int, arity: int, sign: float
+) -> None:
+    for i in range(count):
+        best = i * arity
+        for k in range(i * arity, (i + 1) * arity):
+            slopes[k] = 0.0
+            x = v[args[k]]
+            best = k if sign * x > sign * v[args[best]] or x != x else best
+        slopes[best] = 1.0
+        out[i] = v[args[best]]
+
+
+@inline
+def _shift_rows(
+    out: Floats, v: Floats, args: Ints, shifted: Floats, count: int, arity: int, skip: int
+) -> None:
+    """Each row less its largest entry, which goes to `out`; NaN becomes minus infinity."""
+    for i in range(count):
+        top = -math.inf
+        for k in range(i * arity + skip, (i + 1) * arity):
+            top = max(top, v[args[k]])
+        for k in range(i * arity, (i + 1) * arity):
+            shifted[k] = max(-math.inf, v[args[k]] - top)
+        out[i] = top
+
+
+@vectorised
+def _log_sum_exp(
+    out: Floats, v: Floats, args: Ints, slopes: Floats, count: int, arity: int
+) -> None:
+    _shift_rows(out, v, args, slopes, count, arity, 0)
+    for k in range(count * arity):
+        slopes[k] = exp(slopes[k])
+    for i in range(count):
+        total = 0.0
+        for k in range(i * arity, (i + 1) * arity):
+            total += slopes[k]
+        share = 1 / total if total > 0 else 0.0
+        for k in range(i * arity, (i + 1) * arity):
+            slopes[k] *= share
+        out[i] += log(total)
+
+
+def _choose_row(out: Floats, v: Floats, args: Ints, slopes: Floats, count: int, arity: int) -> None:
+    _shift_rows(out, v, args, slopes, count, arity, 1)
+    for k in range(count * arity):
+        slopes[k] = exp(slopes[k])
+    for i in range(count):
+        row = slopes[i * arity :]
+        total = 0.0
+        for k in range(1, arity):
+            total += row[k]
+        left, chosen = v[args[i * arity]] * total, math.nan
+        for k in range(1, arity):
+            chosen = float(k) if row[k] > 0 and left >= 0 else chosen
+            left -= row[k]
+            row[k] = 0.0
+        row[0] = 0.0
+        out[i] = chosen
+
+
+def _select_row(out: Floats, v: Floats, args: Ints, slopes: Floats, count: int, arity: int) -> None:
+    for k in range(count * arity):
+        slopes[k] = 0.0
+    for i in range(count):
+        index = v[args[i * arity]]
+        out[i] = math.nan
+        if index >= 1 and index < arity and index == math.floor(index):
+            out[i] = v[args[i * arity + int(index)]]
+            slopes[i * arity + int(index)] = 1.0
+
+
+_OPERANDS = "out, v, args, slopes, count, arity"
+_ROW_KERNELS = {
+    "largest": f"_extreme({_OPERANDS}, 1.0)",
+    "smallest": f"_extreme({_OPERANDS}, -1.0)",
+    "log_sum_exp": f"_log_sum_exp({_OPERANDS})",
+    "choose_row": f"_choose_row({_OPERANDS})",
+    "select_row": f"_select_row({_OPERANDS})",
+}
+_SCOPE: dict[str, Any] = {**vars(scalar), **globals()}
+
+
+def _generated(name: str, body: list[str]) -> Function:
+    parameters = "out: Floats, v: Floats, args: Ints, slopes: Floats, count: int, arity: int"
+    source = "\n    ".join([f"def {name}({parameters}, live: int, op: int) -> None:", *body])
+    exec(source, _SCOPE)  # the text comes from the table of primitives, never from a model
+    _SCOPE[name].source = source
+    return _SCOPE[name]
+
+
+def _elementwise_kernel(primitive: Primitive) -> str:
+    names, arity = "abcd"[: primitive.arity], primitive.arity
+    body = ["for i in range(count):"]
+    if arity == 1:  # gathering first leaves a loop over adjacent numbers
+        body += ["    out[i] = v[args[i]]", "for i in range(count):", "    a = out[i]"]
+    else:
+        body += [f"    {name} = v[args[{arity} * i + {k}]]" for k, name in enumerate(names)]
+    body += [f"    y = {primitive.native}", "    out[i] = y"]
+    for k, (name, slope) in enumerate(zip(names, primitive.slopes, strict=True)):
+        place = f"{arity} * i + {k}"
+        if slope is None:
+            up, down = (re.sub(rf"\b{name}\b", f"({name} {s} h)", primitive.native) for s in "+-")
+            body.append(f"    h = 1e-6 * abs({name}) if {name} != 0 else 1e-8")
+            slope = f"({up} - {down}) / (2 * h)"
+        if re.search(r"math\.(?!sqrt)|psi|gamma|beta|ive|dtr", slope):  # a call worth skipping
+            body += [f"    slopes[{place}] = 0.0", f"    if args[{place}] >= live:"]
+            body.append(f"        slopes[{place}] = {slope}")
+        else:
+            body.append(f"    slopes[{place}] = {slope}")
+    vectorised(_generated(f"kernel_{primitive.name}", body))
+    return f"kernel_{primitive.name}({_OPERANDS}, live, op)"
+
+
+def _dispatcher() -> Function:
+    body = []
+    for code, primitive in BY_CODE.items():
+        call = (
+            _elementwise_kernel(primitive) if primitive.arity else _ROW_KERNELS.get(primitive.name)
+        )
+        if call:  # a total has become a linear node by now
+            body += [f"if op == {code}:", f"    {call}", "    return"]
+    return _generated("dispatch", body)
+
+
+_dispatch = _dispatcher()
+
+
+def execute(m: Machine, runs: Ints, run_count: int, live: int) -> None:
+    v = m.values
+    for r in range(run_count):
+        run = runs[r * RUN_FIELDS :]
+        op, first, count, arity = run[0], run[1], run[2], run[3]
+        args, slopes = m.args[run[4] :], m.slopes[run[4] :]
+        if op != LINEAR:
+            _dispatch(v[first:], v, args, slopes, count, arity, live, op)
+        elif arity == 1:
+            _linear(v[first:], v, args, slopes, m.bias[first:], count, 1)
+        elif arity == 2:
+            _linear(v[first:], v, args, slopes, m.bias[first:], count, 2)
+        else:
+            _linear(v[first:], v, args, slopes, m.bias[first:], count, arity)
+
+
+@vectorised
+def _weighted_total(terms: Ints, weight: Floats, v: Floats, count: int) -> float:
+    total = 0.0
+    for k in range(count):
+        total += weight[terms[k]] * v[terms[k]]
+    return total
+
+
+def evaluate(m: Machine) -> float:
+    """Compute every node from the inputs, and return the total."""
+    execute(m, m.runs, m.run_count, NO_SLOPES)
+    return m.offset + _weighted_total(m.terms, m.weight, m.values, m.term_count)
+
+
+@inline
+def _pass_back(
+    adjoints: Floats, first: int, args: Ints, slopes: Floats, count: int, arity: int
+) -> None:
+    for i in range(count):
+        adjoint = adjoints[first + i]
+        for k in range(i * arity, (i + 1) * arity):
+            share = adjoint * slopes[k]
+            # Zero times infinity arises in impossible branches, which contribute nothing.
+            adjoints[args[k]] += share if share == share else 0.0
+
+
+def differentiate(m: Machine) -> float:
+    """As `evaluate`, leaving the derivative of the total by each node in `adjoints`."""
+    execute(m, m.runs, m.run_count, m.first_input)
+    adjoints, weight = m.adjoints, m.weight
+    for node in range(m.size):
+        adjoints[node] = weight[node]
+    for r in range(m.run_count - 1, -1, -1):
+        run = m.runs[r * RUN_FIELDS :]
+        args, slopes = m.args[run[4] :], m.slopes[run[4] :]
+        if run[3] == 1:
+            _pass_back(adjoints, run[1], args, slopes, run[2], 1)
+        elif run[3] == 2:
+            _pass_back(adjoints, run[1], args, slopes, run[2], 2)
+        else:
+            _pass_back(adjoints, run[1], args, slopes, run[2], run[3])
+    return m.offset + _weighted_total(m.terms, weight, m.values, m.term_count)
+
+
+def evaluate_rows(
+    m: Machine, inputs: Floats, width: int, rows: int, outputs: Ints, count: int, results: Floats
+) -> None:
+    v = m.values
+    for row in range(rows):
+        for k in range(width):
+            v[m.first_input + k] = inputs[row * width + k]
+        execute(m, m.runs, m.run_count, NO_SLOPES)
+        for k in range(count):
+            results[row * count + k] = v[outputs[k]]
+
+
+KERNELS = Library([execute, evaluate, differentiate, evaluate_rows])

@@ -1,0 +1,155 @@
+"""Matrix algebra on the last two axes, spelt out in scalar nodes where entries are unknown."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from platelet.circuit import primitives as p
+from platelet.circuit.primitives import Value
+from platelet.circuit.values import Nodes, column, ids_of, join, maximum, minimum, rearrange, stack
+
+
+def transpose(matrix: Value) -> Value:
+    return rearrange(lambda a: np.swapaxes(a, -1, -2), matrix)
+
+
+def diagonal(matrix: Value) -> Value:
+    return rearrange(lambda a: np.diagonal(a, axis1=-2, axis2=-1), matrix)
+
+
+def dot(a: Value, b: Value) -> Value:
+    return p.total(p.times(a, b)) if a.shape[-1] else 0.0
+
+
+def matmul(a: Value, b: Value) -> Value:
+    if not isinstance(a, Nodes) and not isinstance(b, Nodes):
+        return a @ b
+    return dot(a[..., :, None, :], transpose(b)[..., None, :, :])
+
+
+def gram(factor: Value) -> Value:
+    """The factor times its transpose, with the same nodes on both sides of the diagonal."""
+    if not isinstance(factor, Nodes):
+        return factor @ transpose(factor)
+    size = factor.shape[-2]
+    rows, columns = np.tril_indices(size)
+    place = np.zeros((size, size), int)
+    place[rows, columns] = place[columns, rows] = np.arange(rows.size)
+    return dot(factor[..., rows, :], factor[..., columns, :])[..., place]
+
+
+def _once_for_each_distinct(function: Callable[[Value], Value], matrices: Nodes) -> Value:
+    shape = matrices.shape
+    distinct, which = np.unique(matrices.ids.reshape(-1, *shape[-2:]), axis=0, return_inverse=True)
+    return function(Nodes(matrices.circuit, distinct))[which.reshape(shape[:-2])]
+
+
+def cholesky(matrix: Value) -> Value:
+    """The lower factor. It holds NaN where the matrix is not positive definite."""
+    if isinstance(matrix, Nodes):
+        return _once_for_each_distinct(_cholesky, matrix)
+    try:
+        return np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return _cholesky(matrix)
+
+
+def _cholesky(matrix: Value) -> Value:
+    factor = np.zeros((*matrix.shape[:-1], 0))
+    for j in range(matrix.shape[-1]):
+        rest = matrix[..., j:, j] - dot(factor[..., j:, :], factor[..., j : j + 1, :])
+        pivot = p.sqrt(rest[..., :1])
+        parts = [np.zeros(j), pivot] + ([rest[..., 1:] * (1 / pivot)] if rest.shape[-1] > 1 else [])
+        factor = join([factor, column(join(parts))])
+    return factor
+
+
+def solve_lower(factor: Value, vector: Value) -> Value:
+    """x such that factor @ x = vector."""
+    solution = np.zeros(0)
+    for j in range(factor.shape[-1]):
+        entry = (vector[..., j] - dot(factor[..., j, :j], solution)) * (1 / factor[..., j, j])
+        solution = join([solution, column(entry)])
+    return solution
+
+
+def solve_upper(factor: Value, vector: Value) -> Value:
+    """x such that transpose(factor) @ x = vector."""
+    return solve_lower(transpose(factor)[..., ::-1, ::-1], vector[..., ::-1])[..., ::-1]
+
+
+def inverse(matrix: Value) -> Value:
+    """Of a symmetric positive definite matrix."""
+    if (source := inverted_from(matrix)) is not None:
+        return source
+    factor = cholesky(matrix)
+    if not isinstance(matrix, Nodes):
+        return (
+            gram(transpose(np.linalg.inv(factor)))
+            if (diagonal(factor) > 0).all()
+            else factor * np.nan
+        )
+    result = (
+        _once_for_each_distinct(
+            lambda f: gram(solve_lower(f[..., None, :, :], np.eye(f.shape[-1]))), factor
+        )
+        if isinstance(factor, Nodes)
+        else np.full(matrix.shape, np.nan)
+    )
+    size = matrix.shape[-1] ** 2
+    pairs = zip(
+        ids_of(matrix.circuit, result).reshape(-1, size), matrix.ids.reshape(-1, size), strict=True
+    )
+    matrix.circuit.inverted.update((made.tobytes(), source) for made, source in pairs)
+    return result
+
+
+def inverted_from(matrix: Value) -> Value | None:
+    """The matrix that `inverse` made this one from, if it did."""
+    if not isinstance(matrix, Nodes) or not matrix.circuit.inverted:
+        return None
+    rows = matrix.ids.reshape(-1, matrix.shape[-1] ** 2)
+    sources = [matrix.circuit.inverted.get(row.tobytes()) for row in rows]
+    if any(source is None for source in sources):
+        return None
+    return Nodes(matrix.circuit, np.array(sources).reshape(matrix.shape))
+
+
+def log_determinant(matrix: Value) -> Value:
+    if (source := inverted_from(matrix)) is not None:
+        return -log_determinant(source)
+    return 2 * p.total(p.log(diagonal(cholesky(matrix))))
+
+
+def running_total(terms: Value) -> Value:
+    """Cumulative sums along the last axis, in a logarithmic number of steps."""
+    step = 1
+    while step < terms.shape[-1]:
+        terms = join([terms[..., :step], terms[..., step:] + terms[..., :-step]])
+        step *= 2
+    return terms
+
+
+def product(factors: Value) -> Value:
+    while (count := factors.shape[-1]) > 1:
+        half = count // 2
+        pairs = p.times(factors[..., :half], factors[..., half : 2 * half])
+        factors = join([pairs, factors[..., 2 * half :]])
+    return factors[..., 0]
+
+
+def sort(values: Value) -> Value:
+    """By Batcher's merge exchange, whose comparisons do not depend on the values."""
+    if not isinstance(values, Nodes):
+        return np.sort(values, axis=-1)
+    count, ids = values.shape[-1], values.ids.copy()
+    strides = [1 << k for k in reversed(range((count - 1).bit_length()))]
+    for stride in strides:
+        for gap, bit in [(stride, 0)] + [(q - stride, stride) for q in strides if q > stride]:
+            low = np.flatnonzero(np.arange(count - gap) & stride == bit)
+            a, b = Nodes(values.circuit, ids[..., low]), Nodes(values.circuit, ids[..., low + gap])
+            ordered = ids_of(values.circuit, stack([minimum(a, b), maximum(a, b)]))
+            ids[..., low], ids[..., low + gap] = ordered[..., 0], ordered[..., 1]
+    return Nodes(values.circuit, ids)

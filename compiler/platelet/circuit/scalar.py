@@ -1,0 +1,166 @@
+"""Scalar mathematics for the kernels. Each function is also correct as plain Python."""
+
+from __future__ import annotations
+
+import math
+
+from platelet.native.language import from_bits, inline, special, to_bits
+
+betainc, betaincinv = special("betainc", 3), special("betaincinv", 3)
+chndtr, chndtrix = special("chndtr", 3), special("chndtrix", 3)
+gammainc, gammaincinv = special("gammainc", 2), special("gammaincinv", 2)
+gammaincc, gammainccinv = special("gammaincc", 2), special("gammainccinv", 2)
+gammaln, psi = special("gammaln", 1), special("psi", 1)
+ive = special("ive", 2)
+nctdtr, nctdtrit = special("nctdtr", 3), special("nctdtrit", 3)
+ndtr, ndtri = special("ndtr", 1), special("ndtri", 1)
+log_ndtr, ndtri_exp = special("log_ndtr", 1), special("ndtri_exp", 1)
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_EXPONENT_SHIFTER = 2.0**52 + 1023
+_ROOT_HALF_BITS = to_bits(math.sqrt(0.5))
+POISSON, BINOMIAL, NEGATIVE_BINOMIAL = 0, 1, 2
+
+
+@inline
+def _power_of_two(k: float) -> float:
+    return from_bits(to_bits(k + _EXPONENT_SHIFTER) << 52)
+
+
+@inline
+def exp(x: float) -> float:
+    """Free of branches and calls, unlike the C library's, so that its loops vectorise."""
+    x = min(max(x, -746.0), 710.0)
+    k = math.floor(x * 1.4426950408889634 + 0.5)
+    r = (x - k * _LN2_HIGH) - k * _LN2_LOW
+    p = 1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800 + r * (1 / 479001600)))
+    p = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * p)))
+    p = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * p))))
+    half = math.floor(k / 2)
+    return p * _power_of_two(half) * _power_of_two(k - half)
+
+
+@inline
+def log(x: float) -> float:
+    tiny = x < 1e-300
+    bits = to_bits(x * 18014398509481984.0 if tiny else x)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = from_bits(bits - (exponent << 52))
+    s = (mantissa - 1) / (mantissa + 1)
+    z = s * s
+    p = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z * (1 / 19))))
+    p = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * p))))
+    k = exponent - (54.0 if tiny else 0.0)
+    result = k * _LN2_HIGH + (2 * s * p + k * _LN2_LOW)
+    edge = -math.inf if x == 0 else (x if x > 0 else math.nan)
+    return result if x > 0 and x < math.inf else edge
+
+
+@inline
+def log1p(x: float) -> float:
+    rounded = 1 + x
+    lost = (x - (rounded - 1)) / rounded if rounded > 0 and rounded < math.inf else 0.0
+    return log(rounded) + lost
+
+
+@inline
+def sigmoid(x: float) -> float:
+    small = exp(-abs(x))
+    return (1.0 if x >= 0 else small) / (1 + small)
+
+
+def log1mexp(x: float) -> float:
+    if x > -0.693:
+        return log(-math.expm1(x))
+    return log1p(-exp(x))
+
+
+def log_gamma_above(shape: float, x: float) -> float:
+    """The log of the upper tail of a gamma law, also where the tail itself underflows."""
+    tail = gammaincc(shape, x)
+    if tail > 1e-280 or not (x > shape and x < math.inf):
+        return log(tail)
+    fraction = x + 61 - shape
+    for n in range(30, 0, -1):
+        fraction = x + 2 * n - 1 - shape - n * (n - shape) / fraction
+    return shape * log(x) - x - gammaln(shape) - log(fraction)
+
+
+def log_gamma_below(shape: float, x: float) -> float:
+    tail = gammainc(shape, x)
+    if tail > 1e-280 or not (x > 0 and x < shape):
+        return log(tail)
+    series = 1.0
+    for n in range(200, 0, -1):
+        series = 1 + series * x / (shape + n)
+    return shape * log(x) - x - gammaln(shape + 1) + log(series)
+
+
+def gamma_quantile(shape: float, below: float, above: float) -> float:
+    """As in all quantile functions here, `below` and `above` are the logs of the two tails."""
+    if below < above:
+        return gammaincinv(shape, exp(below))
+    if above > -650:
+        return gammainccinv(shape, exp(above))
+    x = gammainccinv(shape, exp(-650.0))
+    for _ in range(20):
+        x += (log_gamma_above(shape, x) - above) / (1 - (shape - 1) / x)
+    return x
+
+
+def _count_reaches(law: int, a: float, b: float, k: float, below: float, above: float) -> bool:
+    if law == POISSON:
+        if below < above:
+            return log_gamma_above(k + 1, a) >= below
+        return log_gamma_below(k + 1, a) <= above
+    if law == BINOMIAL and k >= b:
+        return True
+    first, second, x = b, k + 1, a
+    if law == BINOMIAL:
+        first, x = b - k, 1 - a
+    if below < above:
+        return log(betainc(first, second, x)) >= below
+    return log(betainc(second, first, 1 - x)) <= above
+
+
+def count_quantile(law: int, a: float, b: float, below: float, above: float) -> float:
+    """For dpois(a), dbin(a, b) or dnegbin(a, b). Each has mass(k+1)/mass(k) = (c + dk)/(k+1)."""
+    if not (a >= 0 and b >= 0 and b < math.inf and below <= 0 and above <= 0):
+        return math.nan
+    if law != POISSON and (a > 1 or (law == NEGATIVE_BINOMIAL and a == 0)):
+        return math.nan
+    if law == BINOMIAL and (a == 1 or above == -math.inf):
+        return b
+    c, d, first = a, 0.0, -a
+    if law == BINOMIAL:
+        c, d, first = b * a / (1 - a), -a / (1 - a), b * log1p(-a)
+    if law == NEGATIVE_BINOMIAL:
+        c, d, first = b * (1 - a), 1 - a, b * log(a)
+    mean = c / (1 - d)
+    spread = math.sqrt(mean / (1 - d))
+    if mean == 0 or below == -math.inf:
+        return 0.0
+    if above == -math.inf or mean == math.inf:
+        return math.inf
+    if first > -300 and mean + spread < 300 and above > -25:
+        k, mass, wanted = 0.0, exp(first), exp(below) * (1 - 1e-14)
+        total = mass
+        while total < wanted and mass > 0:
+            mass *= (c + d * k) / (k + 1)
+            total += mass
+            k += 1
+        return k
+    score = ndtri_exp(below) if below < above else -ndtri_exp(above)
+    high = max(0.0, math.floor(mean + spread * score))
+    low, step = high - 1, 1.0
+    while high < 1e300 and not _count_reaches(law, a, b, high, below, above):
+        low, high, step = high, high + step, 2 * step
+    while low >= 0 and _count_reaches(law, a, b, low, below, above):
+        low, high, step = max(-1.0, low - step), low, 2 * step
+    while high - low > max(1.0, 1e-15 * high):
+        middle = math.floor((low + high) / 2)
+        if _count_reaches(law, a, b, middle, below, above):
+            high = middle
+        else:
+            low = middle
+    return high

@@ -1,0 +1,175 @@
+"""A circuit laid out for evaluation: runs of nodes with one operation, each after its operands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from platelet.circuit import kernels, passes
+from platelet.circuit.graph import Circuit, groups
+from platelet.circuit.kernels import KERNELS, Machine
+from platelet.circuit.passes import PASSES, Flat, Walk
+from platelet.circuit.primitives import CONSTANT, LEAF
+
+NOTHING = np.zeros(0, np.int32)
+Definitions = Sequence[tuple[np.ndarray, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Tape:
+    """Constants come first, then the inputs in their given order, then what is computed."""
+
+    runs: np.ndarray
+    start: np.ndarray
+    args: np.ndarray
+    slopes: np.ndarray
+    bias: np.ndarray  # also holds the constants
+    weight: np.ndarray
+    offset: float
+    first_input: int
+    input_count: int
+    outputs: np.ndarray
+
+    def machine(self) -> Machine:
+        terms = np.flatnonzero(self.weight).astype(np.int32)
+        return Machine(
+            self.runs, len(self.runs), self.args, self.bias, self.weight, self.offset,
+            terms, terms.size, self.first_input, self.bias.size,
+            self.bias.copy(), self.slopes.copy(), np.zeros(self.bias.size),
+        )  # fmt: skip
+
+    def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        """The outputs for each row of inputs."""
+        inputs = np.ascontiguousarray(inputs, float)
+        rows, width = inputs.shape
+        if width != self.input_count:
+            raise ValueError(f"{width} inputs for a tape of {self.input_count}")
+        results = np.empty((rows, self.outputs.size))
+        KERNELS[kernels.evaluate_rows](
+            self.machine(), inputs, width, rows, self.outputs, self.outputs.size, results
+        )
+        return results
+
+
+def total_and_gradient(machine: Machine, inputs: np.ndarray) -> tuple[float, np.ndarray]:
+    place = slice(machine.first_input, machine.first_input + inputs.size)
+    machine.values[place] = inputs
+    return KERNELS[kernels.differentiate](machine), machine.adjoints[place].copy()
+
+
+def _ids(nodes: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.ravel(nodes), np.int32)
+
+
+def _walk(circuit: Circuit, roots: np.ndarray, merge: bool) -> tuple[Walk, int]:
+    size = circuit.size
+    walk = Walk(
+        circuit.op, circuit.start, circuit.args, circuit.pool,
+        same=np.full(size, passes.UNSEEN, np.int32),
+        order=np.empty(size, np.int32),
+        stack=np.empty(2 * size + circuit.start[size] + 2, np.int32),
+    )  # fmt: skip
+    table = np.zeros(1 << (size + size // 4 + 1).bit_length() if merge else 1, np.int32)
+    count = PASSES[passes.order_nodes](walk, _ids(roots), roots.size, table, table.size - 1)
+    if count < 0:
+        raise RuntimeError("the circuit has a cycle")
+    return walk, count
+
+
+def depths(circuit: Circuit, roots: np.ndarray, leaves: np.ndarray) -> np.ndarray:
+    """For each node that the roots need, how far it lies from the leaves: 0 if it reads none."""
+    walk, count = _walk(circuit, roots, merge=False)
+    depth = np.zeros(circuit.size, np.int32)
+    depth[leaves] = 1
+    PASSES[passes.measure_depth](walk, count, depth)
+    return np.where(walk.same >= 0, depth[walk.same], 0)
+
+
+def batches(circuit: Circuit, depth: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """The computed nodes of positive depth as (operation, nodes, operands), operands first."""
+    nodes = np.flatnonzero((depth > 0) & (circuit.op[: depth.size] > LEAF))
+    for members in groups(_run_keys(depth[nodes], circuit.op[nodes], circuit.arity(nodes))):
+        ids = nodes[members]
+        places = circuit.start[ids][:, None] + np.arange(circuit.arity(ids[0]))
+        yield int(circuit.op[ids[0]]), ids, circuit.resolve(circuit.args[places])
+
+
+def _run_keys(level: np.ndarray, op: np.ndarray, arity: np.ndarray) -> np.ndarray:
+    return (level.astype(np.int64) << 8 | op) << 29 | arity
+
+
+@contextmanager
+def _defining(circuit: Circuit, definitions: Definitions) -> Iterator[None]:
+    before = [(leaves, circuit.operand(leaves)) for leaves, _ in definitions]
+    for leaves, nodes in definitions:
+        circuit.define(leaves, nodes)
+    try:
+        yield
+    finally:
+        for leaves, nodes in before:
+            circuit.define(leaves, nodes)
+
+
+def build_tape(
+    circuit: Circuit,
+    inputs: np.ndarray,
+    outputs: np.ndarray = NOTHING,
+    summed: np.ndarray = NOTHING,
+    definitions: Definitions = (),
+) -> Tape:
+    """A tape for the `outputs` and for the total of `summed`, from the leaves `inputs`.
+
+    `definitions` give leaves a meaning for this tape alone.
+    """
+    inputs, outputs, summed = _ids(inputs), _ids(outputs), _ids(summed)
+    with _defining(circuit, definitions):
+        flat, weight, offset, outputs = _flattened(circuit, inputs, outputs, summed)
+    size = weight.size
+    if np.count_nonzero(flat.op[:size] == LEAF) != inputs.size:
+        raise RuntimeError("the circuit reads a leaf that is not an input")
+    keys = _run_keys(flat.level[:size], flat.op[:size], np.diff(flat.start[: size + 1]))
+    order = np.argsort(keys, kind="stable").astype(np.int32)
+    keys = keys[order]
+    rank = np.empty(size, np.int32)
+    rank[order] = np.arange(size, dtype=np.int32)
+    start, edges = np.zeros(size + 1, np.int32), flat.start[size]
+    args, slopes = np.empty(edges, np.int32), np.empty(edges)
+    PASSES[passes.permute](flat, order, rank, size, start, args, slopes)
+    first = np.flatnonzero(keys[1:] != keys[:-1]) + 1 if size else NOTHING
+    first = np.union1d(first, [0] if size else []).astype(int)
+    op = flat.op[order[first]]
+    runs = np.column_stack(
+        [op, first, np.diff(first, append=size), start[first + 1] - start[first], start[first]]
+    )
+    return Tape(
+        np.ascontiguousarray(runs[op > LEAF], np.int32), start, args, slopes,
+        flat.bias[order], weight[order], offset,
+        int(np.count_nonzero(flat.op[:size] == CONSTANT)), inputs.size, rank[outputs],
+    )  # fmt: skip
+
+
+def _flattened(
+    circuit: Circuit, inputs: np.ndarray, outputs: np.ndarray, summed: np.ndarray
+) -> tuple[Flat, np.ndarray, float, np.ndarray]:
+    """The kept nodes, their weights in the total, its constant part, and the outputs' places."""
+    walk, count = _walk(circuit, np.concatenate([inputs, outputs, summed]), merge=True)
+    weight = np.zeros(circuit.size)
+    np.add.at(weight, walk.same[summed], 1.0)
+    uses = np.zeros(circuit.size, np.uint8)
+    uses[inputs] = uses[walk.same[outputs]] = passes.KEPT
+    offset = PASSES[passes.spread_weights](walk, count, weight, uses)
+    kept = walk.order[:count][uses[walk.order[:count]] >= passes.KEPT]
+    size, edges = kept.size, int(circuit.start[circuit.size]) + 1
+    weight = weight[kept]
+    flat = Flat(
+        np.zeros(size, np.uint8), np.zeros(size + 1, np.int32), np.zeros(edges, np.int32),
+        np.zeros(edges), np.zeros(size), np.zeros(size, np.int32),
+    )  # fmt: skip
+    place = np.zeros(circuit.size, np.int32)
+    PASSES[passes.flatten](
+        walk, count, uses, place, flat, np.empty(edges), np.zeros(size, np.int32)
+    )
+    return flat, weight, offset, place[walk.same[outputs]]

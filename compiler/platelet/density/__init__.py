@@ -1,0 +1,1 @@
+"""A bound network to the log density that is sampled, with all that can be integrated out gone."""

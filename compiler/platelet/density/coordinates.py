@@ -1,0 +1,161 @@
+"""Give each continuous parameter unconstrained coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from platelet.circuit import primitives as p
+from platelet.circuit.graph import groups
+from platelet.circuit.primitives import Value
+from platelet.circuit.tape import depths
+from platelet.circuit.values import Nodes, broadcast, ids_of, join, known, maximum, minimum, wrap
+from platelet.density.draft import Draft, Factor, concatenated
+from platelet.density.transforms import Definite, Interval, Simplex, Transform, ZeroSum
+from platelet.network.bound import Term
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Elements of a term that share a transform."""
+
+    term: Term
+    cells: np.ndarray
+    leaves: np.ndarray
+    transform: Transform
+    # The prior's rough location and scale, in the coordinates of `natural`.
+    location: Value
+    scale: Value
+    natural: Transform
+    # Whether those are the coordinates in use and may be standardised by that location and scale.
+    adjustable: bool
+
+
+def place_coordinates(draft: Draft) -> list[Coordinates]:
+    continuous = [term for term in draft.unknown if not term.row.discrete]
+    discrete = concatenated(term.leaves for term in draft.unknown if term.row.discrete)
+    # A coordinate that moved with a discrete unknown would tie that unknown to all its readers.
+    roots = [term.all_parent_ids() for term in continuous]
+    smooth = depths(draft.circuit, concatenated(roots), discrete[draft.is_free(discrete)]) == 0
+    placers = {
+        "real": _intervals,
+        "simplex": _simplexes,
+        "definite": _matrices,
+        "zero-sum": _zero_sums,
+    }
+    placed = []
+    for term in continuous:
+        steady = smooth[term.parent_ids()].all(axis=1) & ~draft.tied[term.leaves].reshape(
+            len(term), -1
+        ).any(axis=1)
+        for rows in groups(steady):
+            placed += placers[term.row.space](draft, term[rows], bool(steady[rows[0]]))
+    return placed
+
+
+def _define(
+    draft: Draft, term: Term, unknowns: np.ndarray, shape: tuple[int, ...], transform: Transform
+) -> np.ndarray:
+    leaves = draft.circuit.leaves(shape)
+    value, jacobian = transform.forward(Nodes(draft.circuit, leaves))
+    draft.define(unknowns, value)
+    if isinstance(jacobian, Nodes):
+        draft.factors.append(Factor(term, jacobian.ids))
+    return leaves
+
+
+def _intervals(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
+    circuit, shape = draft.circuit, term.leaves.shape
+    own = term.row.bounds(term.parameters)
+    lower, upper = draft.lower.value(circuit, term.leaves), draft.upper.value(circuit, term.leaves)
+    for bounds in (own, term.truncation, term.censoring) if steady else ():
+        if bounds:
+            lower, upper = maximum(lower, bounds[0]), minimum(upper, bounds[1])
+    assert term.row.typical
+    lower, upper, least, most, location, scale = (
+        np.broadcast_to(ids_of(circuit, value), shape).ravel()
+        for value in (lower, upper, *own, *term.row.typical(*term.parameters))
+    )
+    closed = [~np.isinf(circuit.values(ids)) for ids in (lower, upper, least, most)]
+    same = (circuit.values(lower) == circuit.values(least)) & (
+        circuit.values(upper) == circuit.values(most)
+    )
+    adjustable = same & steady & (circuit.op[scale] != p.CONSTANT)
+    free = np.flatnonzero(draft.is_free(term.leaves.ravel()))
+    kinds = sum(flag[free] << bit for bit, flag in enumerate([*closed, adjustable]))
+    for members in groups(np.asarray(kinds)):
+        rows = free[members]
+        ends = [
+            wrap(circuit, ids[rows]) if flag[rows[0]] else None
+            for ids, flag in zip((lower, upper, least, most), closed, strict=True)
+        ]
+        transform = Interval(*ends[:2])
+        part = term[rows] if term.row.is_scalar else term
+        leaves = _define(draft, part, term.leaves.ravel()[rows], rows.shape, transform)
+        yield Coordinates(
+            part, term.cells.ravel()[rows], leaves, transform, wrap(circuit, location[rows]),
+            wrap(circuit, scale[rows]), Interval(*ends[2:]), bool(adjustable[rows[0]]),
+        )  # fmt: skip
+
+
+def _present(
+    draft: Draft, term: Term, size: Value, alone: float
+) -> Iterator[tuple[Term, np.ndarray, Value]]:
+    """Groups of passes with the same elements present, and `size` there. The rest are zero."""
+    size = broadcast(size, term.leaves.shape)
+    present = known(size) != 0
+    draft.define(term.leaves[~present], 0.0)
+    for rows in groups(present):
+        columns = np.flatnonzero(present[rows[0]])
+        if columns.size == 1:
+            draft.define(term.leaves[rows][:, columns], alone)
+        elif columns.size:
+            yield term[rows], columns, size[rows][:, columns]
+
+
+def _simplexes(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
+    for part, columns, alpha in _present(draft, term, term.parameters[0], 1.0):
+        transform, shape = Simplex(), (len(part), columns.size - 1)
+        leaves = _define(draft, part, part.leaves[:, columns], shape, transform)
+        scale = p.sqrt((1 + 1 / alpha[:, :-1]) / alpha[:, :-1] + 1 / p.total(alpha)[:, None])
+        adjustable = steady and isinstance(alpha, Nodes)
+        yield Coordinates(
+            part,
+            part.cells[:, columns],
+            leaves,
+            transform,
+            transform.backward(alpha),
+            scale,
+            transform,
+            adjustable,
+        )
+
+
+def _zero_sums(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
+    assert term.row.typical
+    for part, columns, scale in _present(draft, term, term.row.typical(*term.parameters)[1], 0.0):
+        transform, shape = ZeroSum(), (len(part), columns.size - 1)
+        leaves = _define(draft, part, part.leaves[:, columns], shape, transform)
+        adjustable = steady and isinstance(scale, Nodes)
+        yield Coordinates(
+            part,
+            part.cells[:, columns],
+            leaves,
+            transform,
+            0.0,
+            scale[:, :-1],
+            transform,
+            adjustable,
+        )
+
+
+def _matrices(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
+    assert term.row.typical
+    size = term.leaves.shape[-1]
+    transform, shape = Definite(size), (len(term), size * (size + 1) // 2)
+    leaves = _define(draft, term, term.leaves, shape, transform)
+    log_diagonal, _ = term.row.typical(*term.parameters)
+    location = join([log_diagonal / 2, np.zeros(shape[1] - size)])
+    yield Coordinates(term, term.cells, leaves, transform, location, 0.5, transform, False)

@@ -1,0 +1,83 @@
+"""Decide which discrete parameters are summed out and which are sampled, and sum the first out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from platelet.circuit.values import is_constant, known
+from platelet.density.draft import Draft, Factor, concatenated
+from platelet.density.elimination import eliminate, plan_elimination
+from platelet.network.bound import Term
+
+_LEAST_ROOM = 25
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The free discrete parameters."""
+
+    terms: list[Term]
+    term: np.ndarray  # for each, its place in `terms`
+    leaves: np.ndarray
+    first: np.ndarray
+    last: np.ndarray  # may be infinite
+    cut_at: np.ndarray  # the last value in the sum, where that is short of `last`; else infinite
+    summed: np.ndarray
+
+    def names(self, mask: np.ndarray) -> list[str]:
+        return list(dict.fromkeys(self.terms[k].variable.name for k in np.unique(self.term[mask])))
+
+
+def sum_out(draft: Draft, stretch: Mapping[str, float]) -> Counts:
+    """`stretch` widens the range over which a variable without an upper bound is summed."""
+    terms = [term for term in draft.unknown if term.row.discrete]
+    leaves = concatenated(term.leaves for term in terms)
+    which = concatenated(np.full(term.leaves.size, k) for k, term in enumerate(terms))
+    first, last = np.maximum(draft.lower.number(leaves), 0), draft.upper.number(leaves)
+    reach = np.concatenate([np.zeros(0), *(_room(draft, term, stretch).ravel() for term in terms)])
+    free = draft.is_free(leaves)
+    leaves, which, first, last, reach = (
+        array[free] for array in (leaves, which, first, last, reach)
+    )
+    cut_at = np.where(np.isinf(last), first + reach, np.inf)
+    names = [term.variable.name for term in terms]
+    family = np.array([names.index(name) for name in names], int)[which]
+    factors = draft.circuit.resolve(concatenated(factor.ids for factor in draft.factors))
+    plan = plan_elimination(draft.circuit, factors, leaves, first, np.minimum(last, cut_at), family)
+    if plan is None:
+        return Counts(terms, which, leaves, first, last, cut_at, np.zeros(leaves.size, bool))
+    result = eliminate(draft.circuit, factors, plan)
+    draft.noise.append(result.noise)
+    kept = np.split(
+        result.independent, np.cumsum([factor.ids.size for factor in draft.factors])[:-1]
+    )
+    draft.factors = [
+        _subset(factor, mask)
+        for factor, mask in zip(draft.factors, kept, strict=True)
+        if mask.any()
+    ]
+    for term in terms:
+        own = term.leaves.reshape(len(term), -1)
+        if (mine := np.isin(result.sources, own)).any():
+            order = np.argsort(own, axis=None)
+            rows = order[np.searchsorted(own.ravel()[order], result.sources[mine])] // own.shape[1]
+            draft.factors.append(Factor(term[rows], result.marginals[mine], summed=True))
+    return Counts(terms, which, leaves, first, last, cut_at, plan.summed)
+
+
+def _subset(factor: Factor, mask: np.ndarray) -> Factor:
+    by_pass = factor.ids.shape == (len(factor.term),)
+    return Factor(factor.term[mask] if by_pass else factor.term, factor.ids.ravel()[mask])
+
+
+def _room(draft: Draft, term: Term, stretch: Mapping[str, float]) -> np.ndarray:
+    """How far above its least value to sum a count. The draws show whether that was enough."""
+    least = np.maximum(draft.lower.number(term.leaves), 0)
+    room = _LEAST_ROOM + 1.5 * least
+    if term.row.quantile and all(is_constant(value).all() for value in term.parameters):
+        far = known(term.row.invert(np.array(-1e-6), np.log(1e-6), term.parameters))
+        room = np.fmax(room, 1.3 * (far - least))
+    return np.ceil(room * stretch.get(term.variable.name, 1))

@@ -1,0 +1,87 @@
+"""Maps from unconstrained coordinates onto intervals, simplexes, matrices and zero sums."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from platelet.circuit import linalg
+from platelet.circuit import primitives as p
+from platelet.circuit.primitives import Value
+from platelet.circuit.values import column, join
+
+
+class Transform(Protocol):
+    def forward(self, y: Value) -> tuple[Value, Value]:
+        """The constrained value, and terms that add up to the log of the Jacobian."""
+
+    def backward(self, x: Value) -> Value: ...
+
+
+@dataclass(frozen=True)
+class Interval:
+    """None is an open end."""
+
+    lower: Value | None
+    upper: Value | None
+
+    def forward(self, y: Value) -> tuple[Value, Value]:
+        if self.lower is None:
+            return (y, 0.0) if self.upper is None else (self.upper - p.exp(y), y)
+        if self.upper is None:
+            return self.lower + p.exp(y), y
+        width = self.upper - self.lower
+        return self.lower + width * p.sigmoid(y), p.log(width) + y - 2 * p.softplus(y)
+
+    def backward(self, x: Value) -> Value:
+        if self.lower is None:
+            return x if self.upper is None else p.log(self.upper - x)
+        return p.log(x - self.lower) - (0.0 if self.upper is None else p.log(self.upper - x))
+
+
+class Simplex:
+    """Stick breaking, under which the coordinates of a Dirichlet are independent."""
+
+    def forward(self, y: Value) -> tuple[Value, Value]:
+        used = linalg.running_total(p.softplus(y))
+        logs = join([y - used, -used[..., -1:]])
+        return p.exp(logs), logs
+
+    def backward(self, x: Value) -> Value:
+        return p.log(x[..., :-1]) - p.log(linalg.running_total(x[..., :0:-1])[..., ::-1])
+
+
+@dataclass(frozen=True)
+class Definite:
+    """The logs of a Cholesky factor's diagonal, then its lower entries over their row's pivot."""
+
+    size: int
+
+    def forward(self, y: Value) -> tuple[Value, Value]:
+        size = self.size
+        rows, columns = np.tril_indices(size, -1)
+        place = np.eye(size, dtype=int)
+        place[rows, columns] = 2 + np.arange(rows.size)
+        factor = join([np.array([0.0, 1.0]), y[..., size:]])[..., place] * column(
+            p.exp(y[..., :size])
+        )
+        return linalg.gram(factor), (size + 1) * y[..., :size] + math.log(2)
+
+    def backward(self, x: Value) -> Value:
+        factor, (rows, columns) = linalg.cholesky(x), np.tril_indices(self.size, -1)
+        pivots = linalg.diagonal(factor)
+        return join([p.log(pivots), factor[..., rows, columns] / pivots[..., rows]])
+
+
+class ZeroSum:
+    """A reflection, which keeps lengths."""
+
+    def forward(self, y: Value) -> tuple[Value, Value]:
+        size, amount = y.shape[-1] + 1, column(p.total(y))
+        return join([y - amount / (size + math.sqrt(size)), -amount / math.sqrt(size)]), 0.0
+
+    def backward(self, x: Value) -> Value:
+        return x[..., :-1] - x[..., -1:] / (1 + math.sqrt(x.shape[-1]))

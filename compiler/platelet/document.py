@@ -1,0 +1,23 @@
+"""What a model file holds, whichever language it is in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from platelet.diagnostics import Diagnostic
+from platelet.syntax.tree import Program
+
+
+@dataclass(frozen=True)
+class Document:
+    program: Program
+    title: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)  # what a diagram shows for a variable
+    about: Mapping[str, str] = field(default_factory=dict)
+    data: Mapping[str, np.ndarray] | None = None  # None if the file brings no data
+    inits: tuple[Mapping[str, np.ndarray], ...] = ()
+    monitor: tuple[str, ...] = ()
+    notes: tuple[Diagnostic, ...] = ()  # what reading it had to say

@@ -1,0 +1,1 @@
+"""Machine code from a small, typed subset of Python, through LLVM."""

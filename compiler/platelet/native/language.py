@@ -1,0 +1,98 @@
+"""The vocabulary of functions that are compiled to machine code.
+
+Such a function is annotated Python that uses `int`, `float`, `bool`, the arrays below and
+dataclasses of them; `if`, `while` and `for ... in range`; `math`; and other functions of its
+kind. `a[k:]` is a pointer into `a`. Nothing is allocated and no subscript is checked.
+`and`, `or` and `x if c else y` evaluate both sides, which lets loops vectorise.
+`//` and `%` are for numbers that are not negative.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Longs = NDArray[np.int64]
+Ints = NDArray[np.int32]
+Bytes = NDArray[np.uint8]
+ARRAYS = {"Floats": np.float64, "Longs": np.int64, "Ints": np.int32, "Bytes": np.uint8}
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def vectorised(function: F) -> F:
+    """Promise that the arrays do not overlap and that sums may be taken in any order."""
+    function.__dict__["vectorised"] = True
+    return function
+
+
+def inline(function: F) -> F:
+    function.__dict__["inline"] = True
+    return function
+
+
+def to_bits(value: float) -> int:
+    return int(struct.unpack("q", struct.pack("d", value))[0])
+
+
+def from_bits(bits: int) -> float:
+    return float(struct.unpack("d", struct.pack("Q", bits % 2**64))[0])
+
+
+@dataclass(frozen=True)
+class Foreign:
+    """A C function that returns a double. `locate` gives its address in this process."""
+
+    name: str
+    parameters: tuple[str, ...]
+    locate: Callable[[], int]
+
+    def __post_init__(self) -> None:
+        FOREIGN[self.name] = self
+
+    def __call__(self, *arguments: float) -> float:
+        kinds = [ctypes.c_double if p == "float" else ctypes.c_int64 for p in self.parameters]
+        padded = (*arguments, 0)[: len(kinds)]
+        return float(ctypes.CFUNCTYPE(ctypes.c_double, *kinds)(self.locate())(*padded))
+
+
+FOREIGN: dict[str, Foreign] = {}
+
+
+def special(name: str, arity: int) -> Foreign:
+    """The function of scipy.special with this name, for real arguments."""
+    # Cython adds a last argument that is zero for callers from C.
+    parameters = ("float",) * arity + ("int",)
+    return Foreign(f"scipy_{name}", parameters, lambda: _special_address(name, arity))
+
+
+def _special_address(name: str, arity: int) -> int:
+    from scipy.special import cython_special
+
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
+        ("PyCapsule_GetName", ctypes.pythonapi)
+    )
+    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", ctypes.pythonapi)
+    )
+    wanted = f"double ({'double, ' * arity}int ".encode()
+    for key, capsule in cython_special.__pyx_capi__.items():
+        plain = key.removeprefix("__pyx_fuse_").lstrip("0123456789_")
+        if plain == name and name_of(capsule).startswith(wanted):
+            return int(pointer_of(capsule, name_of(capsule)))
+    raise LookupError(f"this SciPy has no compiled {name} of {arity} real arguments")
+
+
+def _uniform_address() -> int:
+    return ctypes.cast(np.random.PCG64(0).ctypes.next_double, ctypes.c_void_p).value or 0
+
+
+# Takes the `ctypes.state_address` of a PCG64 generator.
+uniform = Foreign("numpy_uniform", ("int",), _uniform_address)

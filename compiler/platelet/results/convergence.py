@@ -1,0 +1,99 @@
+"""Rank-normalised split R-hat and effective sample sizes (Vehtari et al. 2021), for many columns.
+
+ArviZ has the same, but importing it takes longer than most fits.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+WORST_R_HAT = 1.01
+_TAIL_SHARE = 0.5  # of the target that the tail ESS must reach
+_BLOCK_VALUES = 500_000
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """One entry for each column; NaN where the draws do not vary."""
+
+    ess_bulk: np.ndarray
+    ess_tail: np.ndarray
+    r_hat: np.ndarray
+
+    def shortfall(self, target: float) -> float:
+        """About how many times more draws are needed. At most 1 means converged."""
+        needs = [
+            target / self.ess_bulk,
+            _TAIL_SHARE * target / self.ess_tail,
+            (self.r_hat - 1) / (WORST_R_HAT - 1),
+        ]
+        return float(np.fmax.reduce(np.concatenate(needs), initial=0.0))
+
+
+def assess(draws: np.ndarray) -> Convergence:
+    """`draws` is (chain, draw, column)."""
+    chains, length, columns = draws.shape
+    half, result = length // 2, np.full((3, columns), np.nan)
+    step = max(1, _BLOCK_VALUES // (chains * length))
+    for first in range(0, columns, step):
+        block = np.moveaxis(draws[:, length - 2 * half :, first : first + step], 2, 0)
+        block = np.nan_to_num(block.reshape(len(block), 2 * chains, half), nan=np.finfo(float).max)
+        varies = (block != block[:, :1, :1]).any(axis=(1, 2))
+        if varies.any():
+            with np.errstate(all="ignore"):
+                result[:, first + np.flatnonzero(varies)] = _assess(block[varies])
+    return Convergence(*result)
+
+
+def _assess(split: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    flat = split.reshape(len(split), -1)
+    scores, ordered = _normal_scores(flat)
+    low, middle, high = (
+        ordered[:, [int(level * (flat.shape[1] - 1))]] for level in (0.05, 0.5, 0.95)
+    )
+    folded = _normal_scores(np.abs(flat / 2 - middle / 2))[0]
+    r_hat = np.fmax(_r_hat(scores.reshape(split.shape)), _r_hat(folded.reshape(split.shape)))
+    bulk = _ess(scores.reshape(split.shape))
+    tail = np.fmin(*(_ess((flat <= end).reshape(split.shape).astype(float)) for end in (low, high)))
+    return bulk, np.where(np.isnan(tail), bulk, tail), r_hat
+
+
+def _normal_scores(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The normal quantiles of the average ranks, and the sorted rows."""
+    count = rows.shape[1]
+    order = np.argsort(rows, axis=1)
+    ordered, places = np.take_along_axis(rows, order, axis=1), np.arange(count)
+    changes = np.pad(ordered[:, 1:] != ordered[:, :-1], ((0, 0), (1, 1)), constant_values=True)
+    first = np.maximum.accumulate(np.where(changes[:, :-1], places, 0), axis=1)
+    last = np.minimum.accumulate(np.where(changes[:, 1:], places, count)[:, ::-1], axis=1)[:, ::-1]
+    by_twice_the_rank = special.ndtri((np.arange(2 * count - 1) / 2 + 0.625) / (count + 0.25))
+    scores = np.empty(rows.shape)
+    np.put_along_axis(scores, order, by_twice_the_rank[first + last], axis=1)
+    return scores, ordered
+
+
+def _variances(split: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    within, length = split.var(axis=2, ddof=1).mean(axis=1), split.shape[2]
+    return within, within * (length - 1) / length + split.mean(axis=2).var(axis=1, ddof=1)
+
+
+def _r_hat(split: np.ndarray) -> np.ndarray:
+    within, overall = _variances(split)
+    return np.where(overall > 1e-20, np.sqrt(overall / within), np.nan)
+
+
+def _ess(split: np.ndarray) -> np.ndarray:
+    length, size = split.shape[2], split[0].size
+    padded = 1 << (2 * length - 1).bit_length()
+    spectrum = np.fft.rfft(split - split.mean(axis=2, keepdims=True), padded)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+    covariance = np.fft.irfft(power, padded)[:, : length - length % 2] / length
+    within, overall = _variances(split)
+    correlation = 1 - (within[:, None] - covariance) / overall[:, None]
+    correlation[:, 0] = 1
+    pairs = np.minimum.accumulate(correlation[:, ::2] + correlation[:, 1::2], axis=1)
+    time = np.maximum(2 * pairs.clip(0).sum(axis=1) - 1, 1 / np.log10(size))
+    return np.where(overall > 0, size / time, np.nan)

@@ -1,0 +1,126 @@
+"""What a run tells the user about how it sampled and how well that went."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from platelet.density.build import Density
+from platelet.diagnostics import Diagnostic, error, note, warning
+from platelet.results.convergence import WORST_R_HAT, Convergence, assess
+from platelet.sampling import iterate
+from platelet.sampling.team import Team
+from platelet.sampling.warmup import WarmUp
+
+NOT_CONVERGED = "not-converged"
+_UNTRUSTWORTHY_DIVERGENCES = 0.03
+_LEAST_USABLE_ESS = 100
+
+
+def _listed(names: list[str], most: int = 6) -> str:
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def of_method(density: Density, warm_up: WarmUp, inits_set_aside: bool) -> Iterator[Diagnostic]:
+    names = np.array(
+        [c.term.variable.name for c in density.coordinates for _ in range(c.leaves.size)], str
+    )
+    parts = {
+        "summed out": density.integrated,
+        "sampled by NUTS": names[~warm_up.jumping].tolist(),
+        "by slice steps, since the density jumps": names[warm_up.jumping].tolist(),
+        "by Gibbs steps": density.counts.names(~density.counts.summed),
+    }
+    said = [f"{how}: {_listed(names)}" for how, names in parts.items() if names]
+    yield note(
+        "method", "; ".join(said) or "no data inform the unknowns, so they were simulated forward"
+    )
+    changes = []
+    if warm_up.recentring and (loosened := warm_up.recentring.mostly_non_centred()):
+        changes.append(f"non-centred {_listed(loosened)} as far as the data are weak")
+    if rank := len(warm_up.chains[0].metric.basis):
+        changes.append(f"allowed for correlation in {rank} direction{'s' * (rank > 1)}")
+    if changes:
+        yield note("reparameterised", f"{'; '.join(changes)}; the posterior is unchanged")
+    if warm_up.rescued:
+        message = f"{warm_up.rescued} of the chains stayed at a far lower density in the warm-up, and joined the best one"
+        yield note(
+            "chain-restarted",
+            message,
+            hint="the posterior may have a minor mode; see whether other --inits agree",
+        )
+    if inits_set_aside:
+        yield warning(
+            "inits-ignored", "the initial values have no density, so platelet found its own"
+        )
+
+
+def of_convergence(
+    convergence: Convergence, labels: list[str], statistics: np.ndarray, thin: int, team: Team
+) -> Iterator[Diagnostic]:
+    settings, iterations = team.settings, thin * statistics[..., 0].size
+    if diverged := int(statistics[..., iterate.DIVERGED].sum()):
+        serious = diverged > _UNTRUSTWORTHY_DIVERGENCES * iterations
+        say = warning if diverged > 0.001 * iterations else note
+        message = f"{diverged:,} of {iterations:,} transitions diverged, so a narrow part of the posterior may be under-sampled"
+        hint = "a less vague prior usually helps, such as a half-normal on a standard deviation"
+        yield say(NOT_CONVERGED if serious else "divergences", message, hint=hint)
+    target = min(settings.target_ess, _LEAST_USABLE_ESS) if settings.draws else settings.target_ess
+    cut_short = team.interrupted.is_set() or statistics.shape[1] < (settings.draws or 0)
+    if convergence.shortfall(target) > 1 or cut_short:
+        yield _shortfall(convergence, labels, target, team)
+    elif assess(statistics[..., iterate.LOG_DENSITY, None]).r_hat[0] > 1.1:
+        message = "the monitored nodes agree between chains, but the log density does not"
+        yield warning(
+            "chains-differ", message, hint="monitor more nodes, to see which of them mix badly"
+        )
+
+
+def _shortfall(
+    convergence: Convergence, labels: list[str], target: float, team: Team
+) -> Diagnostic:
+    cause, hint = (
+        "with this many draws",
+        "raise --draws, or leave it out to run until the target is met",
+    )
+    if team.interrupted.is_set():
+        cause, hint = "when interrupted", "these are the draws made so far; run again to finish"
+    elif team.stopped:
+        cause, hint = (
+            f"after {team.settings.max_time:g} s",
+            "raise --max-time, or tighten the priors that the data say little about",
+        )
+    facts = []
+    if (convergence.r_hat > WORST_R_HAT).any():
+        worst = int(np.nanargmax(convergence.r_hat))
+        facts.append(
+            f"{labels[worst]} has R-hat {convergence.r_hat[worst]:.3f} (at most {WORST_R_HAT} is wanted)"
+        )
+        if convergence.r_hat[worst] > 1.3 and not team.interrupted.is_set():
+            hint += "; if the chains stay apart, look for several modes, such as labels that can be swapped"
+    if np.isfinite(convergence.ess_bulk).any():
+        least = int(np.nanargmin(convergence.ess_bulk))
+        facts.append(
+            f"the least ESS is {convergence.ess_bulk[least]:.0f}, for {labels[least]} ({target:g} is wanted)"
+        )
+    return warning(NOT_CONVERGED, "; ".join([f"not converged {cause}", *facts]), hint=hint)
+
+
+def cut_too_low(names: list[str]) -> Diagnostic:
+    message = f"the run stopped before the sum over {_listed(names)} reached far enough to hold its posterior"
+    return error(
+        "unbounded-count", message, hint="raise --max-time, or bound the count with T(, upper)"
+    )
+
+
+def named_statistics(statistics: np.ndarray) -> dict[str, np.ndarray]:
+    """Under the names that ArviZ uses."""
+    return {
+        "lp": statistics[..., iterate.LOG_DENSITY],
+        "n_steps": statistics[..., iterate.STEPS],
+        "diverging": statistics[..., iterate.DIVERGED] > 0,
+        "acceptance_rate": statistics[..., iterate.ACCEPTANCE],
+        "energy": statistics[..., iterate.ENERGY],
+    }

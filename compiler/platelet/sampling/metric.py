@@ -1,0 +1,83 @@
+"""A metric from draws and their gradients: a scale for each coordinate, plus a few directions.
+
+The covariance of a normal posterior is that of its draws, and the inverse of that of its gradients.
+Their geometric mean needs far fewer draws than either (Seyboldt, Carlson and Carpenter's Fisher
+adaptation, as in nutpie).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_MOST_DIRECTIONS = 64
+_MOST_DRAWS = 160  # where the draws must stand in for a basis
+
+
+@dataclass(frozen=True)
+class Metric:
+    scale: np.ndarray
+    basis: np.ndarray  # orthonormal rows
+    stretch: np.ndarray  # along each, the standard deviation less 1
+
+    @classmethod
+    def diagonal(cls, scale: np.ndarray) -> Metric:
+        return cls(np.clip(scale, 1e-12, 1e8), np.zeros((0, scale.size)), np.zeros(0))
+
+    def unwhiten(self, gradients: np.ndarray) -> np.ndarray:
+        shrink = 1 / (1 + self.stretch) - 1
+        return (gradients + (gradients @ self.basis.T * shrink) @ self.basis) / self.scale
+
+
+def diagonal_metric(draws: np.ndarray, gradients: np.ndarray, before: np.ndarray) -> Metric:
+    """Both arrays are (chain, draw, coordinate). Where nothing moved, the scale stays as it was."""
+    with np.errstate(all="ignore"):
+        spread, steepness = (
+            np.sqrt(draws.var(axis=1).mean(axis=0)),
+            np.sqrt(gradients.var(axis=1).mean(axis=0)),
+        )
+        scale = np.sqrt(spread / steepness)
+        # On a flat or straight stretch the gradient says nothing of the width.
+        scale = np.minimum(scale, np.maximum(10 * spread, 3 * before))
+    moved = spread > 1e-14 * np.abs(draws).max(axis=(0, 1))
+    return Metric.diagonal(np.where(moved & np.isfinite(scale) & (scale > 0), scale, before))
+
+
+def low_rank_metric(draws: np.ndarray, gradients: np.ndarray, before: np.ndarray) -> Metric:
+    metric = diagonal_metric(draws, gradients, before)
+    size = metric.scale.size
+    x = (draws - draws.mean(axis=1, keepdims=True)).reshape(-1, size) / metric.scale
+    g = (gradients - gradients.mean(axis=1, keepdims=True)).reshape(-1, size) * metric.scale
+    if size < 2 or not (np.isfinite(x).all() and np.isfinite(g).all()):
+        return metric
+    if len(x) >= 4 * size:
+        basis, least = _directions(x, g), 1.4 if size > 30 else 1.1
+    else:
+        # With few draws, directions that fit half of them must prove themselves on the other half.
+        half = len(x) // 2
+        chosen = slice(0, half, -(-half // _MOST_DRAWS))
+        basis, least = _directions(x[chosen], g[chosen]), 1.6
+        x, g = x[half:], g[half:]
+    with np.errstate(all="ignore"):
+        deviation = np.nan_to_num(
+            ((x @ basis.T).var(axis=0) / (g @ basis.T).var(axis=0)) ** 0.25, nan=1, posinf=1
+        )
+    deviation = deviation.clip(1e-5, 1e5)
+    order = np.argsort(-np.abs(np.log(deviation)))[:_MOST_DIRECTIONS]
+    kept = order[np.abs(np.log(deviation[order])) > np.log(least)]
+    return Metric(metric.scale, np.ascontiguousarray(basis[kept]), deviation[kept] - 1)
+
+
+def _directions(x: np.ndarray, g: np.ndarray) -> np.ndarray:
+    span = None
+    if 2 * len(x) < x.shape[1]:
+        span = np.linalg.qr(np.concatenate([x, g]).T)[0]
+        x, g = x @ span, g @ span
+    ridge = 1e-7 * np.eye(x.shape[1])
+    values, vectors = np.linalg.eigh(g.T @ g / len(g) + ridge)
+    root, inverse_root = (vectors * values.clip(1e-7) ** power for power in (0.5, -0.5))
+    values, vectors = np.linalg.eigh(root.T @ (x.T @ x / len(x) + ridge) @ root)
+    half = inverse_root @ (vectors * values.clip(0) ** 0.25)
+    basis = np.linalg.eigh(half @ half.T)[1]
+    return (basis if span is None else span @ basis).T

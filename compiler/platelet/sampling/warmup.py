@@ -1,0 +1,172 @@
+"""Bring the chains to the bulk of the posterior, and tune coordinates, metric and step size.
+
+Each chain first finds its own way under its own scales. After that the chains pool what they see,
+which needs a quarter of the draws that tuning each alone would.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from platelet.circuit.tape import Tape
+from platelet.density.build import Density
+from platelet.sampling import iterate
+from platelet.sampling.chain import Chain, Stretch
+from platelet.sampling.iterate import Pace
+from platelet.sampling.jumps import true_jumps
+from platelet.sampling.metric import diagonal_metric, low_rank_metric
+from platelet.sampling.recentring import Recentring
+from platelet.sampling.sites import build_sites, sweep_cost
+from platelet.sampling.team import Team
+
+_FIRST_WINDOWS = (5, 5, 6, 8, 10, 14)
+_CLIMBING_WINDOW, _MOST_CLIMBS = 20, 40
+_POOLED_WINDOWS = (80, 120, 200)  # draws of all the chains together
+_SETTLING = 25
+_MOST_SWEEPS = 25
+
+
+class WarmUp:
+    def __init__(
+        self,
+        density: Density,
+        tape: Tape,
+        chains: list[Chain],
+        team: Team,
+        watch: Callable[[np.ndarray], None],
+    ) -> None:
+        """`watch` sees the states of each pooled window."""
+        self.density, self.tape, self.chains, self.team, self.watch = (
+            density,
+            tape,
+            chains,
+            team,
+            watch,
+        )
+        self.pace = Pace(np.zeros(0), target=0.8, max_depth=6, sweeps=1, thin=1)
+        self.recentring = Recentring(density) if density.adjustable.size else None
+        self.iterations = self.rescued = 0
+        self._divide(density.may_jump)
+
+    def _divide(self, jumping: np.ndarray) -> None:
+        self.jumping = jumping
+        alone = np.append(jumping, np.ones(self.chains[0].state.size - jumping.size, bool))
+        sites = build_sites(self.density, self.tape, np.flatnonzero(alone))
+        for chain in self.chains:
+            chain.divide(np.flatnonzero(~alone), sites)
+
+    def _advance(self, count: int) -> Stretch:
+        stretch = self.team.advance(self.chains, count, self.pace, least=2)
+        self.iterations += stretch.states.shape[1]
+        gradients = [
+            c.metric.unwhiten(g) for c, g in zip(self.chains, stretch.gradients, strict=True)
+        ]
+        self._balance_sweeps(stretch)
+        return replace(stretch, gradients=np.stack(gradients))
+
+    def _balance_sweeps(self, stretch: Stretch) -> None:
+        """Spend about as long on the sites as on NUTS."""
+        trajectory = 2 * stretch.statistics[..., iterate.STEPS].mean() * self.tape.args.size
+        ratio = trajectory / max(sweep_cost(self.chains[0].sites), 1)
+        self.pace.sweeps = int(np.clip(ratio, 1, _MOST_SWEEPS))
+
+    def run(self) -> None:
+        stretch = self._find_bulk()
+        if self.jumping.any():
+            jumping = true_jumps(self.density, self.chains[0], stretch.states)
+            if (jumping != self.jumping).any():
+                self._divide(jumping)
+                self._find_bulk()
+        self.pace.max_depth = 8
+        self.tune(_POOLED_WINDOWS, rescue=True)
+
+    def _find_bulk(self) -> Stretch:
+        for count in _FIRST_WINDOWS:
+            stretch = self._own_window(count)
+        for _ in range(_MOST_CLIMBS):
+            first, second = np.array_split(stretch.log_density, 2, axis=1)
+            rise = second.mean(axis=1) - first.mean(axis=1)
+            if self.team.stopped or (rise < 3 + np.sqrt(self.chains[0].state.size)).all():
+                break
+            self.pace.max_depth = 8
+            stretch = self._own_window(_CLIMBING_WINDOW)
+        return stretch
+
+    def _own_window(self, count: int) -> Stretch:
+        stretch = self._advance(count)
+        for chain, states, gradients in zip(
+            self.chains, stretch.states, stretch.gradients, strict=True
+        ):
+            stuck = (states[0, chain.smooth] == states[-1, chain.smooth]).all()
+            chain.metric = diagonal_metric(
+                states[None, :, chain.smooth], gradients[None], chain.metric.scale
+            )
+            step = chain.step[iterate.STEP]
+            chain.restart_adaptation(step / 4 if stuck else max(chain.average_step, 0.05))
+        return stretch
+
+    def tune(self, windows: tuple[int, ...], rescue: bool = False) -> None:
+        for number, pooled in enumerate(windows):
+            stretch = self._advance(-(-pooled // len(self.chains)))
+            if rescue and number == 0:
+                stretch = self._rescue_stragglers(stretch)
+            self.watch(stretch.states)
+            self._learn(stretch)
+            self.pace.max_depth = 10
+        self._advance(_SETTLING if self.pace.target < 0.9 else 4 * _SETTLING)
+        step = float(np.exp(np.median([np.log(chain.average_step) for chain in self.chains])))
+        for chain in self.chains:
+            chain.restart_adaptation(step)
+
+    def _rescue_stragglers(self, stretch: Stretch) -> Stretch:
+        """Move a chain that is caught far below the others to where the best one is."""
+        heights = stretch.log_density.mean(axis=1)
+        best = int(heights.argmax())
+        behind = heights < heights[best] - 20 - 4 * np.sqrt(self.chains[0].state.size)
+        for number in np.flatnonzero(behind):
+            chain, leader = self.chains[number], self.chains[best]
+            chain.state[:], chain.metric, chain.step[:] = leader.state, leader.metric, leader.step
+            self.rescued += 1
+        return Stretch(
+            stretch.states[~behind], stretch.gradients[~behind], stretch.statistics[~behind]
+        )
+
+    def _learn(self, stretch: Stretch) -> None:
+        first, smooth = self.chains[0], self.chains[0].smooth
+        states, gradients = stretch.states, stretch.gradients
+        if not smooth.size:
+            return
+        if self.recentring and not self.team.stopped:
+            states, gradients = self._recentre(self.recentring, states, gradients)
+        metric = low_rank_metric(states[..., smooth], gradients, first.metric.scale)
+        step = float(np.median([chain.average_step for chain in self.chains]))
+        for chain in self.chains:
+            chain.metric = metric
+            chain.restart_adaptation(max(step, 0.2) if self.pace.target < 0.9 else step)
+
+    def _recentre(
+        self, recentring: Recentring, states: np.ndarray, gradients: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        first, flat = self.chains[0], states.reshape(-1, states.shape[-1])
+        old, held = first.settings.copy(), np.array([chain.state for chain in self.chains])
+        with np.errstate(all="ignore"):
+            new = recentring.estimate(first, flat, ~self.jumping[recentring.places])
+        converted = recentring.convert(np.concatenate([held, flat]), old, new)
+        if not np.isfinite(converted).all():
+            return states, gradients
+        held, states = converted[: len(held)], converted[len(held) :].reshape(states.shape)
+        for chain in self.chains:
+            chain.settings[:] = new
+
+        def slopes(k: int) -> np.ndarray:
+            return np.array(
+                [self.chains[k].evaluate(state)[1][first.smooth] for state in states[k]]
+            )
+
+        gradients = np.stack(self.team.each(slopes, len(states)))
+        for chain, state in zip(self.chains, held, strict=True):
+            chain.state[:] = state
+        return states, gradients

@@ -1,0 +1,1 @@
+"""The grammars and the YAML schema, shipped as package data."""

@@ -1,0 +1,1 @@
+"""The library of ready models, shipped as package data."""
