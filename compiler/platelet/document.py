@@ -20,4 +20,8 @@ class Document:
     data: Mapping[str, np.ndarray] | None = None  # None if the file brings no data
     inits: tuple[Mapping[str, np.ndarray], ...] = ()
     monitor: tuple[str, ...] = ()
+    chains: int | None = None
+    coda: tuple[
+        tuple[str, tuple[str, ...]], ...
+    ] = ()  # stems to write, with their nodes if not all
     notes: tuple[Diagnostic, ...] = ()  # what reading it had to say

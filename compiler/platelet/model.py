@@ -1,62 +1,86 @@
-"""A model with its data: the pipeline from text to posterior."""
+"""The Python interface."""
 
 from __future__ import annotations
 
 import os
-import secrets
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
-import networkx as nx
-
-from platelet.checks import check
-from platelet.data import DataSource, load_data
-from platelet.diagnostics import Diagnostic, Source, raise_errors
-from platelet.document import Document
-from platelet.network.binding import bind
-from platelet.network.bound import Network
-from platelet.network.quantities import request
-from platelet.network.variables import variable_graph
-from platelet.reading import read_document, read_model
+from platelet.analysis import Analysis
+from platelet.data import DataSource
+from platelet.diagnostics import Diagnostic, Source
+from platelet.reading import Reading, read_model, read_text
 from platelet.results.fit import Fit
-from platelet.settings import Method, Progress, Settings
+from platelet.settings import Method, Settings
+from platelet.syntax.reader import Dialect
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import pymc as pm
+
+    from platelet.diagram import Diagram
 
 Sources = DataSource | Sequence[DataSource] | None
 
 
-def load(path: str | os.PathLike[str], data: Sources = None) -> Model:
-    """Read a model from a file. `data` is a path, a mapping, or a list of those."""
-    return Model(read_model(path), data)
+def load(
+    path: str | os.PathLike[str],
+    data: Sources = None,
+    *,
+    dialect: Dialect | None = None,
+    model: int | None = None,
+    run_r: bool = False,
+    array_order: Literal["row", "column"] | None = None,
+) -> Model:
+    """Read a model file, a script or a bundled spec. `data` is a path, a mapping, or a list."""
+    document = read_model(path, Reading(dialect, model, run_r, array_order))
+    return Model(Analysis(document, _listed(data), array_order))
 
 
-def parse(text: str, data: Sources = None) -> Model:
-    """Read a model from text."""
-    return Model(read_document(Source("<model>", text)), data)
-
-
-def _listed(sources: Sources) -> list[DataSource]:
-    return (
-        list(sources) if isinstance(sources, list | tuple) else [] if sources is None else [sources]
-    )
+def parse(text: str, data: Sources = None, *, dialect: Dialect | None = None) -> Model:
+    """Read a model from JAGS or YAML text."""
+    document = read_text(Source("<model>", text), Path(), Reading(dialect))
+    return Model(Analysis(document, _listed(data)))
 
 
 class Model:
-    """Made by `load` or `parse`."""
+    """A model with its data. Made by `load` or `parse`."""
 
-    def __init__(self, document: Document, data: Sources = None) -> None:
-        self._document = document
-        sources = _listed(document.data) + _listed(data)
-        self._has_data = bool(sources)
-        self._data = load_data(sources)
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
 
-    @cached_property
+    @property
     def graph(self) -> nx.DiGraph:
         """The variables, with an edge from each parent to its child."""
-        return variable_graph(self._document.program)
+        return self._analysis.graph
 
     def check(self) -> list[Diagnostic]:
         """Everything that is wrong or doubtful, in the model and in its data."""
-        return self._diagnose(self._bind(0) if self._has_data else None, running=False)
+        return self._analysis.check()
+
+    def diagram(
+        self,
+        *,
+        distributions: bool = False,
+        constants: bool = True,
+        deterministic: bool = True,
+        focus: str | None = None,
+        unroll: bool = False,
+    ) -> Diagram:
+        """The picture. It shows in a notebook, and `save(path)` writes it."""
+        from platelet.diagram import Options, draw
+
+        own = self._analysis
+        options = Options(distributions, constants, deterministic, focus, unroll)
+        return draw(own.document, own.graph, own.network, options)
+
+    def to_pymc(self) -> pm.Model:
+        """A plain PyMC model, for any PyMC workflow."""
+        from platelet.lowering import build_model
+
+        return build_model(self._analysis.checked()[0])
 
     def fit(
         self,
@@ -64,50 +88,35 @@ class Model:
         monitor: str | Sequence[str] = (),
         prob: str | Sequence[str] = (),
         method: Method = "auto",
+        engine: Literal["native", "pymc"] = "native",
+        prior: bool = False,
         inits: Sources = None,
-        chains: int = 4,
+        chains: int | None = None,
         draws: int | None = None,
         target_ess: float = Settings.target_ess,
         max_time: float = Settings.max_time,
         seed: int | None = None,
         log_likelihood: bool = False,
-        progress: Progress = lambda stage, share: None,
     ) -> Fit:
         """The posterior. Raises `ModelError` if the model or its data are at fault."""
-        from platelet.sampling.run import sample
-
-        starts = [load_data([source]).arrays for source in _listed(inits)] or self._document.inits
-        seed = secrets.randbelow(2**31) if seed is None else seed
+        own = self._analysis
         settings = Settings(
-            seed,
-            method,
-            chains,
-            draws,
-            target_ess,
-            max_time,
-            starts,
-            log_likelihood,
-            progress=progress,
+            monitor=[monitor] if isinstance(monitor, str) else monitor,
+            prob=[prob] if isinstance(prob, str) else prob,
+            method=method,
+            engine=engine,
+            prior=prior,
+            inits=own.read_inits(_listed(inits)),
+            chains=own.document.chains or Settings.chains if chains is None else chains,
+            draws=draws,
+            target_ess=target_ess,
+            max_time=max_time,
+            log_likelihood=log_likelihood,
         )
-        network, said = self._checked(seed)
-        wanted = request(network, _texts(monitor) or self._document.monitor, _texts(prob))
-        fit = sample(network, wanted, settings)
-        fit.diagnostics[:0] = said
-        return fit
-
-    def _bind(self, seed: int) -> Network:
-        return bind(self._document.program, self._data.arrays, seed)
-
-    def _diagnose(self, network: Network | None, running: bool) -> list[Diagnostic]:
-        found = check(self._document.program, self.graph, network, running)
-        return [*self._document.notes, *self._data.notes, *found]
-
-    def _checked(self, seed: int) -> tuple[Network, list[Diagnostic]]:
-        network = self._bind(seed)
-        said = self._diagnose(network, running=True)
-        raise_errors(said)
-        return network, said
+        return own.fit(settings if seed is None else replace(settings, seed=seed))
 
 
-def _texts(texts: str | Sequence[str]) -> Sequence[str]:
-    return [texts] if isinstance(texts, str) else texts
+def _listed(sources: Sources) -> list[DataSource]:
+    if isinstance(sources, Sequence) and not isinstance(sources, str):
+        return list(sources)
+    return [] if sources is None else [sources]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import secrets
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -15,7 +16,11 @@ Progress = Callable[[str, float], None]
 
 @dataclass(frozen=True)
 class Settings:
-    seed: int
+    seed: int = field(default_factory=lambda: secrets.randbelow(2**31))
+    monitor: Sequence[str] = ()
+    prob: Sequence[str] = ()
+    prior: bool = False  # leave the observations out
+    engine: Literal["native", "pymc"] = "native"
     method: Method = "auto"
     chains: int = 4
     draws: int | None = None  # for each chain; None runs until the target is met

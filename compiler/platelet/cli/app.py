@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
-from platelet.cli.check import check
-from platelet.cli.run import run
 from platelet.version import __version__
 
 app = typer.Typer(
@@ -16,8 +16,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (check, run):
-    app.command()(command)
+for name in ("check", "graph", "run", "convert", "fmt", "compare", "port", "batch", "specs"):
+    if find_spec(f"platelet.cli.{name}"):
+        app.command(name)(getattr(import_module(f"platelet.cli.{name}"), name))
 
 
 def _show_version(asked: bool) -> None:

@@ -6,14 +6,16 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from platelet.diagnostics import Diagnostic, ModelError
 
 if TYPE_CHECKING:
-    from platelet.model import Model
+    from platelet.analysis import Analysis
+    from platelet.data import DataSource
+    from platelet.syntax.reader import Dialect
 
 AT_FAULT, WRONG_CALL, NOT_CONVERGED = 1, 2, 3
 
@@ -32,11 +34,42 @@ SetOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
-def open_model(path: str, data: list[str] | None, settings: list[str] | None) -> Model:
-    from platelet.data import parse_setting
-    from platelet.model import load
+DialectOption = Annotated[
+    Literal["jags", "winbugs"] | None,
+    typer.Option("--dialect", help="Whose meaning I(,) and 1:n-1 have."),
+]
+NumberOption = Annotated[
+    int | None, typer.Option("--model", min=1, metavar="N", help="Which of a script's models.")
+]
+RunROption = Annotated[
+    bool, typer.Option("--run-r", help="Run an R script in Rscript to get its data.")
+]
+OrderOption = Annotated[
+    Literal["row", "column"] | None,
+    typer.Option("--array-order", help="How list(...) data fill their arrays."),
+]
 
-    return load(path, [*(data or ()), *map(parse_setting, settings or ())])
+
+def data_sources(data: list[str] | None, settings: list[str] | None) -> list[DataSource]:
+    from platelet.data import parse_setting
+
+    return [*(data or ()), *map(parse_setting, settings or ())]
+
+
+def open_model(
+    path: str,
+    data: list[str] | None,
+    settings: list[str] | None,
+    dialect: Dialect | None = None,
+    number: int | None = None,
+    run_r: bool = False,
+    order: Literal["row", "column"] | None = None,
+) -> Analysis:
+    from platelet.analysis import Analysis
+    from platelet.reading import Reading, read_model
+
+    document = read_model(path, Reading(dialect, number, run_r, order))
+    return Analysis(document, data_sources(data, settings), order)
 
 
 def tell(diagnostics: Iterable[Diagnostic]) -> None:

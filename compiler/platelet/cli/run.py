@@ -68,10 +68,15 @@ def run(
     Example: platelet run rats.bug --data rats-data.R --monitor alpha0,sigma
     """
     with reporting(as_json), progress_bar() as progress:
-        fit = open_model(model, data, set_).fit(
-            monitor=monitor or (), prob=prob or (), method=method.value, inits=inits, chains=chains,
-            draws=draws, target_ess=target_ess, max_time=max_time, seed=seed, progress=progress,
+        from platelet.settings import Settings
+
+        analysis = open_model(model, data, set_)
+        settings = Settings(
+            monitor=monitor or (), prob=prob or (), method=method.value, chains=chains, draws=draws,
+            inits=analysis.read_inits(inits or ()), target_ess=target_ess, max_time=max_time,
+            progress=progress, **({} if seed is None else {"seed": seed}),
         )  # fmt: skip
+        fit = analysis.fit(settings)
     tell(fit.diagnostics)
     if as_json:
         print_json(fit.as_json())

@@ -27,7 +27,7 @@ class Data:
 DataSource = str | os.PathLike[str] | Mapping[str, Any] | Data
 
 
-def load_data(sources: Iterable[DataSource]) -> Data:
+def load_data(sources: Iterable[DataSource], array_order: str | None = None) -> Data:
     """Merge the sources; a later value replaces an earlier one of the same name."""
     merged = Data()
     for source in sources:

@@ -26,8 +26,13 @@ from platelet.syntax import tree as t
 _LAY_OUT, _SHAPE, _DONE, _PRIOR, _COMPUTE = range(5)
 
 
-def bind(program: t.Program, data: Mapping[str, np.ndarray], seed: int | None = None) -> Network:
-    """`seed` serves the random draws of a data block."""
+def bind(
+    program: t.Program,
+    data: Mapping[str, np.ndarray],
+    seed: int | None = None,
+    without: Network | None = None,
+) -> Network:
+    """`seed` serves the draws of a data block. The observations of `without` are left out."""
     limits.allow_deep_trees()
     graph = variable_graph(program)
     with np.errstate(all="ignore"):
@@ -35,6 +40,7 @@ def bind(program: t.Program, data: Mapping[str, np.ndarray], seed: int | None = 
         first.run()
         made = {name: first.variables.get(name) for name in first.definers}
         data = {**data, **{n: v.values.reshape(v.shape) for n, v in made.items() if v is not None}}
+        data = data if without is None else _unobserved(data, without)
         binder = _Binder(program, program.model, graph, data, None)
         binder.found = first.found
         binder.broken = set(first.definers) if first.found else set()
@@ -45,6 +51,18 @@ def bind(program: t.Program, data: Mapping[str, np.ndarray], seed: int | None = 
         faults=[fault for fault in found if fault.code != "unsupported"],
         refusals=[fault for fault in found if fault.code == "unsupported"],
     )  # fmt: skip
+
+
+def _unobserved(data: Mapping[str, np.ndarray], network: Network) -> dict[str, np.ndarray]:
+    """The data less the observations, except those that set the shape of the model."""
+    reads = (read for b in network.blocks for read in layout_reads(b.relation, b.loops))
+    sizes = {reference.name for reference, shape_only in reads if not shape_only}
+    blanked = dict(data)
+    for term in network.terms:
+        if term.observed and (name := term.variable.name) not in sizes:
+            blanked[name] = np.array(blanked[name])
+            blanked[name].flat[term.cells] = np.nan
+    return blanked
 
 
 class _Binder:

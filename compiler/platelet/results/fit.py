@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from platelet.diagnostics import Diagnostic
+from platelet.document import Document
+from platelet.network.bound import Network
 from platelet.results.draws import Draws
 from platelet.results.summary import PERCENTS, Row, finite
 from platelet.results.table import summary_table
@@ -32,6 +34,10 @@ class Fit:
     sampler_statistics: dict[str, np.ndarray] = field(default_factory=dict)
     # For the elements whose law is known exactly, its density at an array of points.
     densities: dict[str, Callable[[np.ndarray], np.ndarray]] = field(default_factory=dict)
+
+    # What was fitted; set by the pipeline once the answer is in.
+    document: Document | None = None
+    network: Network | None = None
 
     @cached_property
     def draws(self) -> Draws:

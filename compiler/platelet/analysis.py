@@ -1,0 +1,87 @@
+"""A model with its data, and the passes from there to a posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+
+from platelet.checks import check, check_inits, check_posterior
+from platelet.data import DataSource, load_data
+from platelet.diagnostics import Diagnostic, raise_errors
+from platelet.document import Document
+from platelet.exact import solve_exactly
+from platelet.network.binding import bind
+from platelet.network.bound import Network
+from platelet.network.quantities import Request, request
+from platelet.network.variables import variable_graph
+from platelet.results.fit import Fit
+from platelet.settings import Settings
+
+
+class Analysis:
+    def __init__(
+        self, document: Document, data: Sequence[DataSource] = (), array_order: str | None = None
+    ) -> None:
+        self.document, self.array_order = document, array_order
+        sources = [*([] if document.data is None else [document.data]), *data]
+        self.has_data = bool(sources)
+        self.data = load_data(sources, array_order)
+
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        return variable_graph(self.document.program)
+
+    @cached_property
+    def network(self) -> Network | None:
+        """For checking and drawing: it may have faults, and is None without data."""
+        return self._bind(seed=0) if self.has_data else None
+
+    def check(self) -> list[Diagnostic]:
+        return self._diagnose(self.network, running=False)
+
+    def checked(self, seed: int = 0, prior: bool = False) -> tuple[Network, list[Diagnostic]]:
+        """A network that can be run, with the warnings about it. Raises on an error."""
+        network = self._bind(seed)
+        said = self._diagnose(network, running=True)
+        raise_errors(said)
+        if prior:
+            network = bind(self.document.program, self.data.arrays, seed, without=network)
+            raise_errors(network.faults + network.refusals)
+        return network, said
+
+    def read_inits(self, sources: Sequence[DataSource]) -> list[Mapping[str, np.ndarray]]:
+        """One for each chain: those of the sources, or else the document's own."""
+        read = [load_data([source], self.array_order).arrays for source in sources]
+        return [*(read or self.document.inits)]
+
+    def fit(self, settings: Settings) -> Fit:
+        network, said = self.checked(settings.seed, settings.prior)
+        said += dict.fromkeys(d for inits in settings.inits for d in check_inits(network, inits))
+        raise_errors(said)
+        settings = replace(settings, monitor=settings.monitor or self.document.monitor)
+        wanted = request(network, settings.monitor, settings.prob)
+        fit = solve_exactly(network, wanted, settings) or _sample(network, wanted, settings)
+        fit.diagnostics = [*said, *fit.diagnostics, *check_posterior(network, fit.rows)]
+        fit.document, fit.network = self.document, network
+        return fit
+
+    def _bind(self, seed: int) -> Network:
+        return bind(self.document.program, self.data.arrays, seed)
+
+    def _diagnose(self, network: Network | None, running: bool) -> list[Diagnostic]:
+        found = check(self.document.program, self.graph, network, self.data.arrays, running)
+        return [*self.document.notes, *self.data.notes, *found]
+
+
+def _sample(network: Network, wanted: Request, settings: Settings) -> Fit:
+    # Imported here, so that checks, diagrams and exact answers do not wait for a sampler.
+    if settings.engine == "pymc":
+        from platelet.lowering.sampling import sample
+    else:
+        from platelet.sampling.run import sample
+
+    return sample(network, wanted, settings)
