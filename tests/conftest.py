@@ -1,0 +1,29 @@
+import json
+from dataclasses import dataclass
+
+import pytest
+from typer.testing import CliRunner
+
+from platelet.cli.app import app
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli():
+    """Call the command line in this process. An exception that escapes fails the test."""
+
+    def call(*arguments):
+        done = CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
+        return Outcome(done.exit_code, done.stdout, done.stderr)
+
+    return call
