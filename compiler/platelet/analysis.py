@@ -28,8 +28,10 @@ class Analysis:
     ) -> None:
         self.document, self.array_order = document, array_order
         sources = [*([] if document.data is None else [document.data]), *data]
-        self.has_data = bool(sources)
         self.data = load_data(sources, array_order)
+        supplied = {*self.data.arrays, *(["*"] if data else [])}
+        self.lacking = [fault for name, fault in document.computed.items() if name not in supplied]
+        self.has_data = bool(sources) and not self.lacking
 
     @cached_property
     def graph(self) -> nx.DiGraph:
@@ -41,10 +43,12 @@ class Analysis:
         return self._bind(seed=0) if self.has_data else None
 
     def check(self) -> list[Diagnostic]:
-        return self._diagnose(self.network, running=False)
+        lacking = [replace(fault, severity="warning") for fault in self.lacking]
+        return lacking + self._diagnose(self.network, running=False)
 
     def checked(self, seed: int = 0, prior: bool = False) -> tuple[Network, list[Diagnostic]]:
         """A network that can be run, with the warnings about it. Raises on an error."""
+        raise_errors(self.lacking)
         network = self._bind(seed)
         said = self._diagnose(network, running=True)
         raise_errors(said)

@@ -24,4 +24,7 @@ class Document:
     coda: tuple[
         tuple[str, tuple[str, ...]], ...
     ] = ()  # stems to write, with their nodes if not all
+    # Data that only running a script would give, each with the error for a fit that lacks it.
+    # The name "*" stands for data whose very names are unknown.
+    computed: Mapping[str, Diagnostic] = field(default_factory=dict)
     notes: tuple[Diagnostic, ...] = ()  # what reading it had to say
