@@ -6,15 +6,19 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from platelet.cli.common import (
     NOT_CONVERGED,
     DataOption,
+    DialectOption,
     JsonOption,
     ModelArgument,
+    NumberOption,
+    OrderOption,
+    RunROption,
     SetOption,
     open_model,
     print_json,
@@ -50,7 +54,7 @@ def run(
     method: Annotated[
         MethodChoice, typer.Option(help="auto answers exactly where it can.")
     ] = MethodChoice.auto,
-    chains: Annotated[int, typer.Option(min=1)] = 4,
+    chains: Annotated[int | None, typer.Option(min=1)] = None,
     draws: Annotated[int | None, typer.Option(min=4, help="Fix the draws of each chain.")] = None,
     target_ess: Annotated[
         float, typer.Option(min=1, help="Run until each monitored node has this ESS.")
@@ -61,7 +65,13 @@ def run(
     seed: Annotated[
         int | None, typer.Option(min=0, help="The same seed gives the same numbers.")
     ] = None,
+    prior: Annotated[bool, typer.Option("--prior", help="Leave the observations out.")] = False,
+    engine: Annotated[Literal["native", "pymc"], typer.Option()] = "native",
     as_json: JsonOption = False,
+    dialect: DialectOption = None,
+    number: NumberOption = None,
+    run_r: RunROption = False,
+    order: OrderOption = None,
 ) -> None:
     """Compute the posterior.
 
@@ -70,9 +80,10 @@ def run(
     with reporting(as_json), progress_bar() as progress:
         from platelet.settings import Settings
 
-        analysis = open_model(model, data, set_)
+        analysis = open_model(model, data, set_, dialect, number, run_r, order)
         settings = Settings(
-            monitor=monitor or (), prob=prob or (), method=method.value, chains=chains, draws=draws,
+            monitor=monitor or (), prob=prob or (), method=method.value, draws=draws,
+            chains=chains or analysis.document.chains or Settings.chains, prior=prior, engine=engine,
             inits=analysis.read_inits(inits or ()), target_ess=target_ess, max_time=max_time,
             progress=progress, **({} if seed is None else {"seed": seed}),
         )  # fmt: skip
