@@ -1,0 +1,74 @@
+"""platelet graph"""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from platelet.cli.common import (
+    DataOption,
+    DialectOption,
+    ModelArgument,
+    NumberOption,
+    OrderOption,
+    RunROption,
+    SetOption,
+    open_model,
+    reporting,
+    tell,
+)
+
+
+def graph(
+    model: ModelArgument,
+    data: DataOption = None,
+    set_: SetOption = None,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "-o", "--output", metavar="FILE", help="A .svg, .png, .pdf, .dot or .mmd file to write."
+        ),
+    ] = None,
+    distributions: Annotated[
+        bool, typer.Option("--distributions", help="Show each node's distribution or formula.")
+    ] = False,
+    no_constants: Annotated[bool, typer.Option("--no-constants", help="Hide constants.")] = False,
+    no_deterministic: Annotated[
+        bool, typer.Option("--no-deterministic", help="Collapse deterministic nodes into arrows.")
+    ] = False,
+    focus: Annotated[
+        str | None, typer.Option("--focus", metavar="NODE", help="Show only its neighbourhood.")
+    ] = None,
+    unroll: Annotated[
+        bool, typer.Option("--unroll", help="Draw each element of a small model, without plates.")
+    ] = False,
+    dialect: DialectOption = None,
+    number: NumberOption = None,
+    run_r: RunROption = False,
+    order: OrderOption = None,
+) -> None:
+    """Draw a model, even a broken one. Without -o, print its outline.
+
+    Example: platelet graph rats.bug --data rats-data.R -o rats.svg
+    """
+    from platelet.diagram import Options, draw, format_of
+
+    if output is not None:
+        try:
+            format_of(output)
+        except ValueError as problem:
+            raise typer.BadParameter(str(problem), param_hint="-o") from None
+    with reporting():
+        own = open_model(model, data, set_, dialect, number, run_r, order)
+        tell(own.check())
+        options = Options(distributions, not no_constants, not no_deterministic, focus, unroll)
+        diagram = draw(own.document, own.graph, own.network, options)
+        if output is None:
+            typer.echo(diagram)
+            return
+        try:
+            diagram.save(output)
+        except OSError as problem:
+            message = f"cannot write {output}: {problem.strerror}"
+            raise typer.BadParameter(message, param_hint="-o") from None

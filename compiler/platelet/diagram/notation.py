@@ -1,0 +1,138 @@
+"""Names as a statistician would print them: `lambda1` as λ₁, `mu.alpha[j]` with two subscripts."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from platelet.diagram.figure import Node, Plate
+from platelet.syntax import tree as t
+from platelet.syntax.printer import distribution_text, expression_text
+
+_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega eps"
+)
+# The other capitals would pass for Latin letters.
+_GREEK = dict(zip(_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩε", strict=True))
+_SYMBOL = re.compile(rf"({'|'.join(_GREEK)}|[A-Za-z](?![A-Z]))(?![a-z])[._]?(.*)")
+_IDENTIFIER = re.compile(r"(?<![\w.])[A-Za-z][\w.]*")
+_LONGEST_FORMULA, _LONGEST_SUBSCRIPT = 44, 14
+
+
+class Run(NamedTuple):
+    text: str
+    italic: bool = False
+    lowered: bool = False
+
+
+Line = tuple[Run, ...]
+
+
+def plain(text: str) -> str:
+    """On one line, and without what XML or a terminal would take for something else."""
+    banned = ("Cc", "Cs", "Cn", "Zl", "Zp")
+    return "".join(" " if unicodedata.category(c) in banned else c for c in text)
+
+
+class Notation:
+    def __init__(self, nodes: Iterable[Node], labels: Mapping[str, str]) -> None:
+        self.labels = {name: plain(label) for name, label in labels.items() if plain(label).strip()}
+        # Where two names would look the same, as r1 and r[1] do, both are spelt out.
+        self.spelt_out: set[str] = set()
+        names = defaultdict(set)
+        for node in nodes:
+            names[self.symbol(node.name, node.subscripts)].add(node.name)
+        self.spelt_out = {name for same in names.values() if len(same) > 1 for name in same}
+
+    def symbol(self, name: str, subscripts: Iterable[str] = ()) -> Line:
+        index = [s if len(s) <= _LONGEST_SUBSCRIPT else "" for s in subscripts]
+        index = [s.replace("-", "−") or "·" for s in index] if any(index) else []
+        match = None if name in self.spelt_out else _SYMBOL.fullmatch(name)
+        if name in self.labels:
+            base = Run(self.labels[name])
+        elif match and (match[2] or name[-1] not in "._"):
+            base = Run(_GREEK.get(match[1], match[1]), italic=True)
+            index[:0] = [_GREEK.get(part, part) for part in re.split("[._]", match[2]) if part]
+        else:
+            words = re.split(r"([._]|\d+)", name)
+            base = Run(name if name in self.spelt_out else "".join(_GREEK.get(w, w) for w in words))
+        return (base, Run(",".join(index), True, True)) if index else (base,)
+
+    def label(self, node: Node) -> Line:
+        return self.symbol(node.name, node.subscripts)
+
+    def plate(self, plate: Plate) -> Line:
+        counter = Run(plate.counter, italic=len(plate.counter) == 1)
+        match plate.over:
+            case t.Binary(":", first, last):
+                ends = [self._formula(_bare(end)) for end in (first, last)]
+                return _joined([counter, Run(" = "), *ends[0], Run(", …, "), *ends[1]])
+        return _joined([counter, Run(" ∈ "), *self._formula(expression_text(plate.over))])
+
+    def definition(self, node: Node) -> list[Line]:
+        """What follows the node's name in its statements, with JAGS's own parameters."""
+        texts = list(dict.fromkeys(map(_right_side, node.relations)))
+        lines = [self._formula(text) for text in texts[: 2 if len(texts) == 2 else 1]]
+        return lines + ([(Run(f"and {len(texts) - 1} more"),)] if len(texts) > 2 else [])
+
+    def _formula(self, text: str) -> Line:
+        runs: list[Run] = []
+        position = 0
+        while match := _IDENTIFIER.search(text, position):
+            runs.append(_signs(text[position : match.start()]))
+            position = match.end()
+            if text.startswith("(", position):
+                runs.append(Run(match[0]))
+            else:
+                subscripts, position = _subscripts_at(text, position)
+                runs += self.symbol(match[0], subscripts)
+            if sum(len(run.text) for run in runs) > _LONGEST_FORMULA < len(text) - position + 40:
+                return _joined([*runs, Run(" …")])
+        return _joined([*runs, _signs(text[position:][: 2 * _LONGEST_FORMULA])])
+
+
+def _right_side(relation: t.Relation) -> str:
+    if isinstance(relation, t.Stochastic):
+        return f"~ {distribution_text(relation)}"
+    value = expression_text(relation.value)
+    return f"= {relation.link}⁻¹({value})" if relation.link else f"= {value}"
+
+
+def _bare(expression: t.Expression) -> str:
+    text = expression_text(expression)
+    return text[1:-1] if expression.parenthesised else text
+
+
+def _signs(text: str) -> Run:
+    return Run(text.replace(" * ", " · ").replace("-", "−"))
+
+
+def _subscripts_at(text: str, start: int) -> tuple[list[str], int]:
+    """The subscripts in the brackets that open here, if any do, and the position after them."""
+    if not text.startswith("[", start):
+        return [], start
+    depth, parts = 0, [""]
+    for position in range(start + 1, len(text)):
+        sign = text[position]
+        depth += (sign in "[(") - (sign in "])")
+        if depth < 0:
+            break
+        if sign == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += sign.strip()
+    return parts, position + 1
+
+
+def _joined(runs: Iterable[Run]) -> Line:
+    line: list[Run] = []
+    for run in runs:
+        if line and (line[-1][1:] == run[1:] or not run.text.strip()):
+            line[-1] = line[-1]._replace(text=line[-1].text + run.text)
+        elif run.text:
+            line.append(run)
+    return tuple(line)

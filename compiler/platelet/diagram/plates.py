@@ -1,0 +1,152 @@
+"""The figure with plates: a node for each piece of a variable, inside the loops that define it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import networkx as nx
+
+from platelet.diagram import subscripts
+from platelet.diagram.figure import Edge, Figure, Node, Place, Plate, merged
+from platelet.diagram.roles import Roles
+from platelet.network.bound import Network
+from platelet.network.variables import layout_reads, value_reads
+from platelet.syntax import tree as t
+from platelet.syntax.printer import expression_text, number_text
+
+# Statements of one kind for one array in one plate are drawn apart only if they are few.
+_MOST_PIECES, _MOST_STATEMENTS = 3, 30
+
+
+class _Statement(NamedTuple):
+    relation: t.Relation
+    loops: tuple[t.Loop, ...]
+    node: Node
+    box: subscripts.Box
+
+
+def with_plates(program: t.Program, graph: nx.DiGraph, network: Network | None) -> Figure:
+    return _Builder(program, graph, network).figure()
+
+
+class _Builder:
+    def __init__(self, program: t.Program, graph: nx.DiGraph, network: Network | None) -> None:
+        self.graph, self.roles = graph, Roles(graph, network)
+        self.statements = list(self._pieces(list(t.relations(program.model))))
+        self.definers: dict[str, list[_Statement]] = defaultdict(list)
+        for statement in self.statements:
+            self.definers[statement.node.name].append(statement)
+        components = nx.strongly_connected_components(graph)
+        self.cycle = {name: k for k, names in enumerate(components) for name in names}
+        self.tops: dict[object, Node] = {}
+        self.uses: dict[Node, list[tuple[t.Reference, tuple[t.Loop, ...]]]] = defaultdict(list)
+
+    def figure(self) -> Figure:
+        edges = merged(edge for statement in self.statements for edge in self._edges(statement))
+        for statement in self.statements:
+            for reference, _ in layout_reads(statement.relation, statement.loops):
+                name = reference.name
+                if name not in self.definers and self.roles.of_top_node(reference) == "missing":
+                    self._top(reference, statement.loops)
+        for node, uses in self.uses.items():
+            _settle(node, uses)
+        defined = dict.fromkeys(statement.node for statement in self.statements)
+        children = {edge.child for edge in edges}
+        for node in defined:
+            if node.role == "deterministic" and node not in children:
+                node.role = "constant"
+        return Figure((*defined, *self.tops.values()), edges)
+
+    def _pieces(self, found: list[tuple[t.Relation, tuple[t.Loop, ...]]]) -> Iterator[_Statement]:
+        alike = defaultdict(list)
+        for relation, loops in found:
+            alike[relation.target.name, _place(loops), type(relation)].append((relation, loops))
+        for (name, place, _), members in alike.items():
+            apart = len(members) <= _MOST_PIECES and len(found) <= _MOST_STATEMENTS
+            for group in [[member] for member in members] if apart else [members]:
+                relations = [relation for relation, _ in group]
+                shown = _common_subscripts([relation.target for relation in relations])
+                role = self.roles.of_relations(relations)
+                node = Node(name, shown, role, place, tuple(relations))
+                for relation, loops in group:
+                    yield _Statement(relation, loops, node, subscripts.box(relation.target, loops))
+
+    def _edges(self, reader: _Statement) -> Iterator[Edge]:
+        stochastic = isinstance(reader.relation, t.Stochastic)
+        for reference, shape_only in value_reads(reader.relation, reader.loops):
+            if shape_only:
+                continue
+            box, found = subscripts.box(reference, reader.loops), False
+            for definer in self.definers.get(reference.name, ()):
+                if subscripts.may_overlap(box, definer.box):
+                    found, lag = True, self._lag(definer, reference, reader)
+                    if lag == 0 and definer is reader:
+                        yield Edge(definer.node, reader.node, stochastic, None if box else 0)
+                    elif lag != 0 or definer.node is not reader.node:
+                        yield Edge(definer.node, reader.node, stochastic, lag)
+            if not found or reference.span in self.roles.holes:
+                yield Edge(self._top(reference, reader.loops), reader.node, stochastic)
+
+    def _lag(self, definer: _Statement, reference: t.Reference, reader: _Statement) -> int | None:
+        """An offset is a lag only within a recurrence: `beta[k + 1]` is mostly bookkeeping."""
+        if self.cycle[definer.node.name] != self.cycle[reader.node.name]:
+            return 0
+        shared = _shared([definer.node.place, reader.node.place])
+        return subscripts.lag(definer.relation.target, reference, {p.counter for p in shared})
+
+    def _top(self, reference: t.Reference, loops: tuple[t.Loop, ...]) -> Node:
+        name, role = reference.name, self.roles.of_top_node(reference)
+        if name not in self.tops:
+            own = self.graph.nodes[name]["relations"] if name not in self.definers else ()
+            self.tops[name] = Node(name, (), role, (), tuple(relation for relation, _ in own))
+        node = self.tops[name]
+        node.role = "missing" if role == "missing" else node.role
+        self.uses[node].append((reference, loops))
+        return node
+
+
+def _place(loops: Sequence[t.Loop]) -> Place:
+    return tuple(Plate(loop.counter, loop.over) for loop in loops)
+
+
+def _shared(places: Sequence[Place]) -> Place:
+    depth = 0
+    while all(depth < len(place) and place[depth] == places[0][depth] for place in places):
+        depth += 1
+    return places[0][:depth]
+
+
+def _settle(node: Node, uses: list[tuple[t.Reference, tuple[t.Loop, ...]]]) -> None:
+    """Put a top node in the plates whose counters its subscripts name, where it is read most."""
+    places: dict[Place, list[t.Reference]] = defaultdict(list)
+    for reference, loops in uses:
+        needed = {part.name for part in t.references(*t.operands(reference))}
+        kept: list[t.Loop] = []
+        for loop in reversed(loops):
+            if loop.counter in needed:
+                kept.insert(0, loop)
+                needed |= {part.name for part in t.references(loop.over)}
+        places[_place(kept)].append(reference)
+    node.place = max(places, key=lambda place: (bool(place), len(places[place])))
+    node.subscripts = _common_subscripts(places[node.place])
+
+
+def _common_subscripts(references: Sequence[t.Reference]) -> tuple[str, ...]:
+    """What the references agree on, a range for a run of numbers, and a blank for the rest."""
+    rows = [r.subscripts if isinstance(r, t.Index) else () for r in references]
+    if len({len(row) for row in rows}) > 1:
+        return ()
+    columns = [set(column) for column in zip(*rows, strict=True)]
+    varying = sum(len(column) > 1 for column in columns)
+    shown = []
+    for column in columns:
+        numbers = sorted(s.value for s in column if isinstance(s, t.Number))
+        if len(column) == 1:
+            shown.append(expression_text(*column).replace(" ", ""))
+        elif varying == 1 and len(numbers) == len(column) == numbers[-1] - numbers[0] + 1:
+            shown.append(f"{number_text(numbers[0])}:{number_text(numbers[-1])}")
+        else:
+            shown.append("")
+    return tuple(shown)
