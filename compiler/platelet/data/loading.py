@@ -5,23 +5,16 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from platelet import limits
+from platelet.data.contents import Data
 from platelet.data.rdump import read_dump
-from platelet.diagnostics import Diagnostic, ModelError, Source, Span, error
+from platelet.data.winbugs import read_winbugs
+from platelet.diagnostics import ModelError, Source, Span, error
 from platelet.files import read_source
-
-
-@dataclass
-class Data:
-    """Named arrays, and what the user should know about how they were read."""
-
-    arrays: dict[str, np.ndarray] = field(default_factory=dict)
-    notes: list[Diagnostic] = field(default_factory=list)
 
 
 DataSource = str | os.PathLike[str] | Mapping[str, Any] | Data
@@ -31,7 +24,7 @@ def load_data(sources: Iterable[DataSource], array_order: str | None = None) -> 
     """Merge the sources; a later value replaces an earlier one of the same name."""
     merged = Data()
     for source in sources:
-        part = _load(source)
+        part = _load(source, array_order)
         merged.arrays.update(part.arrays)
         merged.notes += part.notes
     return merged
@@ -42,16 +35,21 @@ def parse_setting(setting: str) -> Data:
     name, _, value = setting.partition("=")
     if value.lstrip().startswith("["):
         return _from_json(Source("--set", f"{{{json.dumps(name.strip())}: {value}}}"))
-    return Data(read_dump(Source("--set", setting)))
+    return read_dump(Span(Source("--set", setting), 0, len(setting)))
 
 
-def _load(source: DataSource) -> Data:
+def _load(source: DataSource, array_order: str | None = None) -> Data:
     if isinstance(source, Data):
         return source
     if isinstance(source, Mapping):
         return Data({str(name): _as_array(name, value) for name, value in source.items()})
     text = read_source(source, limits.DATA_BYTES)
-    return _from_json(text) if text.text.lstrip().startswith("{") else Data(read_dump(text))
+    if text.text.lstrip().startswith("{"):
+        return _from_json(text)
+    whole = Span(text, 0, len(text.text))
+    return (read_dump if "<-" in text.text or "list" not in text.text else read_winbugs)(
+        whole, array_order
+    )
 
 
 def _from_json(source: Source) -> Data:
