@@ -21,3 +21,8 @@ class ModelText:
 
 def read_jags(text: str, locate: Locate, dialect: Dialect | None = None) -> ModelText:
     return ModelText(parse_fragment(text, "program", locate))
+
+
+def read_as_written(text: str, locate: Locate) -> ModelText:
+    """The tree with no dialect's rewrites. `program.span` covers the model proper."""
+    return ModelText(parse_fragment(text, "program", locate))

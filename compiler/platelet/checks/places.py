@@ -1,0 +1,116 @@
+"""One pass of a statement, for messages that speak of the user's own elements and numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from platelet.circuit.primitives import Value
+from platelet.circuit.values import is_constant, known
+from platelet.diagnostics import ModelError
+from platelet.network.bound import Block, Frame, Network, Term
+from platelet.network.tracing import NotReady, Ragged, Tracer, Undefined, cells_at
+from platelet.syntax import tree as t
+from platelet.syntax.printer import expression_text
+
+UNTRACEABLE = (ModelError, NotReady, Ragged, Undefined)
+_MOST_SHOWN = 6
+
+
+def shown(value: float) -> str:
+    if np.isnan(value):
+        return "undefined"
+    if np.isinf(value):
+        return "infinity" if value > 0 else "-infinity"
+    short = f"{value + 0.0:.8g}"
+    # 1.0000000001 must not read as the 1 that would have been valid.
+    return repr(float(value)) if float(short) != value and float(short).is_integer() else short
+
+
+def shown_all(values: np.ndarray) -> str:
+    numbers = [shown(value) for value in np.ravel(values)[:_MOST_SHOWN]]
+    if np.size(values) == 1:
+        return numbers[0]
+    return f"({', '.join(numbers)}{', ...' * (np.size(values) > _MOST_SHOWN)})"
+
+
+def listed(words: list[str], joint: str = "and") -> str:
+    return f" {joint} ".join([", ".join(words[:-1]), words[-1]] if words[1:] else words)
+
+
+@dataclass(frozen=True)
+class Place:
+    network: Network
+    block: Block
+    number: int  # of the pass
+
+    @classmethod
+    def of(cls, network: Network, term: Term, row: int) -> Place:
+        return cls(network, term.block, int(term.passes[row]))
+
+    @property
+    def frame(self) -> Frame:
+        return self.block.frame[np.array([self.number])]
+
+    @property
+    def when(self) -> str:
+        return self.frame.where(0)
+
+    @property
+    def _tracer(self) -> Tracer:
+        return Tracer(self.network.circuit, self.network.variables)
+
+    def value(self, expression: t.Expression) -> Value | None:
+        try:
+            return self._tracer.value(expression, self.frame)
+        except UNTRACEABLE:
+            return None
+
+    def cells(self, expression: t.Expression) -> np.ndarray | None:
+        """The elements that the expression names, if it is a variable or a part of one."""
+        if not isinstance(expression, t.Name | t.Index) or expression.name in self.frame.counters:
+            return None
+        if (variable := self.network.variables.get(expression.name)) is None:
+            return None
+        try:
+            subscripts = self._tracer.subscripts(expression, variable, self.frame)
+            return cells_at(expression, variable, subscripts, self.frame).ravel()
+        except UNTRACEABLE:
+            return None
+
+    def name(self, expression: t.Expression) -> str:
+        """`n[3]` for `n[i]`; any other expression as it is written."""
+        if isinstance(expression, t.Name | t.Index) and (c := self.cells(expression)) is not None:
+            return self.network.variables[expression.name].elements(c)
+        return expression_text(expression)
+
+    def given(self, expression: t.Expression) -> str:
+        """', as x[3] = -1': the known variables inside a formula."""
+        said = {}
+        for reference in (
+            () if isinstance(expression, t.Name | t.Index) else t.references(expression)
+        ):
+            value = None if reference.name in self.frame.counters else self.value(reference)
+            if value is not None and is_constant(value).all():
+                said[f"{self.name(reference)} = {shown_all(known(value))}"] = None
+        return f", as {listed([*said][:3])}" if said else ""
+
+    def definer(self, name: str, cell: int) -> Place | None:
+        """The pass that computes an element with <-."""
+        variable = self.network.variables[name]
+        if variable.owner[cell] < 0:
+            return None
+        block = self.network.blocks[variable.owner[cell]]
+        if not isinstance(block.relation, t.Deterministic):
+            return None
+        return Place(self.network, block, int(variable.owner_pass[cell]))
+
+
+def stochastic(term: Term) -> t.Stochastic:
+    assert isinstance(term.block.relation, t.Stochastic)
+    return term.block.relation
+
+
+def first_true(mask: np.ndarray) -> tuple[int, ...]:
+    return tuple(map(int, np.unravel_index(mask.argmax(), mask.shape)))
