@@ -3,37 +3,67 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Literal
 
-from platelet import limits
-from platelet.diagnostics import Source, Span
+from platelet import limits, specs
+from platelet.diagnostics import ModelError, Source, error
 from platelet.document import Document
 from platelet.files import read_source
-from platelet.syntax.reader import Dialect, read_jags
+from platelet.porting import recognition
+from platelet.porting.model_file import Reading, read_model_file
+from platelet.yamlspec import is_spec, read_spec
 
+__all__ = ["Reading", "read_all_models", "read_model", "read_text"]
 
-@dataclass(frozen=True)
-class Reading:
-    """How to settle what the files leave open."""
-
-    dialect: Dialect | None = None
-    model: int | None = None  # which of a script's models, from 1
-    run_r: bool = False
-    array_order: Literal["row", "column"] | None = None  # of arrays in list(...) data
+_AS_DATA = "name the model first, and give data with --data FILE"
 
 
 def read_model(path: str | os.PathLike[str], how: Reading) -> Document:
-    return read_text(read_source(path, limits.MODEL_BYTES), Path(path).parent, how)
+    return _read(*_open(path), how, every=False)[0]
 
 
 def read_all_models(path: str | os.PathLike[str], how: Reading) -> list[Document]:
     """Every model in the file, unless `how` chooses one."""
-    return [read_model(path, how)]
+    return _read(*_open(path), how, every=how.model is None)
 
 
 def read_text(source: Source, folder: Path, how: Reading) -> Document:
     """Files that the text names are looked for in `folder`."""
-    read = read_jags(source.text, lambda start, end: Span(source, start, end), how.dialect)
-    return Document(read.program, notes=read.notes)
+    return _read(source, folder, how, every=False)[0]
+
+
+def _open(path: str | os.PathLike[str]) -> tuple[Source, Path]:
+    name = os.fspath(path)
+    if not os.path.exists(name) or os.path.isdir(name):
+        if ready := specs.bundled(name):
+            return Source(name, read_source(ready, limits.MODEL_BYTES).text), ready.parent
+        near = get_close_matches(name, specs.library(), 1, cutoff=0.75)
+        if near and not os.path.exists(name):
+            message = (
+                f"cannot read {name}: there is no such file, and no bundled model of that name"
+            )
+            hint = f"did you mean {near[0]}? `platelet specs` lists the bundled models"
+            raise ModelError(error("unreadable-file", message, hint=hint))
+    return read_source(path, limits.MODEL_BYTES), Path(path).parent
+
+
+def _read(source: Source, folder: Path, how: Reading, every: bool) -> list[Document]:
+    text = source.text
+    if not text.strip():
+        hint = "a JAGS model looks like model { ... }"
+        raise ModelError(error("no-model", f"{source.name} is empty", hint=hint))
+    if recognition.is_binary(text):
+        message = f"{source.name} is not a text file, so it cannot be a model"
+        odc = "in WinBUGS, save the document as plain text" if "Documents." in text[:200] else None
+        raise ModelError(error("no-model", message, hint=odc or _AS_DATA))
+    if is_spec(text):
+        document = read_spec(source, folder)
+    elif recognition.is_data(text):
+        raise ModelError(error("no-model", f"{source.name} holds data, not a model", hint=_AS_DATA))
+    else:
+        document = read_model_file(source, how)
+    if how.model not in (None, 1):
+        message = f"there is no model {how.model}: {source.name} holds one model"
+        raise ModelError(error("no-model", message))
+    return [document]

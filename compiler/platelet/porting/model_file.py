@@ -1,0 +1,135 @@
+"""JAGS or BUGS text to a document, with the data and inits that WinBUGS keeps after a model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from platelet.diagnostics import Diagnostic, ModelError, Source, Span, note, warning
+from platelet.document import Document
+from platelet.syntax import tree as t
+from platelet.syntax.parser import Locate
+from platelet.syntax.reader import Dialect, read_jags
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to settle what the files leave open."""
+
+    dialect: Dialect | None = None
+    model: int | None = None  # which of a script's models, from 1
+    run_r: bool = False
+    array_order: Literal["row", "column"] | None = None  # of arrays in list(...) data
+
+
+def read_model_file(source: Source, how: Reading) -> Document:
+    return read_model_text(source.text, lambda start, end: Span(source, start, end), how)
+
+
+def read_model_text(text: str, locate: Locate, how: Reading) -> Document:
+    read = read_jags(text, locate, how.dialect)
+    document = Document(read.program, notes=read.notes)
+    return _with_lists(document, read.trailer, how) if read.trailer else document
+
+
+def variable_names(program: t.Program) -> list[str]:
+    """Every variable that the model defines or reads, without the loop counters."""
+    names = [declaration.name for declaration in program.declarations]
+    names += (r.name for d in program.declarations for r in t.references(*d.shape))
+    for relation, loops in t.relations(program.data + program.model):
+        counters = {loop.counter for loop in loops}
+        parts = (relation.target, *t.right_side(relation), *(loop.over for loop in loops))
+        names += (r.name for r in t.references(*parts) if r.name not in counters)
+    return list(dict.fromkeys(names))
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    shown = list(names)
+    more = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
+
+
+def _with_lists(document: Document, trailer: Span, how: Reading) -> Document:
+    from platelet.data import read_lists
+
+    try:
+        blocks = read_lists(trailer, how.array_order)
+    except ModelError as fault:
+        hint = "mend the lists after the model, or give all of the data with --data"
+        return replace(document, computed={"*": replace(fault.diagnostics[0], hint=hint)})
+    nodes = _Nodes(document.program)
+    certain = {name for b in blocks if nodes.constants & b.arrays.keys() for name in b.arrays}
+    data: dict[str, np.ndarray] = {}
+    inits, account = [], []
+    said: list[Diagnostic] = []
+    for block in blocks:
+        names = f"({listed(block.arrays, 5)})"
+        if not nodes.names & block.arrays.keys():
+            account.append(f"{names} left out, as the model uses none of them")
+            continue
+        if nodes.are_inits(block.arrays, data, certain | data.keys()):
+            inits.append(block.arrays)
+            account.append(f"{names} as initial values")
+        elif any(not _same(data.get(n, array), array) for n, array in block.arrays.items()):
+            message = f"a further data set {names} follows the model; only the first is used"
+            said.append(warning("several-data-sets", message, hint="give it with --data instead"))
+            continue
+        else:
+            data |= block.arrays
+            account.append(f"{names} as data")
+        said += block.notes
+    if account:
+        said.insert(0, note("lists-after-model", f"read after the model: {'; '.join(account)}"))
+    notes = (*document.notes, *dict.fromkeys(said))
+    return replace(document, data=data or None, inits=tuple(inits), notes=notes)
+
+
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    return np.array_equal(a, b, equal_nan=True)
+
+
+class _Nodes:
+    """The kinds of a model's variables, as far as they show without data."""
+
+    def __init__(self, program: t.Program) -> None:
+        self.names = set(variable_names(program))
+        parents: dict[str, set[str]] = {}
+        self.random = set()
+        for relation, _ in t.relations(program.data + program.model):
+            read = {r.name for r in t.references(*t.right_side(relation))}
+            parents.setdefault(relation.target.name, set()).update(read)
+            if isinstance(relation, t.Stochastic):
+                self.random.add(relation.target.name)
+        self.constants = self.names - parents.keys()
+        above = {name: self._random_above(name, parents) for name in self.random}
+        informed = set().union(*above.values())
+        self.leaves = self.random - informed
+        self.priors = {name for name in informed if not above[name]}
+
+    def _random_above(self, name: str, parents: dict[str, set[str]]) -> set[str]:
+        seen, pending = {name}, list(parents[name])
+        while pending:
+            if (parent := pending.pop()) not in seen:
+                seen.add(parent)
+                pending += () if parent in self.random else parents.get(parent, ())
+        return (seen & self.random) - {name}
+
+    def are_inits(
+        self, arrays: dict[str, np.ndarray], data: dict[str, np.ndarray], given: set[str]
+    ) -> bool:
+        if self.constants & arrays.keys():
+            return False
+        leaves = self.leaves & arrays.keys()
+        if self.priors & arrays.keys():
+            # An observed covariate can have a prior too, but then it comes with the outcome.
+            return not leaves or bool(self.leaves & given) or self.priors <= arrays.keys()
+        # Initial values of an outcome fill just the gaps in its data.
+        return all(
+            name in data
+            and data[name].shape == arrays[name].shape
+            and (np.isnan(data[name]) | np.isnan(arrays[name])).all()
+            for name in leaves
+        )
