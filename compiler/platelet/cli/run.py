@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from enum import StrEnum
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from platelet.cli.common import (
+    AT_FAULT,
     NOT_CONVERGED,
     DataOption,
     DialectOption,
@@ -25,15 +23,14 @@ from platelet.cli.common import (
     reporting,
     tell,
 )
+from platelet.cli.destinations import input_files, refuse
+from platelet.cli.fitting import MaxTimeOption, MonitorOption, SeedOption, fitted, progress_bar
+from platelet.cli.outputs import Outputs
+from platelet.diagnostics import error
 
 if TYPE_CHECKING:
-    from platelet.settings import Progress
-
-
-class MethodChoice(StrEnum):
-    auto = "auto"
-    exact = "exact"
-    mcmc = "mcmc"
+    from platelet.analysis import Analysis
+    from platelet.settings import Settings
 
 
 def run(
@@ -44,80 +41,102 @@ def run(
         list[str] | None,
         typer.Option(metavar="FILE", help="Starting values; repeat for further chains."),
     ] = None,
-    monitor: Annotated[
-        list[str] | None, typer.Option(metavar="A,B", help="The nodes to report.")
-    ] = None,
+    monitor: MonitorOption = None,
     prob: Annotated[
         list[str] | None,
         typer.Option(metavar="EXPR", help="Report the probability of, say, 'rho > 1'."),
     ] = None,
+    prior: Annotated[
+        bool, typer.Option("--prior", help="Leave the observations out, and simulate forward.")
+    ] = False,
     method: Annotated[
-        MethodChoice, typer.Option(help="auto answers exactly where it can.")
-    ] = MethodChoice.auto,
-    chains: Annotated[int | None, typer.Option(min=1)] = None,
-    draws: Annotated[int | None, typer.Option(min=4, help="Fix the draws of each chain.")] = None,
-    target_ess: Annotated[
-        float, typer.Option(min=1, help="Run until each monitored node has this ESS.")
-    ] = 1000,
-    max_time: Annotated[
-        float, typer.Option(min=0, metavar="SECONDS", help="Stop sampling after this long.")
-    ] = 500,
-    seed: Annotated[
-        int | None, typer.Option(min=0, help="The same seed gives the same numbers.")
+        Literal["auto", "exact", "mcmc"], typer.Option(help="auto answers exactly where it can.")
+    ] = "auto",
+    engine: Annotated[
+        Literal["native", "pymc"], typer.Option(help="Whose sampler runs the chains.")
+    ] = "native",
+    chains: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="As many as a script asks for, or 4.")
     ] = None,
-    prior: Annotated[bool, typer.Option("--prior", help="Leave the observations out.")] = False,
-    engine: Annotated[Literal["native", "pymc"], typer.Option()] = "native",
+    draws: Annotated[
+        int | None, typer.Option(min=4, metavar="N", help="Fix the draws of each chain.")
+    ] = None,
+    target_ess: Annotated[
+        float, typer.Option(min=1, metavar="N", help="Run until each monitored node has this ESS.")
+    ] = 1000,
+    max_time: MaxTimeOption = 500,
+    seed: SeedOption = None,
     as_json: JsonOption = False,
+    out: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Save the draws: .nc for ArviZ, or .csv."),
+    ] = None,
+    coda: Annotated[
+        str | None, typer.Option(metavar="STEM", help="Write STEMindex.txt, STEMchain1.txt, ...")
+    ] = None,
+    plot: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Densities and traces: .png, .svg or .pdf.")
+    ] = None,
+    belief_ratio: Annotated[
+        str | None,
+        typer.Option(metavar="NODE", help="Make --plot draw the relative belief updating ratio."),
+    ] = None,
+    report: Annotated[
+        str | None, typer.Option(metavar="FILE.html", help="Write it all on one page.")
+    ] = None,
     dialect: DialectOption = None,
     number: NumberOption = None,
     run_r: RunROption = False,
     order: OrderOption = None,
 ) -> None:
-    """Compute the posterior.
+    """Compute the posterior. Ctrl-C stops early and keeps the draws made so far.
 
-    Example: platelet run rats.bug --data rats-data.R --monitor alpha0,sigma
+    Example: platelet run rats.bug --data rats-data.R --monitor alpha0,sigma --out rats.nc
     """
-    with reporting(as_json), progress_bar() as progress:
-        from platelet.settings import Settings
+    from platelet.settings import Settings
 
-        analysis = open_model(model, data, set_, dialect, number, run_r, order)
+    outputs = Outputs(out or (), () if coda is None else [(coda, ())], plot, belief_ratio, report)
+    named = [model, *(data or ()), *(inits or ())]
+    if faults := outputs.faults(chains or 1, input_files(named, ())):
+        refuse(faults, as_json)
+    try:
         settings = Settings(
-            monitor=monitor or (), prob=prob or (), method=method.value, draws=draws,
-            chains=chains or analysis.document.chains or Settings.chains, prior=prior, engine=engine,
-            inits=analysis.read_inits(inits or ()), target_ess=target_ess, max_time=max_time,
-            progress=progress, **({} if seed is None else {"seed": seed}),
+            monitor=monitor or (), prob=prob or (), prior=prior, method=method, engine=engine,
+            draws=draws, target_ess=target_ess, max_time=max_time,
+            log_likelihood=outputs.need_log_likelihood, **({} if seed is None else {"seed": seed}),
         )  # fmt: skip
-        fit = analysis.fit(settings)
+    except ValueError as problem:
+        refuse([error("wrong-call", str(problem))], as_json)
+    with reporting(as_json), progress_bar() as progress:
+        analysis = open_model(model, data, set_, dialect, number, run_r, order)
+        document = analysis.document
+        settings = replace(
+            settings, chains=chains or document.chains or Settings.chains, progress=progress,
+            inits=analysis.read_inits(inits or ()),
+        )  # fmt: skip
+        # Draws of the prior must not take the place of a script's results.
+        if coda is None and not prior:
+            outputs = replace(outputs, coda=[*dict(document.coda).items()])
+        if faults := outputs.faults(settings.chains, input_files(named, [document])):
+            refuse(faults, as_json)
+        if belief_ratio is not None:
+            settings = _also_monitoring(belief_ratio, analysis, settings)
+        fit = fitted(analysis, settings)
+    # The files come first, so that a reader who closes the pipe does not cost them.
+    fit.diagnostics += outputs.write(analysis, fit)
     tell(fit.diagnostics)
     if as_json:
         print_json(fit.as_json())
     else:
         print(fit)
+    if any(diagnostic.severity == "error" for diagnostic in fit.diagnostics):
+        raise typer.Exit(AT_FAULT)
     raise typer.Exit(0 if fit.converged else NOT_CONVERGED)
 
 
-@contextmanager
-def progress_bar() -> Iterator[Progress]:
-    """Shown on a terminal, from the first report on."""
-    bar = None
+def _also_monitoring(node: str, analysis: Analysis, settings: Settings) -> Settings:
+    from platelet.network.quantities import default_monitors
 
-    def report(stage: str, share: float) -> None:
-        nonlocal bar
-        if bar is None:
-            from rich import console, progress
-
-            columns = (
-                progress.TextColumn("{task.description}"),
-                progress.BarColumn(),
-                progress.TimeElapsedColumn(),
-            )
-            bar = progress.Progress(*columns, console=console.Console(stderr=True), transient=True)
-            bar.add_task(stage, total=1.0)
-            bar.start()
-        bar.update(bar.task_ids[0], description=stage, completed=min(share, 0.99))
-
-    try:
-        yield report if sys.stderr.isatty() else lambda stage, share: None
-    finally:
-        if bar:
-            bar.stop()
+    usual = settings.monitor or analysis.document.monitor
+    usual = usual or default_monitors(analysis.checked(settings.seed, settings.prior)[0])
+    return replace(settings, monitor=[*usual, node])

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,16 +14,32 @@ import numpy as np
 from platelet.diagnostics import Diagnostic
 from platelet.document import Document
 from platelet.network.bound import Network
+from platelet.network.quantities import DEVIANCE
+from platelet.results.criteria import Dic
 from platelet.results.draws import Draws
+from platelet.results.observations import censored_variables
 from platelet.results.summary import PERCENTS, Row, finite
-from platelet.results.table import summary_table
+from platelet.results.table import summary_text
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+_PUBLIC = (
+    "converged", "diagnostics", "method", "plot", "probabilities", "save", "seed", "summary",
+    "timings", "to_arviz",
+)  # fmt: skip
 
 
 @dataclass(repr=False, eq=False)
 class Fit:
+    """What `Model.fit` returns. Printing it gives the summary table.
+
+    Public: the methods `summary`, `to_arviz`, `plot` and `save`, and the attributes `method`,
+    `converged`, `probabilities`, `diagnostics`, `timings` and `seed`. The constructor and all
+    other members serve platelet's own passes, and may change in any release.
+    """
+
     method: Literal["exact", "mcmc"]
     converged: bool
     rows: dict[str, Row]
@@ -62,6 +80,52 @@ class Fit:
             columns=["mean", "sd", *(f"{p:g}%" for p in PERCENTS), *extra],
         )
 
+    def to_arviz(self) -> Any:
+        """The draws and the data: a DataTree for ArviZ 1, an InferenceData for earlier versions."""
+        from platelet.results.netcdf import as_tree, for_arviz
+
+        return for_arviz(as_tree(self))
+
+    def plot(self) -> Figure:
+        """The density of each monitored element, and its trace if it was sampled."""
+        from matplotlib import pyplot
+
+        from platelet.results.plots import fit_figure
+
+        figure, _ = fit_figure(self, pyplot.figure())
+        if "inline" in pyplot.get_backend():
+            pyplot.close(figure)  # or a notebook would show it twice
+        return figure
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write what `to_arviz` gives to a .nc file, or the draws to a .csv file."""
+        match PurePath(path).suffix.lower():
+            case ".nc":
+                from platelet.results.netcdf import write_netcdf
+
+                write_netcdf(self, path)
+            case ".csv":
+                from platelet.results.text_files import write_csv
+
+                write_csv(self.draws, path)
+            case _:
+                raise ValueError(f"{os.fspath(path)} must end in .nc or .csv")
+
+    @cached_property
+    def dic(self) -> Dic | None:
+        """If the deviance is monitored, and is not a variable of the user's own."""
+        if DEVIANCE not in self.rows or not self.network or DEVIANCE in self.network.variables:
+            return None
+        if not any(term.observed for term in self.network.terms):
+            return None
+        note = None
+        if censored := censored_variables(self.network):
+            note = (
+                f"as in JAGS, censored and rounded values ({', '.join(censored)}) add nothing to the "
+                "deviance, so this DIC cannot rank models; platelet compare counts them"
+            )
+        return Dic.of(self.draws.elements()[DEVIANCE], note)
+
     def as_json(self) -> dict[str, Any]:
         return {
             "method": self.method,
@@ -71,7 +135,16 @@ class Fit:
             "diagnostics": [diagnostic.as_json() for diagnostic in self.diagnostics],
             "timings": self.timings,
             "seed": self.seed,
+            **({"dic": self.dic.as_json()} if self.dic else {}),
         }
 
     def __repr__(self) -> str:
-        return summary_table(self.rows, self.probabilities)
+        return summary_text(self)
+
+    def _repr_html_(self) -> str:
+        from platelet.results.page import notebook_html
+
+        return notebook_html(self)
+
+    def __dir__(self) -> list[str]:
+        return list(_PUBLIC)

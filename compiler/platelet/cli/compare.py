@@ -1,0 +1,217 @@
+"""platelet compare"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from platelet.cli.common import (
+    AT_FAULT,
+    NOT_CONVERGED,
+    DataOption,
+    DialectOption,
+    JsonOption,
+    NumberOption,
+    OrderOption,
+    RunROption,
+    SetOption,
+    open_model,
+    print_json,
+    reporting,
+    tell,
+)
+from platelet.cli.destinations import (
+    PICTURES,
+    input_files,
+    refuse,
+    unwritable,
+    write_all,
+    wrong_ending,
+)
+from platelet.cli.fitting import MaxTimeOption, MonitorOption, SeedOption, fitted, progress_bar
+from platelet.cli.outputs import save_figure
+from platelet.diagnostics import ModelError, error, warning
+
+if TYPE_CHECKING:
+    from platelet.analysis import Analysis
+    from platelet.results.comparison import Comparison
+    from platelet.results.fit import Fit
+    from platelet.settings import Settings
+
+
+def compare(
+    models: Annotated[
+        list[str],
+        typer.Argument(metavar="A B ...", help="Models, or .nc files from platelet run --out."),
+    ],
+    data: DataOption = None,
+    set_: SetOption = None,
+    monitor: MonitorOption = None,
+    max_time: MaxTimeOption = 500,
+    seed: SeedOption = None,
+    as_json: JsonOption = False,
+    plot: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Overlaid densities: .png, .svg or .pdf.")
+    ] = None,
+    dialect: DialectOption = None,
+    number: NumberOption = None,
+    run_r: RunROption = False,
+    order: OrderOption = None,
+) -> None:
+    """Set models side by side, with DIC and PSIS-LOO if they saw the same observations.
+
+    Example: platelet compare model-a model-b --monitor rho --plot rho.png
+    """
+    from platelet.settings import Settings
+
+    faults = wrong_ending("--plot", plot, PICTURES)
+    if plot and not faults:
+        faults += unwritable([plot], input_files([*models, *(data or ())], ()))
+    if len(set(models)) < max(2, len(models)):
+        faults.append(error("wrong-call", "compare needs two or more models, each named once"))
+    if not max_time >= 0:
+        faults.append(error("wrong-call", "--max-time must be a number of seconds"))
+    if faults:
+        refuse(faults, as_json)
+    with reporting(as_json), progress_bar() as progress:
+        analyses = {}
+        for name in models:
+            if not _is_saved(name):
+                with _concerning(name):
+                    analyses[name] = open_model(name, data, set_, dialect, number, run_r, order)
+        settings = Settings(monitor=monitor or (), max_time=max_time, progress=progress)
+        settings = replace(
+            settings, log_likelihood=True, **({} if seed is None else {"seed": seed})
+        )
+        comparison = _compared(models, analyses, settings)
+    if (data or set_) and len(analyses) < len(models):
+        message = "--data and --set do not change results that were saved"
+        comparison.diagnostics.append(warning("unused-data", message))
+    if plot:
+        comparison.diagnostics += write_all([(plot, lambda: _plot(comparison, plot))])
+    tell(comparison.diagnostics)
+    if as_json:
+        print_json(comparison.as_json())
+    else:
+        print(comparison)
+    if any(diagnostic.severity == "error" for diagnostic in comparison.diagnostics):
+        raise typer.Exit(AT_FAULT)
+    raise typer.Exit(0 if comparison.converged else NOT_CONVERGED)
+
+
+def _is_saved(path: str) -> bool:
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
+@contextmanager
+def _concerning(name: str) -> Iterator[None]:
+    """Say which of the models is at fault."""
+    try:
+        yield
+    except ModelError as fault:
+        said = [
+            d if d.file == name or name in d.message else replace(d, message=f"{name}: {d.message}")
+            for d in fault.diagnostics
+        ]
+        raise ModelError(*said) from None
+
+
+def _compared(
+    names: Sequence[str], analyses: Mapping[str, Analysis], settings: Settings
+) -> Comparison:
+    from platelet.network.quantities import DEVIANCE, default_monitors
+    from platelet.results.comparison import Comparison
+    from platelet.results.observations import observations
+
+    # Every model is checked before any is sampled.
+    fits, seen, offered, usual = {}, {}, {}, {}
+    for name in names:
+        if name in analyses:
+            with _concerning(name):
+                network = analyses[name].checked(settings.seed)[0]
+            offered[name] = {*network.variables, DEVIANCE}
+            usual[name] = _split(analyses[name].document.monitor) or default_monitors(network)
+        else:
+            from platelet.results.saved import read_fit
+
+            fits[name], seen[name] = read_fit(name)
+            usual[name] = list(dict.fromkeys(map(_variable, fits[name].rows)))
+            offered[name] = set(usual[name])
+    monitors = _monitors(_split(settings.monitor), offered, usual)
+    for name in names:
+        if name in analyses:
+            analysis = analyses[name]
+            own = replace(settings, monitor=monitors[name], inits=analysis.read_inits(()))
+            with _concerning(name):
+                fit = fitted(analysis, replace(own, chains=analysis.document.chains or own.chains))
+            assert fit.network
+            fits[name], seen[name] = fit, observations(fit.network, fit.log_likelihood)
+        else:
+            _narrow(fits[name], monitors[name])
+    return Comparison({name: fits[name] for name in names}, {name: seen[name] for name in names})
+
+
+def _split(monitors: Sequence[str]) -> list[str]:
+    parts = [part for text in monitors for part in re.findall(r"(?:[^,\[]|\[[^\]]*\]?)+", text)]
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _variable(monitor: str) -> str:
+    return monitor.partition("[")[0].strip()
+
+
+def _monitors(
+    asked: list[str], offered: Mapping[str, set[str]], usual: Mapping[str, list[str]]
+) -> dict[str, list[str]]:
+    """Each model reports what it has of the nodes asked for, or of any model's usual ones."""
+    for text in asked:
+        if not any(_variable(text) in variables for variables in offered.values()):
+            raise ModelError(error("unknown-monitor", f"none of the models has {_variable(text)}"))
+    chosen = {}
+    for name, variables in offered.items():
+        own = set(map(_variable, usual[name]))
+        others = [_variable(text) for texts in usual.values() for text in texts]
+        wanted = asked or [*usual[name], *(other for other in others if other not in own)]
+        chosen[name] = [text for text in dict.fromkeys(wanted) if _variable(text) in variables]
+        chosen[name] = chosen[name] or usual[name]
+    return chosen
+
+
+def _narrow(fit: Fit, monitors: Sequence[str]) -> None:
+    """Keep the rows of a saved fit that the monitors name."""
+
+    def within(subscript: str, wanted: str) -> bool:
+        ends = [end.strip() for end in wanted.split(":")]
+        if ends != [""] and not all(map(str.isdecimal, ends)):
+            message = f"a saved result can be subscripted only by numbers, not by {wanted}"
+            raise ModelError(error("unknown-monitor", message))
+        return ends == [""] or int(ends[0]) <= int(subscript) <= int(ends[-1])
+
+    def names(monitor: str, label: str) -> bool:
+        has, wanted = (text.partition("[")[2].rstrip("]").split(",") for text in (label, monitor))
+        return _variable(monitor) == _variable(label) and (
+            has == [""] or all(map(within, has, wanted))
+        )
+
+    fit.rows = {k: row for k, row in fit.rows.items() if any(names(m, k) for m in monitors)}
+
+
+def _plot(comparison: Comparison, path: str) -> str | None:
+    from platelet.results.plots import overlaid, varying
+
+    fits = comparison.fits
+    worth = {label for fit in fits.values() for label in varying(fit)}
+    shared = {label for label in worth if sum(label in fit.rows for fit in fits.values()) > 1}
+    labels = sorted((k for k in comparison.labels if k in worth), key=lambda k: k not in shared)
+    figure, remark = overlaid(fits, labels)
+    save_figure(figure, path)
+    return remark
