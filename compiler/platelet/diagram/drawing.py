@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from platelet.diagram.figure import Figure, Node, Role
+from platelet.diagram.figure import Figure, Node, Place, Role
 from platelet.diagram.notation import Line, Notation, plain
 
 INK, FAINT, RED = "#1a1a1a", "#777777", "#c4161c"
@@ -32,6 +32,11 @@ class Drawing:
     def ids(self) -> dict[Node, str]:
         """No name of the user's is ever an identifier in an output."""
         return {node: f"n{number}" for number, node in enumerate(self.figure.nodes, 1)}
+
+    @cached_property
+    def plate_ids(self) -> dict[Place, str]:
+        places = (n.place[: k + 1] for n in self.figure.nodes for k in range(len(n.place)))
+        return {place: f"plate{k}" for k, place in enumerate(dict.fromkeys(places), 1)}
 
     def lines(self, node: Node) -> list[Line]:
         shown = self.distributions and node.role != "constant"

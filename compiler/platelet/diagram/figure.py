@@ -52,24 +52,14 @@ class Edge:
     stochastic: bool
     lag: int | None = 0  # how many passes back the parent is read; None if that varies
 
-    @property
-    def label(self) -> str:
-        if self.lag is None:
-            return "lag"
-        return f"lag {self.lag}" if self.lag > 0 else f"lead {-self.lag}" if self.lag else ""
-
 
 @dataclass
 class Nest:
     """What lies directly in one plate."""
 
+    place: Place = ()
     nodes: list[Node] = field(default_factory=list)
     plates: dict[Plate, Nest] = field(default_factory=dict)
-
-    def all_nodes(self) -> Iterator[Node]:
-        yield from self.nodes
-        for inner in self.plates.values():
-            yield from inner.all_nodes()
 
 
 @dataclass(frozen=True)
@@ -77,6 +67,24 @@ class Figure:
     nodes: tuple[Node, ...]
     edges: tuple[Edge, ...]
     focus: frozenset[Node] = frozenset()
+
+    @property
+    def size(self) -> int:
+        return len(self.nodes) + len(self.edges)
+
+    def arrows(self) -> Iterator[tuple[Edge, str]]:
+        """The edges with their labels. All the lags between two nodes share one arrow."""
+        alike: dict[tuple[Node, Node, bool], list[Edge]] = {}
+        for edge in self.edges:
+            alike.setdefault((edge.parent, edge.child, edge.lag == 0), []).append(edge)
+        for edges in alike.values():
+            lags = sorted(edge.lag for edge in edges if edge.lag)
+            words = [
+                f"{word} {', '.join(map(str, steps))}"
+                for word, sign in (("lag", 1), ("lead", -1))
+                if (steps := sorted(sign * lag for lag in lags if sign * lag > 0))
+            ]
+            yield edges[0], "lag" if any(e.lag is None for e in edges) else ", ".join(words)
 
     def only(self, kept: Iterable[Node]) -> Figure:
         chosen = set(kept)
@@ -91,7 +99,7 @@ class Figure:
         for node in self.nodes:
             nest = top
             for plate in node.place:
-                nest = nest.plates.setdefault(plate, Nest())
+                nest = nest.plates.setdefault(plate, Nest((*nest.place, plate)))
             nest.nodes.append(node)
         return top
 
@@ -109,11 +117,10 @@ class Figure:
 
 
 def merged(edges: Iterable[Edge]) -> tuple[Edge, ...]:
-    """For each pair of nodes, at most one plain edge and one lag edge."""
-    kept: dict[tuple[Node, Node, bool], Edge] = {}
+    """One edge for each pair of nodes and each lag, stochastic if any of its like is."""
+    kept: dict[tuple[Node, Node, int | None], Edge] = {}
     for edge in edges:
-        key = (edge.parent, edge.child, edge.lag == 0)
-        other = kept.get(key, edge)
-        lag = edge.lag if edge.lag == other.lag else None
-        kept[key] = Edge(edge.parent, edge.child, edge.stochastic or other.stochastic, lag)
+        key = (edge.parent, edge.child, edge.lag)
+        if edge.stochastic or key not in kept:
+            kept[key] = edge
     return tuple(kept.values())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import count
 
 from platelet.diagram.drawing import FAINT, FILL, INK, RED, Drawing
 from platelet.diagram.figure import Nest, Node
@@ -12,9 +11,9 @@ from platelet.diagram.notation import Line, Run
 
 def mermaid_source(drawing: Drawing) -> str:
     figure, ids = drawing.figure, drawing.ids
-    lines = list(_nest(drawing, figure.nested(), count(1)))
-    for edge in figure.edges:
-        arrow = ("-->" if edge.stochastic else "-.->") + (f"|{edge.label}|" if edge.label else "")
+    lines = list(_nest(drawing, figure.nested()))
+    for edge, label in figure.arrows():
+        arrow = ("-->" if edge.stochastic else "-.->") + (f'|"{label}"|' if label else "")
         lines.append(f"{ids[edge.parent]} {arrow} {ids[edge.child]}")
     for role in dict.fromkeys(node.role for node in figure.nodes):
         ink = RED if role == "missing" else INK
@@ -24,12 +23,12 @@ def mermaid_source(drawing: Drawing) -> str:
     return "flowchart TB\n" + "".join(f"  {line}\n" for line in lines)
 
 
-def _nest(drawing: Drawing, nest: Nest, numbers: Iterator[int]) -> Iterator[str]:
+def _nest(drawing: Drawing, nest: Nest) -> Iterator[str]:
     yield from (_node(drawing, node) for node in nest.nodes)
     for plate, inner in nest.plates.items():
-        name = f"plate{next(numbers)}"
+        name = drawing.plate_ids[inner.place]
         yield f"subgraph {name} [{_markup([drawing.notation.plate(plate)])}]"
-        yield from (f"  {line}" for line in _nest(drawing, inner, numbers))
+        yield from (f"  {line}" for line in _nest(drawing, inner))
         yield "end"
         yield f"style {name} fill:none,stroke:{FAINT}"
 

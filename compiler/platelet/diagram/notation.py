@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from platelet.diagram.figure import Node, Plate
+from platelet.diagram.subscripts import shifted
 from platelet.syntax import tree as t
 from platelet.syntax.printer import distribution_text, expression_text
 
@@ -60,7 +61,8 @@ class Notation:
         else:
             words = re.split(r"([._]|\d+)", name)
             base = Run(name if name in self.spelt_out else "".join(_GREEK.get(w, w) for w in words))
-        return (base, Run(",".join(index), True, True)) if index else (base,)
+        parts = re.split(r"(\b[^\W\d]\b)", ",".join(index))  # single letters are italic
+        return (base, *(Run(part, k % 2 == 1, True) for k, part in enumerate(parts) if part))
 
     def label(self, node: Node) -> Line:
         return self.symbol(node.name, node.subscripts)
@@ -70,7 +72,9 @@ class Notation:
         match plate.over:
             case t.Binary(":", first, last):
                 ends = [self._formula(_bare(end)) for end in (first, last)]
-                return _joined([counter, Run(" = "), *ends[0], Run(", …, "), *ends[1]])
+                two = shifted(first)[0] is None and shifted(last) == (None, shifted(first)[1] + 1)
+                between = Run(", " if two else ", …, ")
+                return _joined([counter, Run(" = "), *ends[0], between, *ends[1]])
         return _joined([counter, Run(" ∈ "), *self._formula(expression_text(plate.over))])
 
     def definition(self, node: Node) -> list[Line]:
@@ -90,7 +94,7 @@ class Notation:
             else:
                 subscripts, position = _subscripts_at(text, position)
                 runs += self.symbol(match[0], subscripts)
-            if sum(len(run.text) for run in runs) > _LONGEST_FORMULA < len(text) - position + 40:
+            if sum(len(run.text) for run in runs) > _LONGEST_FORMULA and len(text) > position + 4:
                 return _joined([*runs, Run(" …")])
         return _joined([*runs, _signs(text[position:][: 2 * _LONGEST_FORMULA])])
 

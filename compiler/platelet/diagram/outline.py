@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from platelet.diagram.drawing import Drawing
-from platelet.diagram.figure import Edge, Nest, Node
+from platelet.diagram.figure import Nest, Node
 from platelet.diagram.notation import plain
 from platelet.syntax.printer import expression_text
 
@@ -14,7 +15,9 @@ _WORDS = {"unknown": "stochastic", "missing": "NO PRIOR"}
 
 
 def outline(drawing: Drawing) -> str:
-    incoming = drawing.figure.incoming()
+    incoming = defaultdict(list)
+    for edge, label in drawing.figure.arrows():
+        incoming[edge.child].append(edge.parent.text + (f" ({label})" if label else ""))
     rows = list(_rows(drawing.figure.nested(), ""))
     nodes = [(start, node) for start, node in rows if node]
     width = min(_WIDEST_NAME, max((len(start) for start, _ in nodes), default=0))
@@ -24,7 +27,7 @@ def outline(drawing: Drawing) -> str:
         if node is None:
             lines.append(start)
             continue
-        parents = ", ".join(map(_parent, incoming[node]))
+        parents = ", ".join(incoming[node])
         said = f"from {parents}" if parents else ""
         if drawing.distributions and node.relations:
             said = "; ".join(node.statements())
@@ -41,7 +44,3 @@ def _rows(nest: Nest, margin: str) -> Iterator[tuple[str, Node | None]]:
         yield f"{margin}+- {plate.counter} in {expression_text(plate.over)}", None
         yield from _rows(inner, margin + "|  ")
         yield f"{margin}+-", None
-
-
-def _parent(edge: Edge) -> str:
-    return edge.parent.text + (f" ({edge.label})" if edge.label else "")

@@ -119,16 +119,12 @@ def _shared(places: Sequence[Place]) -> Place:
 
 
 def _settle(node: Node, uses: list[tuple[t.Reference, tuple[t.Loop, ...]]]) -> None:
-    """Put a top node in the plates whose counters its subscripts name, where it is read most."""
+    """Put a top node where it is read most, in the innermost plate that its subscripts name."""
     places: dict[Place, list[t.Reference]] = defaultdict(list)
     for reference, loops in uses:
         needed = {part.name for part in t.references(*t.operands(reference))}
-        kept: list[t.Loop] = []
-        for loop in reversed(loops):
-            if loop.counter in needed:
-                kept.insert(0, loop)
-                needed |= {part.name for part in t.references(loop.over)}
-        places[_place(kept)].append(reference)
+        depth = max((k for k, loop in enumerate(loops, 1) if loop.counter in needed), default=0)
+        places[_place(loops[:depth])].append(reference)
     node.place = max(places, key=lambda place: (bool(place), len(places[place])))
     node.subscripts = _common_subscripts(places[node.place])
 

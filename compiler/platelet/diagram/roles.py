@@ -9,6 +9,8 @@ from platelet.diagram.figure import Role
 from platelet.network.bound import Network
 from platelet.syntax import tree as t
 
+_LACKS = ("missing-prior", "missing-value")
+
 
 class Roles:
     """Without a network nothing is missing, and only a data block makes a node observed."""
@@ -17,7 +19,7 @@ class Roles:
         self.graph, self.network = graph, network
         self.blocks = {id(b.relation): b for b in network.blocks} if network else {}
         faults = network.faults if network else ()
-        self.holes = {fault.span for fault in faults if fault.code == "missing-prior"}
+        self.holes = {fault.span for fault in faults if fault.code in _LACKS}
 
     def of_top_node(self, reference: t.Reference) -> Role:
         own = self.graph.nodes[reference.name]

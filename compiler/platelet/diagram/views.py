@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
@@ -52,25 +52,24 @@ def collapsed(figure: Figure) -> Figure:
     incoming = figure.incoming()
 
     def bypassing(last: Edge) -> Iterator[Edge]:
-        # Routes without a lag go first, so that a node on a cycle is met by its shortest lag.
-        seen, pending = set(), deque([last])
+        lags: dict[Node, set[int | None]] = defaultdict(set)
+        pending = deque([last])
         while pending:
             edge = pending.popleft()
             if edge.parent not in hidden:
                 if edge.lag != 0 or edge.parent is not edge.child:
                     yield edge
-            elif (edge.parent, edge.lag == 0) not in seen:
-                seen.add((edge.parent, edge.lag == 0))
+                continue
+            seen = lags[edge.parent]
+            # A deterministic recurrence would give ever longer lags.
+            lag = edge.lag if edge.lag in seen or len(seen) < 3 else None
+            if lag not in seen:
+                seen.add(lag)
                 for step in incoming[edge.parent]:
-                    lag = None if edge.lag is None or step.lag is None else edge.lag + step.lag
-                    longer = Edge(step.parent, last.child, last.stochastic, lag)
-                    (pending.appendleft if step.lag == 0 else pending.append)(longer)
+                    total = None if lag is None or step.lag is None else lag + step.lag
+                    pending.append(Edge(step.parent, last.child, last.stochastic, total))
 
     edges = merged(e for last in figure.edges if last.child not in hidden for e in bypassing(last))
-    # Outside a recurrence a lag says nothing: a parameter acts on this pass and on all before.
-    plain = {(e.parent, e.child) for e in edges if e.lag == 0}
-    edges = merged(
-        e if e.parent.place and (e.parent, e.child) not in plain else replace(e, lag=0)
-        for e in edges
-    )
+    # A parameter that enters a recurrence acts on all later passes, which is no lag of its own.
+    edges = merged(e if e.parent.place else replace(e, lag=0) for e in edges)
     return Figure(tuple(n for n in figure.nodes if n not in hidden), edges, figure.focus)
