@@ -9,18 +9,49 @@ from __future__ import annotations
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 from platelet import limits
-from platelet.diagnostics import Span
+from platelet.diagnostics import ModelError, Source, Span, error
 from platelet.syntax import tree as t
 from platelet.syntax.printer import declaration_text, expression_text, relation_text
+from platelet.syntax.reader import read_as_written, read_jags
 
 INDENT = "  "
+_MARKED = re.compile(r"model\s*;", re.IGNORECASE)
 _CLOSING = re.compile(r"[\s;)]*\}")
 
 
-def program_text(program: t.Program) -> str:
-    """JAGS text that parses to the same tree and holds every comment."""
+def file_text(source: Source) -> str:
+    """A model file laid out. Prose before the model and data after it stay as they are."""
+    program = read_as_written(source.text, partial(Span, source)).program
+    start, end = program.span.start, program.span.end
+    inside = tuple(c for c in program.comments if start <= c.span.start < end)
+    before, after = source.text[:start], source.text[end:]
+    model = program_text(replace(program, comments=inside), as_written=True).rstrip("\n")
+    text = re.sub(r"(?m)^[ \t]+\Z", "", before) + model + (after if after.strip() else "\n")
+    if _content(Source(source.name, text)) != _content(source):
+        message = f"laying out {source.name} would change how it is read, so it is left as it is"
+        raise ModelError(error("not-laid-out", message, program.span))
+    return text
+
+
+def _content(source: Source) -> tuple[t.Program, t.Program | None, list[str]]:
+    """All that the layout must keep: the tree, what its dialect makes of it, and the comments."""
+    program = read_as_written(source.text, partial(Span, source)).program
+    try:
+        meaning = read_jags(source.text, partial(Span, source)).program
+    except ModelError:
+        meaning = None
+    return program, meaning, [comment_text(comment) for comment in program.comments]
+
+
+def program_text(program: t.Program, as_written: bool = False) -> str:
+    """JAGS text that parses to the same tree and holds every comment.
+
+    `as_written` keeps the semicolon of `model;`, which JAGS rejects and so marks a WinBUGS file.
+    """
     limits.allow_deep_trees()
     page = Page(program)
     if declarations := program.declarations:
@@ -35,7 +66,8 @@ def program_text(program: t.Program) -> str:
         if statements or word == "model":
             start, end = page.extent(word, statements)
             page.lead(start, 0)
-            _block(page, word, statements, end, 0)
+            marked = as_written and _MARKED.match(page.code, start)
+            _block(page, word + ";" * bool(marked), statements, end, 0)
     return page.finish()
 
 
@@ -137,7 +169,8 @@ class Page:
 
 
 def comment_text(comment: t.Comment) -> str:
-    return comment.text.rstrip()
+    # Not every kind of space: in an unknown encoding, one may be half of a letter.
+    return comment.text.rstrip(" \t\r")
 
 
 def is_broken(before: Span, after: Span) -> bool:

@@ -50,6 +50,8 @@ def read_distribution(
             call.span,
             _offer(call.function),
         )
+    if call.function == "flat" and limits[0] and limits[1] and not bounds:
+        return t.Call("dunif", (limits[0], limits[1]), span=call.span), None, {}
     positive = {key: value for key, value in given.items() if key in law.positive.split()}
     _check_constants(call, given, positive)
     meaning, own = _parsed(formula)

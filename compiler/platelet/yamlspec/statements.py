@@ -15,6 +15,7 @@ from platelet.yamlspec.laws import LAWS
 from platelet.yamlspec.walker import Walker, items, shown
 
 LONG_FORM = ("dist", "expr", "censored", "label", "about")
+_SECTIONS = ("title", "var", "data_block", "model", "data", "monitor", "labels", "about")
 _LOOP = re.compile(r"\s*for(?:\s*(\()\s*|\s+)([A-Za-z][A-Za-z0-9._]*)\s+in\b")
 _SIGN = re.compile(r"\s*(~|=|<-)")
 _TWICE = "merge the two, or make the body a list, with a - before each part"
@@ -59,6 +60,9 @@ class Statements:
 
     def _relation(self, head: Fragment, node: yaml.Node) -> t.Relation:
         target, link = _target(head)
+        if head.text in _SECTIONS and not _is_definition(node):
+            message = f"{head.text} is a key of the whole spec, but it stands among the statements"
+            raise ModelError(error("unknown-key", message, head.span, "remove its indentation"))
         if isinstance(node, yaml.MappingNode):
             return self._long_form(head.span, target, link, node)
         name = shown(head.text)
@@ -127,13 +131,16 @@ class Statements:
         return replace(relation, bounds=t.Bounds("C", lower, upper, span=span))
 
 
+def _is_definition(node: yaml.Node) -> bool:
+    if isinstance(node, yaml.MappingNode):
+        return any(key.value in LONG_FORM for key, _ in node.value)
+    return isinstance(node, yaml.ScalarNode) and bool(_SIGN.match(node.value))
+
+
 def _target(head: Fragment) -> tuple[t.Reference, str | None]:
     if head.text == "<<":
         hint = "make the body a list, with the alias as one of its items"
         raise ModelError(error("unknown-key", "a spec cannot merge with <<", head.span, hint))
-    if head.text in ("data", "model", "var"):
-        message = f"{head.text} is a section of the spec, and cannot name a node"
-        raise ModelError(error("unknown-key", message, head.span, "remove its indentation"))
     match head.parse():
         case t.Name() | t.Index() as target:
             return target, None

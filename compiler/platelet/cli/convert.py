@@ -1,0 +1,167 @@
+"""platelet convert"""
+
+from __future__ import annotations
+
+import os
+import sys
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from platelet import limits
+from platelet.cli.common import (
+    DataOption,
+    DialectOption,
+    ModelArgument,
+    NumberOption,
+    OrderOption,
+    RunROption,
+    SetOption,
+    open_model,
+    reporting,
+    tell,
+)
+from platelet.diagnostics import Diagnostic, ModelError, Source, error, note, warning
+from platelet.files import write_file
+
+if TYPE_CHECKING:
+    from platelet.analysis import Analysis
+    from platelet.syntax.tree import Program
+
+MOST_INLINE = 100_000  # numbers in a spec; more go to a file beside it
+
+# The text, the files to put beside it, and what the user should know.
+Converted = tuple[str, dict[Path, bytes], list[Diagnostic]]
+
+
+def convert(
+    model: ModelArgument,
+    to: Annotated[
+        Literal["yaml", "jags", "pymc"], typer.Option("--to", help="The language to write.")
+    ],
+    data: DataOption = None,
+    set_: SetOption = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write here instead of printing."),
+    ] = None,
+    dialect: DialectOption = None,
+    number: NumberOption = None,
+    run_r: RunROption = False,
+    order: OrderOption = None,
+) -> None:
+    """Write a model as a YAML spec, as JAGS text, or as a PyMC program.
+
+    Data that the new file cannot hold are written beside it.
+
+    Example: platelet convert rats.bug --data rats-data.R --to yaml -o rats.yaml
+    """
+    for given in (model, *(data or ())):
+        if output and os.path.isfile(given) and os.path.isfile(output) and output.samefile(given):
+            raise typer.BadParameter(f"that would overwrite the input {given}", param_hint="-o")
+    # Nothing can be put beside a pipe or a device.
+    place = output if output and (os.path.isfile(output) or not os.path.exists(output)) else None
+    with reporting():
+        analysis = open_model(model, data, set_, dialect, number, run_r, order)
+        write = {"yaml": _to_yaml, "jags": _to_jags, "pymc": _to_pymc}[to]
+        text, beside, said = write(analysis, place)
+    tell(said)
+    if output is None:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())  # a file of ours is UTF-8 in any locale
+        return
+    for path, content in (*beside.items(), (output, text.encode())):
+        try:
+            write_file(path, content)
+        except OSError as problem:
+            message = f"cannot write {path}: {problem.strerror}"
+            raise typer.BadParameter(message, param_hint="-o") from None
+    tell(note("data-written", f"the data are in {path}") for path in beside)
+
+
+def _to_pymc(analysis: Analysis, output: Path | None) -> Converted:
+    from platelet.lowering import export
+
+    network, said = analysis.checked()
+    path = output and output.with_name(f"{output.stem}-data.npz")
+    exported = export(network, path.name if path else None)
+    beside = {path: exported.data} if path and exported.data is not None else {}
+    return exported.source, beside, [*said, *exported.notes]
+
+
+def _to_yaml(analysis: Analysis, output: Path | None) -> Converted:
+    from platelet.data import dump_text
+    from platelet.yamlspec.writing import document_text
+
+    document, arrays, said = analysis.document, analysis.data.arrays, _left_behind(analysis)
+    _confirm(document_text(document, None), document.program)
+    if output and sum(values.size for values in arrays.values()) > MOST_INLINE:
+        dump = dump_text(arrays).encode()
+        path = _free_name(output, dump)
+        return document_text(document, path.name), {path: dump}, said
+    text = document_text(document, arrays if arrays or analysis.has_data else None)
+    if len(text.encode()) > limits.MODEL_BYTES:
+        message = f"with its data, the spec would pass the limit of {limits.MODEL_BYTES:,} bytes"
+        raise ModelError(error("too-large", message, hint="give -o, and the data go beside it"))
+    return text, {}, said
+
+
+def _to_jags(analysis: Analysis, output: Path | None) -> Converted:
+    from platelet.data import dump_text
+    from platelet.yamlspec.stand_ins import for_jags
+
+    arrays = analysis.data.arrays
+    written = for_jags(analysis.document, arrays if output else {})
+    _confirm(written.text, written.program)
+    said = [*_left_behind(analysis), *written.notes]
+    if arrays and output:
+        dump = dump_text({**arrays, **written.data}).encode()
+        return written.text, {_free_name(output, dump): dump}, said
+    if arrays:
+        names = ", ".join([*arrays][:8]) + ", ..." * (len(arrays) > 8)
+        message = f"a JAGS model file holds no data, so {names} are not in this text"
+        said.append(warning("not-converted", message, hint="give -o, and they go beside the file"))
+    return written.text, {}, said
+
+
+def _left_behind(analysis: Analysis) -> list[Diagnostic]:
+    document = analysis.document
+    said = [*document.notes, *analysis.data.notes]
+    said += [replace(fault, severity="warning") for fault in analysis.lacking]
+    if document.inits:
+        message = "the initial values are not carried over"
+        said.append(warning("not-converted", message, hint="give them to run with --inits"))
+    return said
+
+
+def _confirm(text: str, program: Program) -> None:
+    """Refuse to hand over a text that would be read as another model."""
+    from platelet.reading import Reading, read_text
+
+    try:
+        if read_text(Source("the converted text", text), Path(), Reading()).program == program:
+            return
+        causes = []
+    except ModelError as fault:
+        causes = fault.diagnostics
+    message = "the converted text would not read back as the same model, so nothing is written"
+    raise ModelError(error("not-converted", message), *causes)
+
+
+def _free_name(output: Path, content: bytes) -> Path:
+    """NAME-data.R is what people call their own data, which must survive."""
+    for number in count(1):
+        path = output.with_name(f"{output.stem}-data{f'-{number}' * (number > 1)}.R")
+        if not os.path.lexists(path) or _holds(path, content):
+            break
+    return path
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return path.stat().st_size == len(content) and path.read_bytes() == content
+    except OSError:
+        return False
