@@ -8,7 +8,7 @@ from html import escape
 
 from platelet.diagram.drawing import FAINT, FILL, INK, RED, Drawing
 from platelet.diagram.figure import Edge, Figure, Nest, Node
-from platelet.diagram.notation import Line, Run
+from platelet.diagram.notation import Line, Run, shortened
 
 FONT = "Times,serif"
 LARGE, SMALL = 15, 11  # points
@@ -116,5 +116,6 @@ def _run(run: Run) -> str:
 
 
 def _quoted(text: str) -> str:
+    text = shortened(text, 3000)  # Graphviz reads no string over 16 kB
     text = text.replace("&", "&amp;").replace("\\", "\\\\").replace('"', '\\"')
     return '"' + text.replace("\n", "\\n") + '"'

@@ -21,7 +21,7 @@ _NAMES = (
 _GREEK = dict(zip(_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩε", strict=True))
 _SYMBOL = re.compile(rf"({'|'.join(_GREEK)}|[A-Za-z](?![A-Z]))(?![a-z])[._]?(.*)")
 _IDENTIFIER = re.compile(r"(?<![\w.])[A-Za-z][\w.]*")
-_LONGEST_FORMULA, _LONGEST_SUBSCRIPT = 44, 14
+_LONGEST_NAME, _LONGEST_FORMULA, _LONGEST_SUBSCRIPT = 120, 44, 14
 
 
 class Run(NamedTuple):
@@ -37,6 +37,10 @@ def plain(text: str) -> str:
     """On one line, and without what XML or a terminal would take for something else."""
     banned = ("Cc", "Cs", "Cn", "Zl", "Zp")
     return "".join(" " if unicodedata.category(c) in banned else c for c in text)
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 class Notation:
@@ -61,7 +65,10 @@ class Notation:
         else:
             words = re.split(r"([._]|\d+)", name)
             base = Run(name if name in self.spelt_out else "".join(_GREEK.get(w, w) for w in words))
-        parts = re.split(r"(\b[^\W\d]\b)", ",".join(index))  # single letters are italic
+        base = base._replace(text=shortened(base.text, _LONGEST_NAME))
+        parts = re.split(
+            r"(\b[^\W\d]\b)", shortened(",".join(index), _LONGEST_NAME)
+        )  # single letters are italic
         return (base, *(Run(part, k % 2 == 1, True) for k, part in enumerate(parts) if part))
 
     def label(self, node: Node) -> Line:

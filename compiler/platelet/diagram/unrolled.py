@@ -25,13 +25,20 @@ def unrolled(program: t.Program, graph: nx.DiGraph, network: Network | None) -> 
     # Loops between plain numbers need no data.
     bound = network or bind(program, {}, seed=0)
     for block in bound.blocks:
-        for loop in block.loops:
-            if len(block.frame) and loop.counter not in block.frame.counters:
-                message = f"cannot unroll this loop: {expression_text(loop.over)} is not known"
-                hint = "give its size with --data FILE or --set NAME=VALUE"
-                raise ModelError(error("cannot-unroll", message, loop.over.span, hint))
+        if block.loops and len(block.frame) and not block.frame.counters:
+            over = _unknown_range(block.loops, bound)
+            message = f"cannot unroll this loop: {expression_text(over)} is not known"
+            hint = "give its size with --data FILE or --set NAME=VALUE"
+            raise ModelError(error("cannot-unroll", message, over.span, hint))
     _require_few(sum(len(block.frame) for block in bound.blocks))
     return _Unroller(bound, Roles(graph, network)).figure()
+
+
+def _unknown_range(loops: tuple[t.Loop, ...], network: Network) -> t.Expression:
+    known = {name for name, variable in network.variables.items() if variable.given.all()}
+    known |= {loop.counter for loop in loops}
+    doubtful = (x for x in loops if any(r.name not in known for r in t.references(x.over)))
+    return next(doubtful, loops[-1]).over
 
 
 def _require_few(count: int) -> None:
@@ -81,7 +88,7 @@ class _Unroller:
         def evaluated(subscript: t.Expression | None) -> np.ndarray | None:
             try:
                 with np.errstate(all="ignore"):
-                    return subscript and self.tracer.whole(subscript, frame).ravel()
+                    return self.tracer.whole(subscript, frame).ravel() if subscript else None
             except (ModelError, NotReady, Undefined):
                 return None
 

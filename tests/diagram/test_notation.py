@@ -1,0 +1,68 @@
+import pytest
+
+import platelet
+from platelet.diagram.figure import Node
+from platelet.diagram.notation import Notation
+
+
+def written(line):
+    lowered = "".join(run.text if run.lowered else "\0" + run.text + "\0" for run in line)
+    parts = lowered.replace("\0\0", "").split("\0")
+    return "".join(f"_{{{p}}}" if p and k % 2 == 0 else p for k, p in enumerate(parts))
+
+
+@pytest.mark.parametrize(
+    ("name", "subscripts", "expected"),
+    [
+        ("lambda1", (), "λ_{1}"),
+        ("tau.c", (), "τ_{c}"),
+        ("mu_alpha", ("j",), "μ_{α,j}"),
+        ("muAge", (), "μ_{Age}"),
+        ("Sigma", ("", ""), "Σ"),
+        ("x2", ("i", ""), "x_{2,i,·}"),
+        ("z", ("t-1",), "z_{t−1}"),
+        ("mean.phi", (), "mean.φ"),
+        ("pig", (), "pig"),
+        ("music", ("i",), "music_{i}"),
+        ("CV", (), "CV"),
+        ("Beta", (), "Beta"),
+    ],
+)
+def test_symbols(name, subscripts, expected):
+    assert written(Notation([], {}).symbol(name, subscripts)) == expected
+
+
+def test_a_label_replaces_the_name_and_keeps_the_subscripts():
+    assert written(Notation([], {"beta1": "slope"}).symbol("beta1", ("j",))) == "slope_{j}"
+
+
+def test_names_that_would_look_alike_are_spelt_out():
+    nodes = [Node("r1", (), "unknown"), Node("r", ("1",), "unknown"), Node("r2", (), "unknown")]
+    assert [written(Notation(nodes, {}).label(n)) for n in nodes] == ["r1", "r_{1}", "r_{2}"]
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        ("i in 1:N", "i = 1, …, N"),
+        ("i in 1:2", "i = 1, 2"),
+        ("t in (f[k] + 1):(T - 1)", "t = f_{k} + 1, …, T − 1"),
+        ("i in sites", "i ∈ sites"),
+    ],
+)
+def test_plates_are_labelled_with_their_ranges(header, expected):
+    drawing = platelet.parse(f"model {{ for ({header}) {{ y ~ dexp(1) }} }}").diagram()._drawing
+    assert written(drawing.notation.plate(drawing.figure.nodes[0].place[0])) == expected
+
+
+@pytest.mark.parametrize(
+    ("statement", "expected"),
+    [
+        ("y ~ dnorm(mu[g[i], 2], 1.0E-3) T(0, )", "~ dnorm(μ_{g[i],2}, 1.0E−3) T(0, )"),
+        ("logit(y) <- beta0 * exp(x)", "= logit⁻¹(β_{0} · exp(x))"),
+        ("y <- " + " + ".join(["width"] * 50), "= " + " + ".join(["width"] * 6) + " …"),
+    ],
+)
+def test_definitions(statement, expected):
+    drawing = platelet.parse(f"model {{ {statement} }}").diagram(distributions=True)._drawing
+    assert written(drawing.lines(drawing.figure.nodes[0])[1]) == expected
