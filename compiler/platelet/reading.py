@@ -57,8 +57,17 @@ def _read(source: Source, folder: Path, how: Reading, every: bool) -> list[Docum
         message = f"{source.name} is not a text file, so it cannot be a model"
         odc = "in WinBUGS, save the document as plain text" if "Documents." in text[:200] else None
         raise ModelError(error("no-model", message, hint=odc or _AS_DATA))
+    # The readers of scripts are imported here so that a plain model does not wait for them.
     if is_spec(text):
         document = read_spec(source, folder)
+    elif recognition.is_r_script(text):
+        from platelet.porting.r_script import read_r_script
+
+        return read_r_script(source, folder, how, every)
+    elif recognition.is_command_script(text):
+        from platelet.porting.cmd_script import read_command_script
+
+        return read_command_script(source, folder, how, every)
     elif recognition.is_data(text):
         raise ModelError(error("no-model", f"{source.name} holds data, not a model", hint=_AS_DATA))
     else:

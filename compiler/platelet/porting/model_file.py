@@ -11,8 +11,10 @@ import numpy as np
 from platelet.diagnostics import Diagnostic, ModelError, Source, Span, note, warning
 from platelet.document import Document
 from platelet.syntax import tree as t
-from platelet.syntax.parser import Locate
 from platelet.syntax.reader import Dialect, read_jags
+
+# Monitors that JAGS or an R package provides, and no model defines.
+_FIT_MEASURES = {"deviance", "pD", "pd", "dic", "ped", "popt", "full.pd", "DIC", "WAIC"}
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,7 @@ class Reading:
 
 
 def read_model_file(source: Source, how: Reading) -> Document:
-    return read_model_text(source.text, lambda start, end: Span(source, start, end), how)
-
-
-def read_model_text(text: str, locate: Locate, how: Reading) -> Document:
-    read = read_jags(text, locate, how.dialect)
+    read = read_jags(source.text, lambda start, end: Span(source, start, end), how.dialect)
     document = Document(read.program, notes=read.notes)
     return _with_lists(document, read.trailer, how) if read.trailer else document
 
@@ -50,6 +48,20 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     shown = list(names)
     more = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more
+
+
+def with_monitors(document: Document, monitors: list[str]) -> Document:
+    """JAGS passes over a monitor that the model does not have, and so scripts keep them."""
+    names, monitors = variable_names(document.program), list(dict.fromkeys(monitors))
+    kept = [text for text in monitors if text.partition("[")[0].strip() in names]
+    notes = document.notes
+    if absent := [text for text in monitors if text not in kept and text not in _FIT_MEASURES]:
+        message = f"the script monitors {listed(absent)}, which the model does not have"
+        notes += (warning("unknown-monitor", message),)
+    if measures := [text for text in monitors if text not in kept and text in _FIT_MEASURES]:
+        hint = "`platelet compare` ranks models by cross-validation"
+        notes += (note("fit-measure", f"{listed(measures)} is not computed", hint=hint),)
+    return replace(document, monitor=tuple(kept), notes=notes)
 
 
 def _with_lists(document: Document, trailer: Span, how: Reading) -> Document:

@@ -1,0 +1,344 @@
+"""Follow an R script without running it, to see what it hands to JAGS.
+
+A value is either exactly what R would hold at that point or `Unknown`, with the reason. A call of
+a function that is not in the tables is taken to change no variable, as R's functions rarely do;
+`r_changes` lists those that can.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+
+from platelet.porting import interfaces
+from platelet.porting.r_builtins import BUILTINS, apply, attempt, element, index, size_of
+from platelet.porting.r_changes import IN_PLACE, SWEEPING, Changes, updates_table
+from platelet.porting.r_files import WRITERS
+from platelet.porting.r_numeric import with_dim
+from platelet.porting.r_state import CONSTANTS, State, merged
+from platelet.porting.r_tree import (
+    Broken, Call, Function, Node, Number, String, Symbol, root, walk, word,
+)  # fmt: skip
+from platelet.porting.r_values import (
+    NULL, Arguments, Closure, Fitting, List, Null, Scope, Strings, Undecided, Unknown, Value,
+    last_known, match_arguments, numbers, scalar,
+)  # fmt: skip
+from platelet.porting.text import Text
+
+_DEEPEST_CALL = 6
+_EFFORT = 100_000_000  # in elements of arrays; a step of evaluation counts as _STEP of them
+_STEP = 200
+_KNOWN = {*interfaces.FITTING, *interfaces.SAMPLING, *WRITERS, *BUILTINS}
+_ONCE = {"system.time", "suppressWarnings", "suppressMessages", "print"}
+_OTHER_SCOPE = {"with", "within", "transform", "%$%", "%do%", "%dopar%"}
+_NOT_EVALUATED = {"~", "quote", "expression", "bquote", "substitute", "::", "?"}
+_REWRITING = {"sprintf", "sub", "gsub", "glue", "str_replace", "str_replace_all"}
+
+
+class _Return(Exception):
+    def __init__(self, value: Value) -> None:
+        self.value = value
+
+
+class Interpreter(State):
+    def __init__(self, script: str, statements: Sequence[Node]) -> None:
+        super().__init__(script, Changes(statements))
+        self.fittings: list[Fitting] = []
+        # The fullest form of each text that starts like a model, by where it starts.
+        self.models: dict[int, Text | Unknown] = {}
+        self.folder: Value = NULL  # what setwd() was last given
+        self.statement: Node | None = None
+        self.branch: Node | None = None  # the innermost code that may or may not run
+        self.may_have_returned = False
+        self.active: list[Function] = []
+        self.entered: set[Function] = set()
+        self.effort = 0
+        for self.statement in statements:
+            with suppress(_Return):
+                self.evaluate(self.statement)
+        self.statement = None
+        self._enter_uncalled(statements)
+
+    def _enter_uncalled(self, statements: Sequence[Node]) -> None:
+        """Scripts often only define the function that fits, for another script to call."""
+        for node in walk(*statements):
+            if isinstance(node, Function) and node not in self.entered:
+                calls = self.changes.calls(node)
+                if calls & {*self.changes.fitting, *WRITERS, "paste", "paste0"}:
+                    cause = Unknown(
+                        "it is set outside a function that this script never calls", node
+                    )
+                    self._enter(Closure(node, Scope(self.globals, veil=cause)), None, node)
+
+    def evaluate(self, node: Node | None) -> Value:
+        self.effort += _STEP
+        match node:
+            case Number(value):
+                return Unknown("it is a complex number", node) if value is None else numbers(value)
+            case String(text):
+                return Strings((text,))
+            case Symbol(name):
+                found = CONSTANTS.get(name) or self.find(name)
+                return found or Unknown(f"the script itself gives {name} no value", node)
+            case Function():
+                return Closure(node, self.scope)
+            case Broken():
+                self.forget_all("code that is not valid R comes before its use", node)
+            case Call():
+                return self._call(node)
+        return NULL
+
+    def _call(self, node: Call) -> Value:
+        name, parts = node.name, node.arguments
+        own = isinstance(node.function, Symbol) and name in self.changes.functions
+        if isinstance(node.function, Symbol):
+            bound = self.find(name) or NULL
+            if isinstance(closure := last_known(bound), Closure):
+                result = self._enter(closure, self._arguments(node), node)
+                return result if bound is closure else self._unknown(node)
+            own = own and isinstance(bound, Unknown)
+        if own or not name:
+            return self._opaque(node)
+        match name, parts:
+            case "{" | "(", _:
+                value: Value = NULL
+                for part in parts:
+                    value = self.evaluate(part)
+                return value
+            case "<-" | "<<-", (Node() as target, source):
+                return self._assign(target, self.evaluate(source), node)
+            case "if", (condition, *ways) if ways:
+                return self._choose(node, self.evaluate(condition), ways)
+            case "return", _:
+                raise _Return(self.evaluate(parts[0]) if parts else NULL)
+            case "$" | "[" | "[[", (whole, *subscripts) if not updates_table(node):
+                return self._select(node, self.evaluate(whole), subscripts)
+            case _, (only,) if name in _ONCE:
+                self.evaluate(only)
+            case "tempfile" | "tempdir", _:
+                made = f"<{name}>" if name == "tempdir" else f"<{name} {node.start}>"
+                return Strings((Text.made(made, node.start),))
+            case _ if name in _KNOWN:
+                return self._known(node, self._arguments(node))
+            case "setwd", (folder,):
+                self.folder = self.evaluate(folder)
+            case _ if name not in _NOT_EVALUATED:
+                return self._opaque(node)
+        return self._unknown(node)
+
+    def _unknown(self, node: Call) -> Unknown:
+        name = node.name or "a function"
+        return Unknown(f"it depends on what {name}{'()' * node.name[:1].isalpha()} gives", node)
+
+    def _arguments(self, node: Call) -> Arguments:
+        return [
+            (
+                "..." if isinstance(part, Symbol) and part.name == "..." else name,
+                self.evaluate(part),
+            )
+            if part
+            else (name, Unknown("an argument is left empty", node))
+            for name, part in zip(node.names, node.arguments, strict=True)
+        ]
+
+    def _known(self, node: Call, arguments: Arguments) -> Value:
+        name = node.name
+        if name in interfaces.FITTING or name in interfaces.SAMPLING:
+            return self._fit(node, interfaces.by_role(name, arguments))
+        if self.effort > _EFFORT:
+            self.files.contents = {}
+            return Unknown("the script does too much to be followed", node)
+        if name in WRITERS:
+            value = self.files.write(name, arguments, node)
+        else:
+            value = apply(name, arguments, node)
+        self.effort += size_of(value) + sum(size_of(argument) for _, argument in arguments) // 4
+        if name == "file":
+            self.files.opened(value, node)
+        self._notice_models(name, [argument for _, argument in arguments], value)
+        return NULL if name in WRITERS else value
+
+    def _notice_models(self, function: str, given: list[Value], value: Value) -> None:
+        if isinstance(value, Unknown) and value.was is None:
+            for text in (t for part in given if isinstance(part, Strings) for t in part.texts[:1]):
+                if text.opening is not None and (function in _REWRITING or not text.closed):
+                    self.models[text.opening] = value
+        elif (
+            isinstance(value, Strings)
+            and value.texts
+            and (at := value.texts[0].opening) is not None
+        ):
+            # A piece that is added in a branch is not surely part of the model.
+            if self.branch is None or self.branch.start <= at < self.branch.end:
+                self.models[at] = Text.joined(value.texts, Text.made("\n", at))
+
+    def _fit(self, node: Call, roles: dict[str, Value]) -> Value:
+        model = last_known(roles.get("model", NULL))
+        if node.name in interfaces.SAMPLING:
+            if isinstance(model, Fitting) and "monitor" in roles:
+                model.monitors.append(roles["monitor"])
+            return self._unknown(node)
+        if node.name == "autojags" and "model" not in roles:  # R2jags's, which extends a fit
+            return self._unknown(node)
+        variables = self.in_sight()
+        self.effort += _STEP * len(variables)
+        if isinstance(inits := roles.get("inits"), Closure):
+            chain = [("chain", Unknown("it differs between chains", node))]
+            roles["inits"] = self._enter(inits, chain[: len(inits.function.parameters)], node)
+        monitors = [roles["monitor"]] if "monitor" in roles else []
+        fitting = Fitting(
+            node.name, node, self.statement, roles, variables, monitors,
+            dict(self.files.contents), self.folder,
+        )  # fmt: skip
+        self.fittings.append(fitting)
+        return fitting if node.name == "jags.model" else self._unknown(node)
+
+    def _select(self, node: Call, whole: Value, parts: list[Node | None]) -> Value:
+        if node.name == "$":
+            pick = partial(element, whole, word(parts[0]) if parts else "", exact=False)
+            subscripts: list[Value | None] = []
+        else:
+            subscripts = [part and self.evaluate(part) for part in parts]
+            pick = partial(index, node.name, whole, subscripts)
+        for value in (whole, *subscripts):
+            if isinstance(value, Unknown):
+                return Unknown(value.why, value.node)
+        self.effort += size_of(whole)
+        if any(node.names) or self.effort > _EFFORT:
+            return self._unknown(node)
+        return attempt(pick, "a subscript", node)
+
+    def _assign(self, target: Node, value: Value, node: Call) -> Value:
+        name, new = root(target), value
+        if isinstance(target, Call):
+            old = self.find(name) or NULL
+            if isinstance(old, Unknown | Null) and self.changes.holds_environments:
+                self.forget_all("an assignment to an environment may have changed it", node)
+            new = _updated(old, target, value, node)
+            self.forget(self.changes.assigned(target), "it is set in a subscript")
+        self.scope.variables[name] = new
+        return value
+
+    def _choose(self, node: Call, condition: Value, ways: list[Node | None]) -> Value:
+        yes, no = (*ways, None)[:2]
+        try:
+            taken = yes if scalar(condition) else no
+        except Undecided:
+            why = "it is set in a branch that only R can choose"
+            self._either(node, why, partial(self.evaluate, yes), partial(self.evaluate, no))
+            return Unknown(why, node)
+        return self.evaluate(taken)
+
+    def _either(self, node: Node, why: str, *ways: Callable[[], object]) -> None:
+        def follow(way: Callable[[], object]) -> None:
+            try:
+                way()
+            except _Return:
+                self.may_have_returned = True
+
+        outer, self.branch = self.branch, node
+        self.effort += 5 * len(self.scope.variables)
+        self.either(node, why, *(partial(follow, way) for way in ways))
+        self.branch = outer
+
+    def _opaque(self, node: Call) -> Value:
+        """A loop, or a function that may evaluate each argument any number of times."""
+        name, looping = node.name, node.name in ("for", "while", "repeat")
+        why = "it is set in a loop" if looping else f"it is set inside {name or 'a function'}()"
+        assigned = self.changes.assigned(node)
+        sweeps = self.changes.sweeps(node) or (name in IN_PLACE and "list" in node.names)
+        if name in IN_PLACE or name == "%<>%" or updates_table(node):
+            why = "it is removed" if name in ("rm", "remove") else "it is changed in place"
+        swept = (
+            f"{name}() may set it"
+            if name in SWEEPING or name == "rm"
+            else "code that is not followed may set it"
+        )
+        values: list[Value] = []
+
+        def once() -> None:
+            outer = self.scope
+            if name in _OTHER_SCOPE:
+                self.scope = Scope(outer, veil=Unknown(f"{name} may take it from elsewhere", node))
+            try:
+                for part in (node.function if not name else None, *node.arguments):
+                    values.append(self.evaluate(part))
+                    if isinstance(closure := last_known(values[-1]), Closure):
+                        self._enter(closure, None, node)
+                    if not looping:
+                        self.forget(assigned, why)
+            finally:
+                self.scope = outer
+
+        self.forget(assigned, why)
+        if sweeps:
+            self.forget_all(swept, node)
+        if assigned or self.changes.calls(node) & {*WRITERS, *self.changes.functions, "return"}:
+            self._either(node, why, lambda: None, once)
+        else:
+            once()
+        self.forget(assigned, why)
+        result = self._unknown(node)
+        if name == "attach":  # what it attaches is found only where no variable hides it
+            self.globals.veil = Unknown("it may come from attach()", node)
+        if name in _REWRITING:
+            self._notice_models(name, values, result)
+        return result
+
+    def _enter(self, closure: Closure, arguments: Arguments | None, call: Node) -> Value:
+        """Call one of the script's functions; with None, on arguments that could be anything."""
+        function = closure.function
+        self.entered.add(function)
+        if function in self.active or len(self.active) >= _DEEPEST_CALL or self.effort > _EFFORT:
+            if self.changes.sweeps(function):
+                self.forget_all("code that is not followed may set it", call)
+            return Unknown("it comes from calls that are nested too deep to follow", call)
+        given, _ = match_arguments(function.parameters, arguments or ())
+        open_ended = arguments is None or any(name == "..." for name, _ in arguments)
+        outer, doubt, written = self.scope, self.may_have_returned, dict(self.files.contents)
+        self.scope, self.may_have_returned = Scope(closure.scope), False
+        self.active.append(function)
+        for name in function.parameters:
+            self.scope.variables[name] = given.get(name) or Unknown(
+                f"it depends on the argument {name} of a function", function
+            )
+        for name, default in zip(function.parameters, function.defaults, strict=True):
+            # R evaluates a default when it is first used, by which time a variable may differ.
+            constant = not any(
+                isinstance(n, Symbol)
+                and n.name in {*self.changes.assigned(function.body), *function.parameters}
+                for n in walk(default)
+            )
+            if default and name not in given and not open_ended and constant:
+                self.scope.variables[name] = self.evaluate(default)
+        try:
+            result = self.evaluate(function.body)
+        except _Return as returned:
+            result = returned.value
+        if self.may_have_returned:
+            result = Unknown("it depends on where a function returns", call)
+            self.files.contents = merged([written, self.files.contents], result)
+        self.active.pop()
+        self.scope, self.may_have_returned = outer, doubt
+        if self.changes.sweeps(function):
+            self.forget_all("a function that it calls may set it", call)
+        return result
+
+
+def _updated(old: Value, target: Call, value: Value, node: Node) -> Value:
+    """What a variable holds after `x$a <- value`, `x[i] <- value` and the like."""
+    changed = Unknown("a part of it is changed by an assignment", node)
+    step = target
+    while isinstance(inner := step.arguments[0] if step.arguments else None, Call):
+        step = inner
+    key = step.arguments[1] if len(step.arguments) == 2 else None
+    named = step.name == "$" or (step.name == "[[" and isinstance(key, String))
+    if named and isinstance(old, List) and not old.frame:
+        new, items = value if step is target else changed, list(old.items)
+        at = next((k for k, (name, _) in enumerate(items) if name == word(key)), len(items))
+        items[at : at + 1] = [] if isinstance(new, Null) else [(word(key), new)]
+        return List(tuple(items))
+    if step is target and step.name == "dim":
+        return attempt(partial(with_dim, old, value), "dim()", node)
+    return changed

@@ -1,0 +1,63 @@
+"""Strings that remember where in a script each of their characters was written."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from platelet.diagnostics import Source, Span
+
+_COMMENTS = r"(?:\s|#[^\n]*+|/\*(?s:.*?)\*/)*+"
+_OPENING = re.compile(rf"{_COMMENTS}(?:(model|data){_COMMENTS}\{{|(var)\s+[A-Za-z])")
+_STAN = re.compile(r"^\s*parameters\s*\{", re.MULTILINE)
+
+
+@dataclass(frozen=True, eq=False)
+class Text:
+    value: str
+    origins: np.ndarray = field(repr=False)  # an offset in the script for each character
+
+    @classmethod
+    def copied(cls, value: str, start: int) -> Text:
+        """Characters that stand in the script just so, from `start` on."""
+        return cls(value, np.arange(start, start + len(value), dtype=np.int32))
+
+    @classmethod
+    def made(cls, value: str, at: int) -> Text:
+        """Characters that the code at `at` produces."""
+        return cls(value, np.full(len(value), at, dtype=np.int32))
+
+    @classmethod
+    def joined(cls, parts: Iterable[Text], between: Text | None = None) -> Text:
+        pieces = list(parts)
+        if between is not None:
+            pieces = [piece for part in pieces for piece in (between, part)][1:]
+        origins = [np.empty(0, np.int32), *(piece.origins for piece in pieces)]
+        return cls("".join(piece.value for piece in pieces), np.concatenate(origins))
+
+    def __getitem__(self, part: slice) -> Text:
+        return Text(self.value[part], self.origins[part])
+
+    def span(self, source: Source, start: int, end: int) -> Span:
+        """The place in the script of the characters start to end."""
+        if not self.value:
+            return Span(source, 0, 0)
+        last = len(self.value) - 1
+        first = int(self.origins[min(start, last)])
+        return Span(source, first, max(first, int(self.origins[min(max(end - 1, 0), last)])) + 1)
+
+    @property
+    def opening(self) -> int | None:
+        """Where in the script the first word stands, if this text begins as a JAGS model does."""
+        found = _OPENING.match(self.value)
+        if not found or _STAN.search(self.value):
+            return None
+        return int(self.origins[found.start(found.lastindex or 0)])
+
+    @property
+    def closed(self) -> bool:
+        code = re.sub(r"#[^\n]*", "", self.value)
+        return code.count("{") == code.count("}") and "model" in code
