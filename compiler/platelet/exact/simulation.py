@@ -1,0 +1,74 @@
+"""Independent draws from an exact joint law, carried on to whatever is computed from it."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol, cast
+
+import numpy as np
+
+from platelet import limits
+from platelet.circuit.tape import build_tape
+from platelet.density.draft import Draft, concatenated
+from platelet.diagnostics import ModelError, error
+from platelet.network.bound import Network
+from platelet.network.quantities import Quantity
+from platelet.results.draws import Draws
+from platelet.sampling.outputs import pointwise_log_likelihood
+from platelet.settings import Settings
+
+# Over all chains. Figures that rest on draws get more, as far as the work allows.
+_DRAWS_TO_KEEP, _DRAWS_FOR_FIGURES, _FEWEST_DRAWS = 10_000, 100_000, 4000
+_NODE_VALUES = 10_000_000
+_VALUES_AT_ONCE = 2_000_000
+
+
+class Joint(Protocol):
+    @property
+    def leaves(self) -> np.ndarray: ...
+
+    def draw(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        """A row for each draw, and a column for each of the leaves."""
+        ...
+
+
+def simulate(
+    network: Network, joint: Joint, wanted: list[list[Quantity]], settings: Settings, many: bool
+) -> list[Draws]:
+    """Draws for each list of quantities, and lastly of the pointwise log likelihood if asked."""
+    with np.errstate(all="ignore"):
+        draft = Draft.of(network)
+        if settings.log_likelihood:
+            wanted = [*wanted, pointwise_log_likelihood(network, cast(Any, draft))]
+        parts = [concatenated(q.nodes[q.varies] for q in quantities) for quantities in wanted]
+        outputs = concatenated(parts)
+        needed = draft.circuit.reach(outputs, parents=True)
+        for term in draft.predictive:
+            if (rows := needed[term.leaves].reshape(len(term), -1).any(axis=1)).any():
+                draft.draw_afterwards(term[rows])
+        noise = concatenated(draft.noise)
+        tape = build_tape(draft.circuit, concatenated([joint.leaves, noise]), outputs)
+        each = _draws_of_a_chain(settings, many, outputs.size, tape.input_count + outputs.size)
+        values = np.empty((settings.chains * each, outputs.size))
+        generator = np.random.default_rng(settings.seed)
+        for piece in np.array_split(values, 1 + len(values) * tape.input_count // _VALUES_AT_ONCE):
+            # Keeping clear of 0 keeps every quantile finite.
+            uniform = generator.random((len(piece), noise.size)).clip(2**-54)
+            piece[:] = tape(np.hstack([joint.draw(generator, len(piece)), uniform]))
+    values = values.reshape(settings.chains, each, outputs.size)
+    columns = np.split(values, np.cumsum([part.size for part in parts])[:-1], axis=2)
+    return [Draws(quantities, own) for quantities, own in zip(wanted, columns, strict=True)]
+
+
+def _draws_of_a_chain(settings: Settings, many: bool, width: int, work: int) -> int:
+    most = _DRAWS_FOR_FIGURES if many else _DRAWS_TO_KEEP
+    total = max(min(most, _NODE_VALUES // max(1, work)), _FEWEST_DRAWS, settings.target_ess)
+    room = limits.STORED_VALUES // (settings.chains * max(1, width))
+    each = settings.draws or max(4, min(room, int(np.ceil(total / settings.chains))))
+    if each > room or (not settings.draws and each * settings.chains < settings.target_ess):
+        message = (
+            f"the draws of {width:,} elements are more than the "
+            f"{limits.STORED_VALUES:,} numbers that platelet holds in memory"
+        )
+        hint = "monitor fewer nodes, or ask for fewer draws"
+        raise ModelError(error("too-large", message, hint=hint))
+    return each
