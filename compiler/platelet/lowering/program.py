@@ -1,0 +1,208 @@
+"""The passes from a network to the text of a PyMC program."""
+
+from __future__ import annotations
+
+import ast
+import io
+import zipfile
+from dataclasses import dataclass
+from pathlib import PurePath
+
+import numpy as np
+
+from platelet.diagnostics import Diagnostic, raise_errors, warning
+from platelet.lowering import helpers
+from platelet.lowering.code import call, names_in, node_of
+from platelet.lowering.order import Order
+from platelet.lowering.pieces import WRITING, Piece, Plan, Role
+from platelet.lowering.printing import Line, array_text, comment, constant
+from platelet.lowering.recurrences import write_pieces
+from platelet.lowering.script import Script
+from platelet.lowering.statements import Statements
+from platelet.network.bound import Network
+
+_MOST_INLINE = 2000  # numbers in all; past that, the longer arrays go into the data file
+_SHORT = 20
+_IMPORTS = {
+    "np": "import numpy as np",
+    "pm": "import pymc as pm",
+    "pytensor": "import pytensor",
+    "pt": "import pytensor.tensor as pt",
+}
+
+
+@dataclass(frozen=True)
+class Program:
+    source: str
+    data: bytes | None
+    notes: list[Diagnostic]
+    plan: Plan
+    has_predictions: bool  # whether build_model takes that argument
+    sampled: dict[str, Piece]  # the free variables that data inform, by their names in PyMC
+
+
+def lower(network: Network, data_file: str | None = None) -> Program:
+    raise_errors(network.faults + network.refusals)
+    with np.errstate(all="ignore"):
+        plan = Plan(network)
+        order, statements = Order(plan), Statements(plan)
+        script, predictive = statements.script, order.predictive()
+        free = [piece for piece in plan.pieces if piece.role == Role.FREE]
+        sampled = [piece for piece in free if piece not in predictive]
+        later = predictive if sampled else set()
+        for name in statements.arrays.computed_constants():
+            statements.arrays.constant(name)
+        write_pieces(statements, order, [piece for piece in plan.pieces if piece not in later])
+        if later:
+            script.paragraph("No data inform what follows.")
+            script.lines.append(Line(script.depth, "if predictions", ast.Name(""), ":"))
+            script.depth += 1
+            write_pieces(statements, order, later)
+    if script.coords:
+        script.note("indices", "arrays are indexed from 0, and their coordinates count from 1")
+    notes = list(script.notes.values())
+    if not statements.starts.finite:
+        message = (
+            "no starting point with a finite density was found, so pm.sample may need initvals"
+        )
+        notes.append(warning("no-start", message))
+    source, data = _text(script, notes, bool(later), _main(statements, sampled, later), data_file)
+    by_label = {statements.label(piece): piece for piece in sampled}
+    return Program(source, data, notes, plan, bool(later), by_label)
+
+
+def _main(statements: Statements, sampled: list[Piece], later: set[Piece]) -> list[Line]:
+    script, pieces = statements.script, statements.plan.pieces
+    predicted = {piece.variable.name for piece in later}
+    written = {p.variable.name: p.variable for p in pieces if p.role in WRITING}
+    lines = [Line(0, 'if __name__ == "__main__":'), Line(1, "import arviz as az"), Line(0)]
+    if not any(piece.role == Role.FREE for piece in pieces):
+        return [lines[0], Line(1, "build_model()  # it has no unknowns to sample")]
+    shown = [name for name, own in written.items() if name not in predicted and own.size == 1]
+    shown = shown or [name for name in written if name not in predicted]
+    labels = [script.labels[name] for name in shown]
+    if not sampled:
+        return [
+            *lines,
+            Line(1, "with build_model():"),
+            Line(2, "trace = pm.sample_prior_predictive(4000)"),
+            Line(
+                1,
+                "",
+                call(
+                    "print",
+                    call("az.summary", ast.Name("trace.prior"), var_names=labels, kind="stats"),
+                ),
+            ),
+        ]
+    lines.append(Line(1, f"with build_model({'predictions=False' * bool(later)}):"))
+    lines.append(Line(2, "trace = pm.sample()"))
+    if later:
+        names = [script.labels[name] for name in written if name in predicted]
+        drawn = call("pm.sample_posterior_predictive", ast.Name("trace"), var_names=names)
+        lines += [Line(1, "with build_model():"), Line(2, "predictions = ", drawn)]
+    summary = call("az.summary", ast.Name("trace"), var_names=labels or None)
+    return [*lines, Line(1, "", call("print", summary))]
+
+
+def _builder(script: Script, has_predictions: bool) -> list[Line]:
+    used = {
+        part.value
+        for line in script.lines if line.node
+        for part in ast.walk(line.node) if isinstance(part, ast.Constant)
+    }  # fmt: skip
+    coords = {label: value for label, value in script.coords.items() if label in used}
+    lines = [Line(0, f"def build_model({'predictions=True' * has_predictions}):")]
+    if has_predictions:
+        lines.append(
+            Line(
+                1,
+                '"""Sampling is quicker without the predictions, which can be drawn afterwards."""',
+            )
+        )
+    if coords:
+        lines.append(
+            Line(1, "coords = ", ast.Dict([node_of(k) for k in coords], [*coords.values()]))
+        )
+    lines.append(Line(1, f"with pm.Model({'coords=coords' * bool(coords)}) as model:"))
+    lines += script.lines or [Line(2, "pass")]
+    lines.append(Line(0))
+    keywords = (
+        part.arg for line in script.lines if line.node for part in ast.walk(line.node)
+        if isinstance(part, ast.keyword)
+    )  # fmt: skip
+    if "initval" in keywords:
+        starts = call("Starts", ast.Name("model.rvs_to_initial_values"))
+        lines.append(Line(1, "model.rvs_to_initial_values = ", starts))
+    return [*lines, Line(1, "return model")]
+
+
+def _text(
+    script: Script, notes: list[Diagnostic], has_predictions: bool, main: list[Line], data_file: str | None
+) -> tuple[str, bytes | None]:  # fmt: skip
+    builder = _builder(script, has_predictions)
+    used = set(names_in(line.node for line in builder if line.node))
+    for name, definition in reversed(script.definitions.items()):
+        if definition.comments:
+            used.add(name)
+        if name in used and isinstance(definition.value, ast.expr):
+            used.update(names_in([definition.value]))
+    printed = [lines for name, lines in script.formulas.values() if name in used]
+    used.update(names_in(line.node for lines in printed for line in lines if line.node))
+    used = helpers.needed({*used, "np", "pm"})
+    data_text, data = _data(script, used, data_file)
+    imports = ["from pathlib import Path", ""] * (data is not None)
+    imports += [line for name, line in _IMPORTS.items() if name in used]
+    if scipy := [name for name in ("special", "stats") if name in used]:
+        imports.append(f"from scipy import {', '.join(scipy)}")
+    head = [
+        '"""A JAGS model as a PyMC program. Each statement stands above its translation."""',
+        "",
+    ]
+    if notes:
+        said = [line for note in notes for line in comment(f"- {note.message}", 0, "  ")]
+        head += ["# What changed on the way:", _joined(said), ""]
+    sections = [
+        "\n".join([*head, *imports, *(["", data_text] if data_text else [])]),
+        *[text for name, (text, _) in helpers.sources().items() if name in used],
+        *map(_joined, [*printed, builder, main]),
+    ]
+    return "\n\n\n".join(sections) + "\n", data
+
+
+def _joined(lines: list[Line]) -> str:
+    return "\n".join(line.text() for line in lines)
+
+
+def _data(script: Script, used: set[str], data_file: str | None) -> tuple[str, bytes | None]:
+    kept = {name: own for name, own in script.definitions.items() if name in used}
+    arrays = {name: own.value for name, own in kept.items() if isinstance(own.value, np.ndarray)}
+    large = data_file is not None and sum(a.size for a in arrays.values()) > _MOST_INLINE
+    stored = {name: a for name, a in arrays.items() if large and a.size > _SHORT}
+    lines, data = [], None
+    if stored and data_file is not None:
+        data = _archive(stored)
+        place = call("Path(__file__).with_name", PurePath(data_file).name)
+        lines.append(Line(0, "arrays = ", call("np.load", place)).text())
+    for name, own in kept.items():
+        lines += [line.text() for text in own.comments for line in comment(text, 0)]
+        if name in stored:
+            lines.append(f"{name} = arrays[{constant(name)}]")
+        elif isinstance(own.value, np.ndarray):
+            lines.append(array_text(name, own.value))
+        else:
+            lines.append(Line(0, f"{name} = ", own.value).text())
+    return "\n".join(lines), data
+
+
+def _archive(arrays: dict[str, np.ndarray]) -> bytes:
+    """As np.savez_compressed, but for any names, and the same bytes every time."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, values in arrays.items():
+            member = io.BytesIO()
+            np.save(member, values, allow_pickle=False)
+            archive.writestr(
+                zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED
+            )
+    return buffer.getvalue()
