@@ -37,6 +37,8 @@ def simulate(
     """Draws for each list of quantities, and lastly of the pointwise log likelihood if asked."""
     with np.errstate(all="ignore"):
         draft = Draft.of(network)
+        # The observations count even if unasked, so that saving them changes no figure.
+        kept = sum(map(len, draft.observed)) + sum(q.varies.sum() for own in wanted for q in own)
         if settings.log_likelihood:
             wanted = [*wanted, pointwise_log_likelihood(network, cast(Any, draft))]
         parts = [concatenated(q.nodes[q.varies] for q in quantities) for quantities in wanted]
@@ -47,7 +49,7 @@ def simulate(
                 draft.draw_afterwards(term[rows])
         noise = concatenated(draft.noise)
         tape = build_tape(draft.circuit, concatenated([joint.leaves, noise]), outputs)
-        each = _draws_of_a_chain(settings, many, outputs.size, tape.input_count + outputs.size)
+        each = _draws_of_a_chain(settings, many, outputs.size, kept + tape.input_count)
         values = np.empty((settings.chains * each, outputs.size))
         generator = np.random.default_rng(settings.seed)
         for piece in np.array_split(values, 1 + len(values) * tape.input_count // _VALUES_AT_ONCE):
