@@ -1,17 +1,77 @@
-"""Top nodes without a prior, while there are no data to say whether they have a value."""
+"""Names that nothing defines."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-import networkx as nx
-
+from platelet.checks.spelling import nearest
+from platelet.checks.subject import Subject
 from platelet.diagnostics import Diagnostic, warning
+from platelet.network.variables import layout_reads, value_reads
+from platelet.syntax import tree as t
+from platelet.syntax.printer import expression_text
+
+_MOST_COMPARED = 200
 
 
-def data_needed(graph: nx.DiGraph) -> Iterator[Diagnostic]:
-    names = [name for name, kind in graph.nodes(data="kind") if kind == "constant"]
-    if names:
+def undefined_names(subject: Subject) -> list[str]:
+    return [name for name, kind in subject.graph.nodes(data="kind") if kind == "constant"]
+
+
+def data_needed(subject: Subject) -> Iterator[Diagnostic]:
+    if names := undefined_names(subject):
         message = f"these top nodes have no prior, so the data must supply them: {', '.join(names)}"
         hint = "add --data FILE or --set NAME=VALUE to check the model together with its data"
-        yield warning("data-needed", message, graph.nodes[names[0]]["uses"][0].span, hint)
+        yield warning("data-needed", message, subject.graph.nodes[names[0]]["uses"][0].span, hint)
+
+
+def misspelt(subject: Subject) -> Iterator[Diagnostic]:
+    """A name that is used but not defined, beside a like one that has a prior but is not used."""
+    nodes = subject.graph.nodes
+    idle = [
+        name
+        for name, own in nodes(data=True)
+        if own["kind"] == "stochastic" and not own["uses"] and not subject.graph.in_degree(name)
+    ][:_MOST_COMPARED]
+    for name in undefined_names(subject)[:_MOST_COMPARED]:
+        meant = nearest(name, idle) if 3 < len(name) < 60 else None
+        if meant and meant.rstrip("0123456789") != name.rstrip("0123456789"):
+            message = f"{name} is used but not defined, while {meant} is defined but not used"
+            yield warning(
+                "misspelt-name", message, nodes[name]["uses"][0].span, f"did you mean {meant}?"
+            )
+
+
+def stray_counters(subject: Subject) -> Iterator[Diagnostic]:
+    for use, hint in _strays(subject):
+        message = f"{use.name} is used outside any loop over {use.name}, so the data must supply it"
+        yield warning("counter-outside-loop", message, use.span, hint)
+
+
+def with_counters_explained(subject: Subject, faults: list[Diagnostic]) -> list[Diagnostic]:
+    """To binding, a counter outside its loop is one more name without a value."""
+    strays = {use.name: hint for use, hint in _strays(subject)}
+
+    def explained(fault: Diagnostic) -> Diagnostic:
+        name = fault.span.text if fault.span else ""
+        if fault.code not in ("missing-prior", "missing-size") or name not in strays:
+            return fault
+        message = f"{name} is used outside any loop over {name}, where it has no value"
+        return replace(fault, code="counter-outside-loop", message=message, hint=strays[name])
+
+    return [explained(fault) for fault in faults]
+
+
+def _strays(subject: Subject) -> Iterator[tuple[t.Name, str]]:
+    loops = {loop.counter: loop for loop in reversed(subject.loops)}
+    names = {*loops} & {*undefined_names(subject)} - {*subject.data}
+    for relation, around in subject.relations if names else ():
+        for use, _ in (*layout_reads(relation, around), *value_reads(relation, around)):
+            if isinstance(use, t.Name) and use.name in names:
+                names.remove(use.name)
+                hint = (
+                    f"move the statement for {expression_text(relation.target)} into the loop on "
+                    f"line {loops[use.name].span.line}, or use the counter of a loop around it"
+                )
+                yield use, hint

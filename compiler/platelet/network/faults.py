@@ -14,6 +14,15 @@ from platelet.network.bound import Block, Frame, Variable, collapsed, element_na
 from platelet.syntax import tree as t
 from platelet.syntax.printer import expression_text, number_text
 
+_LONGEST_QUOTE = 100
+_NOT_BUILT_IN = {
+    "pi": "pi is not built in: write pi <- 3.141592653589793, or give it a prior",
+    "TRUE": "TRUE is not built in: write 1",
+    "FALSE": "FALSE is not built in: write 0",
+    "NA": "NA belongs in the data; in a model, leave the element undefined",
+    "Inf": "Inf is not built in: leave a bound empty, as in T(0, ), or write a large number",
+}
+
 
 def shape_text(shape: tuple[int, ...]) -> str:
     if not shape:
@@ -25,7 +34,7 @@ def shape_text(shape: tuple[int, ...]) -> str:
 
 def similar(name: str, known: Iterable[str]) -> str | None:
     by_lower = {other.lower(): other for other in sorted(known) if other != name}
-    close = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=0.75)
+    close = difflib.get_close_matches(name.lower()[:100], by_lower, n=1, cutoff=0.75)
     return by_lower[close[0]] if close else None
 
 
@@ -35,6 +44,7 @@ def missing_prior(reference: t.Reference, prior: str, known: Iterable[str]) -> D
     )
     if close := similar(reference.name, known):
         hint = f"did you mean {close}? If not, {hint}"
+    hint = _NOT_BUILT_IN.get(reference.name, hint)
     message = f"top node {reference.name} has no prior and no value"
     return error("missing-prior", message, reference.span, hint)
 
@@ -69,13 +79,17 @@ def out_of_range(
     names = collapsed(variable.name, np.unique(places, axis=0))
     if len(places) > 1 and not names.startswith(first := element_name(variable.name, places[0])):
         names = f"{first} (in all: {names})"
+    if any(t.references(*t.operands(reference))):
+        where = f" in {expression_text(reference)}{where}"
     message = f"{names} is out of range{where}: {variable.name} is {shape_text(variable.shape)}"
     source = "the data" if variable.has_data else "the statements that define it"
     hint = (
         f"the size of {variable.name} comes from {source}; check the loop range and the subscript"
     )
     if (places < 1).any():
-        hint = "subscripts count from 1; if a group is coded from 0, add 1 to it"
+        hint = (
+            "subscripts count from 1: add 1 to codes that start at 0, and begin a lagged loop at 2"
+        )
     return error("index-out-of-range", message, reference.span, hint)
 
 
@@ -113,13 +127,27 @@ def wrong_shape(
     span: Span, subject: str, needed: str, shapes: Iterable[tuple[int, ...]]
 ) -> Diagnostic:
     given = " and ".join(map(shape_text, shapes))
-    return error("shape-mismatch", f"{subject} needs {needed}, but is given {given}", span)
+    written = " ".join(span.text[:_LONGEST_QUOTE].split()) + "..." * (
+        len(span.text) > _LONGEST_QUOTE
+    )
+    message = f"{subject} needs {needed}, but is given {given} in {written}"
+    hint = "look for a missing subscript; a distribution of one number takes a loop over elements"
+    return error("shape-mismatch", message, span, hint if needed.startswith("a scalar") else None)
 
 
 def wrong_target(block: Block, left: tuple[int, ...], right: tuple[int, ...]) -> Diagnostic:
     target = expression_text(block.relation.target)
     message = f"{target} is {shape_text(left)}, but the right side is {shape_text(right)}"
     hint = "define the elements one by one in a loop" if left and not right else None
+    if right and not left:
+        whole = [
+            r.name for r in t.references(*t.right_side(block.relation)) if isinstance(r, t.Name)
+        ]
+        suspects = [name for name in dict.fromkeys(whole) if name not in block.frame.counters]
+        hint = "give the left side a range, such as 1:K"
+        hint += f", or see whether one of {', '.join(suspects[:8])} lacks a subscript" * bool(
+            suspects
+        )
     return error("shape-mismatch", message, block.relation.span, hint)
 
 
@@ -133,9 +161,21 @@ def defined_twice(name: str, first: tuple[Block, int], second: tuple[Block, int]
         return error("defined-twice", message, block.relation.target.span, hint)
     line = block.relation.span.line
     message = f"{name} is defined on line {line}{block.frame.where(row)}, and again here{other.frame.where(other_row)}"
-    hint = "statements declare and do not assign: each element has exactly one"
+    hint = twice_hint(block.relation, other.relation)
     fault = error("defined-twice", message, other.relation.target.span, hint)
     return replace(fault, related=((block.relation.target.span, "the first definition"),))
+
+
+def twice_hint(first: t.Relation, second: t.Relation) -> str:
+    name = first.target.name
+    if any(read.name == name for read in t.references(*t.right_side(second))):
+        return f"a statement cannot update {name}: give the new value a new name, or use sum()"
+    if type(first) is not type(second):
+        return (
+            f"keep either <- or ~; to transform data, put the <- in a data {{ }} block before the "
+            f"model (or use --dialect winbugs); to start {name} at a value, use --inits"
+        )
+    return "statements declare and do not assign: each element has exactly one"
 
 
 def observed_deterministic(block: Block, names: str) -> Diagnostic:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -12,12 +10,14 @@ from typing import Any
 from lark import Lark, Token, Tree, UnexpectedInput
 
 from platelet import limits
-from platelet.diagnostics import ModelError, Source, Span, error
+from platelet.diagnostics import Diagnostic, ModelError, Source, Span, error
 from platelet.syntax import tree as t
+from platelet.syntax.explaining import Piece, explain
+from platelet.syntax.recovery import syntax_errors
+from platelet.syntax.words import CLOSER, Locate, words
 
-# Maps offsets in the parsed text to a place in the user's file, which may only embed that text.
-Locate = Callable[[int, int], Span]
-_COMMENT = re.compile(r"#[^\n]*|/\*[\s\S]*?\*/")
+__all__ = ["Locate", "parse_fragment", "parse_program"]
+_DEEPEST_LOOPS = 200
 
 
 @cache
@@ -33,15 +33,55 @@ def parse_program(source: Source) -> t.Program:
 def parse_fragment(text: str, rule: str, locate: Locate) -> Any:
     """Parse a program, an expression, or a distribution (giving its call and its bounds)."""
     limits.allow_deep_trees()
+    _limit_brackets(text, locate)
     try:
         parsed = _lark().parse(text, start=rule)
     except UnexpectedInput as problem:
-        token = getattr(problem, "token", None)
-        at_end = token is not None and token.type == "$END"
-        start = len(text.rstrip()) if at_end else problem.pos_in_stream or 0
-        found = "end of the text" if at_end else repr(str(token or text[start]))
-        raise ModelError(error("syntax", f"unexpected {found}", locate(start, start + 1))) from None
+        raise ModelError(*_explained(text, rule, locate, _offset(problem, text))) from None
     return _Builder(text, locate).build(parsed, 0)
+
+
+def _too_deep(span: Span) -> ModelError:
+    message = f"the model is nested more than {limits.NESTING:,} levels deep"
+    return ModelError(error("too-large", message, span, "name the parts with <-"))
+
+
+def _limit_brackets(text: str, locate: Locate) -> None:
+    """Refuse before the parser spends time on them. Only so many brackets can nest so deep."""
+    depth = braces = 0
+    for word in words(text) if sum(map(text.count, CLOSER)) > _DEEPEST_LOOPS else ():
+        depth += (word.text in CLOSER) - (word.text in CLOSER.values())
+        braces += (word.text == "{") - (word.text == "}")
+        if depth > limits.NESTING:
+            raise _too_deep(locate(word.start, word.end))
+        if braces > _DEEPEST_LOOPS:
+            message = f"loops are nested more than {_DEEPEST_LOOPS} deep"
+            raise ModelError(error("too-large", message, locate(word.start, word.end)))
+
+
+def _offset(problem: UnexpectedInput, text: str) -> int:
+    token = getattr(problem, "token", None)
+    return len(text) if token is not None and token.type == "$END" else problem.pos_in_stream or 0
+
+
+def _refusal(text: str) -> int | None:
+    try:
+        _lark().parse(text, start="program")
+    except UnexpectedInput as problem:
+        return _offset(problem, text)
+    return None
+
+
+def _explained(text: str, rule: str, locate: Locate, offset: int) -> list[Diagnostic]:
+    if rule == "program" and (found := syntax_errors(text, locate, _refusal)):
+        return found
+    if rule != "program" and (run := list(words(text))):
+        return [explain(Piece(text, run, locate), offset, statement=False)]
+    word = next(words(text, offset), None)
+    start, end = (word.start, word.end) if word else (len(text.rstrip()),) * 2
+    message = f"unexpected {repr(word.text[:40]) if word else 'end of the text'}"
+    hint = "a file holds var, data { } and model { } in this order; only the last is needed"
+    return [error("syntax", message, locate(start, end), hint if rule == "program" else None)]
 
 
 class _Builder:
@@ -55,14 +95,9 @@ class _Builder:
         if not isinstance(node, Tree):
             return node
         if depth > limits.NESTING:
-            first = next(
-                v
-                for part in node.iter_subtrees_topdown()
-                for v in part.children
-                if isinstance(v, Token)
-            )
-            message = f"the model is nested more than {limits.NESTING:,} levels deep"
-            raise ModelError(error("too-large", message, self.at(first), "name the parts with <-"))
+            parts = (child for part in node.iter_subtrees_topdown() for child in part.children)
+            first = next((part for part in parts if isinstance(part, Token)), None)
+            raise _too_deep(self.at(first) if first else self.locate(0, 0))
         return getattr(self, node.data)(*[self.build(child, depth + 1) for child in node.children])
 
     def at(self, first: Token, last: Token | None = None) -> Span:
@@ -70,8 +105,9 @@ class _Builder:
 
     def program(self, declarations: Any, data: Any, model: Any) -> t.Program:
         comments = tuple(
-            t.Comment(found.group(), span=self.locate(*found.span()))
-            for found in _COMMENT.finditer(self.text)
+            t.Comment(word.text, span=self.locate(word.start, word.end))
+            for word in words(self.text, comments=True)
+            if word.kind == "comment"
         )
         whole = self.locate(0, len(self.text))
         return t.Program(declarations or (), data or (), model, comments, span=whole)
@@ -82,8 +118,8 @@ class _Builder:
     def declaration(self, name: Token, *rest: Any) -> t.Declaration:
         return t.Declaration(str(name), rest[:-1], span=self.at(name, rest[-1] if rest else None))
 
-    def model_block(self, body: tuple[Any, ...]) -> tuple[t.Statement, ...]:
-        return body[:-1]
+    def model_block(self, *name_and_body: Any) -> tuple[t.Statement, ...]:
+        return tuple(name_and_body[-1][:-1])
 
     data_block = model_block
 

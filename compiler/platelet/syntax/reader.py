@@ -2,27 +2,63 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+import re
+from dataclasses import dataclass, replace
+from itertools import islice
 
-from platelet.diagnostics import Diagnostic, Span
-from platelet.syntax.parser import Locate, parse_fragment
+from platelet.diagnostics import Diagnostic, ModelError, Span, note, raise_errors
+from platelet.syntax.dialects import Choice, Dialect, choose, in_jags_terms
+from platelet.syntax.extent import judge_trailer, model_end, model_start
+from platelet.syntax.parser import parse_fragment
+from platelet.syntax.pasted import retyped
 from platelet.syntax.tree import Program
+from platelet.syntax.words import Locate, words
 
-Dialect = Literal["jags", "winbugs"]
+__all__ = ["Dialect", "ModelText", "read_as_written", "read_jags"]
+_DATA = re.compile(r"\blist\s*\(|^END\b", re.MULTILINE)
 
 
 @dataclass(frozen=True)
 class ModelText:
-    program: Program
+    program: Program  # its span leaves out prose before the model, and the trailer
     notes: tuple[Diagnostic, ...] = ()
     trailer: Span | None = None  # what follows the model, where WinBUGS keeps data and inits
 
 
 def read_jags(text: str, locate: Locate, dialect: Dialect | None = None) -> ModelText:
-    return ModelText(parse_fragment(text, "program", locate))
+    written, choice = _read(text, locate, dialect)
+    program, said = in_jags_terms(written.program, choice)
+    return replace(written, program=program, notes=(*written.notes, *said))
 
 
 def read_as_written(text: str, locate: Locate) -> ModelText:
-    """The tree with no dialect's rewrites. `program.span` covers the model proper."""
-    return ModelText(parse_fragment(text, "program", locate))
+    """The tree with no dialect's rewrites."""
+    return _read(text, locate, None)[0]
+
+
+def _read(text: str, locate: Locate, dialect: Dialect | None) -> tuple[ModelText, Choice]:
+    start = model_start(text, locate)
+    end = model_end(text, start)
+    plain, inside, said = retyped(text[start:end], lambda a, b: locate(start + a, start + b))
+    try:
+        program = parse_fragment(plain, "program", inside)
+    except ModelError as fault:
+        raise ModelError(*said, *fault.diagnostics) from None
+    choice = choose(program, _layout(text, start, end), dialect)
+    if start:
+        said.append(note("prose", "the text before this is not part of the model", inside(0, 1)))
+    if end < len(text):
+        said += judge_trailer(text, end, locate, lenient=choice.dialect == "winbugs")
+    raise_errors(said)
+    trailer = locate(end, len(text)) if end < len(text) else None
+    return ModelText(program, tuple(said), trailer), choice
+
+
+def _layout(text: str, start: int, end: int) -> str | None:
+    """What JAGS would refuse, and WinBUGS files have, around the statements."""
+    heading = [word.text for word in islice(words(text, start), 2)]
+    if heading[0] == "model" and heading[1] != "{":
+        return "a WinBUGS heading"
+    if _DATA.search(text, end):
+        return "data after the model"
+    return "prose before the model" if start else None

@@ -1,0 +1,118 @@
+"""A standard deviation or a variance where the language wants a precision."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from platelet.checks.subject import Subject, literal
+from platelet.diagnostics import Diagnostic, warning
+from platelet.syntax import tree as t
+from platelet.syntax.printer import expression_text
+
+_TAKE_A_PRECISION = ("dnorm", "dlnorm", "dt", "dnt")
+_PRECISION = re.compile(r"^(tau|prec|inv|isig|ivar|isd)|(inv|prec|precision)$")
+_SD = re.compile(r"(sigma|sig|sd|se|std|stdev|stddev)([01]|[3-9])?|sigma[a-z]+")
+_VARIANCE = re.compile(r"(sigma|sig|sd|s)(2|sq|squared)|var|variance")
+_DEEPEST = 12
+_KINDS = {1: "a standard deviation", 2: "a variance", -1: "one over a standard deviation"}
+
+
+def power_by_name(name: str) -> float | None:
+    """1 for the name of a standard deviation, 2 for that of a variance."""
+    parts = re.split("[._]", re.sub("(?<=[a-z])(?=[A-Z])", ".", name).lower())
+    if any(_PRECISION.search(part) for part in parts):
+        return None
+    if any(_VARIANCE.fullmatch(part) for part in parts):
+        return 2
+    if any(_SD.fullmatch(part) for part in parts):
+        return 2 if {"2", "sq", "squared"} & {*parts} else 1
+    return None
+
+
+def _power(subject: Subject, expression: t.Expression, depth: int = 0) -> float | None:
+    """The power of a standard deviation that the expression is, as far as names tell."""
+
+    def of(part: t.Expression) -> float | None:
+        return _power(subject, part, depth + 1) if depth < _DEEPEST else None
+
+    match expression:
+        case t.Number():
+            return 0
+        case t.Name(name) | t.Index(name):
+            return _power_of_variable(subject, name, depth)
+        case t.Call("sqrt", (inner,)):
+            return None if (own := of(inner)) is None else own / 2
+        case t.Binary("^", base, exponent) | t.Call("pow", (base, exponent)):
+            own, times = of(base), literal(exponent)
+            return None if own is None or times is None else own * times
+        case t.Binary("*" | "/" as sign, left, right):
+            if (first := of(left)) is not None and (second := of(right)) is not None:
+                return first + second if sign == "*" else first - second
+    return None
+
+
+def _power_of_variable(subject: Subject, name: str, depth: int) -> float | None:
+    relations = subject.definitions(name)
+    formulas = [r.value for r in relations if isinstance(r, t.Deterministic) and not r.link]
+    if len(relations) == len(formulas) == 1 and depth < _DEEPEST:
+        if own := _power(subject, formulas[0], depth + 1):
+            return own
+    if any(_inverts(part) for part in t.walk(*formulas)):
+        return None
+    laws = {r.distribution.function for r in relations if isinstance(r, t.Stochastic)}
+    if laws == {"dgamma"} and name.lower().startswith(("tau", "prec")):
+        return -2
+    return power_by_name(name)
+
+
+def _inverts(expression: t.Expression) -> bool:
+    match expression:
+        case t.Binary("/"):
+            return True
+        case t.Binary("^", _, t.Unary("-")) | t.Call("pow", (_, t.Unary("-"))):
+            return True
+    return False
+
+
+def sd_as_precision(subject: Subject) -> Iterator[Diagnostic]:
+    reported = set()
+    for relation in subject.laws:
+        call = relation.distribution
+        if call.function not in _TAKE_A_PRECISION or len(call.arguments) < 2:
+            continue
+        argument = call.arguments[1]
+        power, text = _power(subject, argument), expression_text(argument)
+        if power not in _KINDS or text in reported:
+            continue
+        reported.add(text)
+        formulas = [
+            r for read in t.references(argument) for r in subject.definitions(read.name)
+            if isinstance(r, t.Deterministic)
+        ][:1]  # fmt: skip
+        made = "".join(
+            f" ({expression_text(r.target)} <- {expression_text(r.value)})" for r in formulas
+        )
+        message = (
+            f"{text}{made} looks like {_KINDS[int(power)]}, "
+            f"but the second argument of {call.function} is a precision"
+        )
+        plain = text if isinstance(argument, t.Name | t.Index) else f"({text})"
+        mended = {1: f"1 / {plain}^2", 2: f"1 / {plain}", -1: f"{plain}^2"}[int(power)]
+        hint = f"the precision is 1 / sd^2: write {mended}, or rename it if it is one already"
+        related = tuple((r.span, "computed here") for r in formulas)
+        yield Diagnostic("warning", "sd-as-precision", message, argument.span, hint, related)
+
+
+def narrow_prior(subject: Subject) -> Iterator[Diagnostic]:
+    """dnorm(0, 1000) is nearly always meant to be vague."""
+    for relation in subject.laws:
+        match relation.distribution:
+            case t.Call("dnorm", (t.Number(0), t.Number(tau) as written)) if 100 <= tau < 1e300:
+                if relation.target.name not in subject.data and f"{tau:.3e}".startswith("1.000"):
+                    message = (
+                        f"{expression_text(relation.distribution)} holds {relation.target.name} "
+                        f"within about {2 * tau**-0.5:.2g} of 0, since its second argument is a precision"
+                    )
+                    hint = f"for a standard deviation of {tau:g}, write dnorm(0, {tau**-2:g})"
+                    yield warning("narrow-prior", message, written.span, hint)

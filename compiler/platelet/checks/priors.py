@@ -1,0 +1,137 @@
+"""Priors that allow values which the node's children cannot take as a parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from platelet.checks.precision import power_by_name
+from platelet.checks.subject import Subject, literal
+from platelet.diagnostics import Diagnostic, warning
+from platelet.library import DISTRIBUTIONS
+from platelet.library.distribution import POSITIVE, Domain
+from platelet.syntax import tree as t
+from platelet.syntax.printer import distribution_text, expression_text
+
+_INF = math.inf
+_NEGLIGIBLE = 3.5  # standard deviations
+_CODE = "prior-allows-invalid"
+
+
+def _reach(relation: t.Stochastic) -> tuple[float, float] | None:
+    """The least and greatest value of a continuous scalar. A bound that is not a literal is trusted."""
+    row = DISTRIBUTIONS.get(relation.distribution.function)
+    if row is None or row.discrete or row.function or row.space != "real":
+        return None
+    numbers = [literal(argument) for argument in relation.distribution.arguments]
+    match row.name, numbers:
+        case "dunif", [first, last]:
+            lower, upper = _INF if first is None else first, -_INF if last is None else last
+        case "dnorm", [float(mean), float(tau)] if tau > 0:
+            lower, upper = (mean + side * _NEGLIGIBLE / math.sqrt(tau) for side in (-1, 1))
+        case _ if not callable(row.support):
+            lower, upper = row.support
+        case _:
+            return None
+    if (bounds := relation.bounds) and bounds.lower is not None:
+        lower = _INF if (cut := literal(bounds.lower)) is None else max(lower, cut)
+    if bounds and bounds.upper is not None:
+        upper = -_INF if (cut := literal(bounds.upper)) is None else min(upper, cut)
+    return lower, upper
+
+
+def _priors(subject: Subject, name: str) -> list[t.Stochastic]:
+    """Of a variable whose elements are all unknown and drawn. Otherwise its uses are ambiguous."""
+    relations = subject.definitions(name)
+    laws = [relation for relation in relations if isinstance(relation, t.Stochastic)]
+    made = name in subject.graph and subject.graph.nodes[name]["in_data_block"]
+    return laws if len(laws) == len(relations) and not (made or subject.is_given(name)) else []
+
+
+def _exceeding(subject: Subject, expression: t.Expression, domain: Domain) -> t.Stochastic | None:
+    if not isinstance(expression, t.Name | t.Index):
+        return None
+    laws = _priors(subject, expression.name)
+    reaches = [_reach(law) for law in laws]
+    beyond = [own and (own[0] < domain.lower or own[1] > domain.upper) for own in reaches]
+    return laws[0] if laws and all(beyond) else None
+
+
+def _signed_term(subject: Subject, expression: t.Expression) -> t.Stochastic | None:
+    """The prior of a coefficient that can take either sign, in a sum of products with no link."""
+    pending, seen = [expression], set()
+    while pending:
+        match pending.pop():
+            case t.Name(name) | t.Index(name) as reference if name not in seen:
+                seen.add(name)
+                law = _exceeding(subject, reference, POSITIVE)
+                if law and (reach := _reach(law)) and reach[1] > 0:
+                    return law
+                formulas = subject.definitions(name)
+                if len(formulas) == 1 and isinstance(formulas[0], t.Deterministic):
+                    pending += [] if formulas[0].link else [formulas[0].value]
+            case t.Binary("*") as product:
+                factors = _factors(product)
+                names = [getattr(factor, "name", None) or id(factor) for factor in factors]
+                plain = all(isinstance(f, t.Name | t.Index | t.Number) for f in factors)
+                pending += factors if plain and len({*names}) == len(names) else []
+            case t.Binary("+" | "-", left, right) | t.Call("inprod", (left, right)):
+                pending += [right, left]
+            case t.Unary("-", operand):
+                pending.append(operand)
+    return None
+
+
+def _factors(product: t.Expression) -> list[t.Expression]:
+    factors = []
+    while isinstance(product, t.Binary) and product.operator == "*":
+        factors.append(product.right)
+        product = product.left
+    return [*factors, product]
+
+
+def _needs(subject: Subject) -> Iterator[tuple[t.Expression, Domain, str]]:
+    """Each expression that must lie in a domain, with what it is used as."""
+    for relation in subject.laws:
+        call = relation.distribution
+        row = DISTRIBUTIONS.get(call.function)
+        if row and len(call.arguments) == len(row.parameters):
+            for (name, domain), argument in zip(
+                row.parameters.items(), call.arguments, strict=True
+            ):
+                if domain.lower > -_INF and not domain.whole:
+                    what = "precision" if name == "tau" else f"parameter {name}"
+                    yield argument, domain, f"the {what} of {expression_text(relation.target)}"
+    for part in subject.expressions():
+        match part:
+            case t.Call("log" | "sqrt" as function, (t.Name() | t.Index() as argument,)):
+                yield argument, POSITIVE, f"the argument of {function}"
+            case t.Binary("^", t.Name(name) as base, t.Unary("-", t.Number(2))) | t.Call(
+                "pow", (t.Name(name) as base, t.Unary("-", t.Number(2)))
+            ) if power_by_name(name) == 1:
+                yield base, POSITIVE, "a standard deviation"
+
+
+def invalid_values_allowed(subject: Subject) -> Iterator[Diagnostic]:
+    reported = set()
+    for argument, domain, use in _needs(subject):
+        direct = _exceeding(subject, argument, domain)
+        law = direct or _signed_term(subject, argument)
+        if law is None or law.target.name in reported:
+            continue
+        reported.add(law.target.name)
+        prior, text = (
+            f"{expression_text(law.target)} ~ {distribution_text(law)}",
+            expression_text(argument),
+        )
+        message = f"{text} must be {domain.description} as {use}, but {prior} allows other values"
+        if direct:
+            bounds = "T(0, 1)" if domain.upper == 1 else "T(0, )"
+            example = "dbeta(1, 1)" if domain.upper == 1 else "dgamma(1, 1)"
+            hint = f"choose a prior such as {example}, or state the cut with {bounds}"
+        else:
+            link = "logit" if domain.upper == 1 else "log"
+            hint = f"use a link, as in {link}(...) <-; as it is, the prior is cut off wherever {text} is invalid"
+        fault = warning(_CODE, message, argument.span, hint)
+        yield replace(fault, related=((law.span, "the prior"),))
