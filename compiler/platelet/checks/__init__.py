@@ -15,44 +15,40 @@ from platelet.checks import (
     parameters,
     precision,
     priors,
-    structure,
     top_nodes,
     undefined,
     unknowns,
     usage,
 )
+from platelet.checks.drafts import draft_faults
 from platelet.checks.inits import misfits
 from platelet.checks.posterior import pressed_against_bounds
 from platelet.checks.subject import Subject
 from platelet.diagnostics import Diagnostic
 from platelet.limits import allow_deep_trees
-from platelet.network.binding import bind
 from platelet.network.bound import Network
 from platelet.results.summary import Row
 from platelet.syntax.tree import Program
 
+_OF_NAMES = (names.distributions, names.functions, names.links)
 _ALWAYS = (
-    names.distributions, names.functions, names.links,
     loops.range_precedence, loops.descending, loops.single_pass, loops.reused_counter,
-    precision.sd_as_precision, precision.narrow_prior, priors.invalid_values_allowed,
+    precision.sd_as_precision, precision.covariance_as_precision, precision.narrow_prior,
+    priors.invalid_values_allowed,
 )  # fmt: skip
-_WITHOUT_DATA = (
-    structure.defined_twice, structure.forgotten_subscript, structure.cycles,
-    structure.subscript_counts, structure.subscripts_below_one,
-    top_nodes.data_needed, top_nodes.misspelt, top_nodes.stray_counters,
-)  # fmt: skip
+_WITHOUT_DATA = (top_nodes.data_needed, top_nodes.misspelt, top_nodes.stray_counters)
 # In this order, and only the first fault of a statement: the later ones tend to follow from it.
 _OF_EACH_TERM = (
     parameters.out_of_domain, parameters.not_definite, parameters.inconsistent,
     parameters.continuous_count, parameters.empty_bounds, observations.impossible_data,
 )  # fmt: skip
 # These would mislead if a statement had failed, or been passed over.
-_OF_A_WHOLE_NETWORK = (usage.outcome_missing, usage.observations_left_out, usage.uninformed)
-# What binding may find with no data, and data could mend: they give arrays sizes and elements.
-_DATA_MAY_MEND = (
-    "missing-prior", "missing-size", "unknown-size", "index-out-of-range", "shape-mismatch",
-    "random-size", "subscript-count",
-)  # fmt: skip
+_OF_A_WHOLE_NETWORK = (
+    usage.outcome_missing,
+    usage.observations_left_out,
+    usage.fixed_by_data,
+    usage.uninformed,
+)
 _SEVERITIES = ("error", "warning", "note")
 
 
@@ -66,13 +62,15 @@ def check(
     """All that is wrong or doubtful. `running` makes an error of what can be drawn but not run."""
     allow_deep_trees()
     subject = Subject(program, graph, data, network, running)
-    found = [fault for lint in _ALWAYS for fault in lint(subject)]
+    found = [fault for lint in _OF_NAMES for fault in lint(subject)]
+    subject = replace(subject, names_are_sound=not found)
+    found += [fault for lint in _ALWAYS for fault in lint(subject)]
     with np.errstate(all="ignore"):
         if network is None:
-            found += _without_data(subject)
+            found += [fault for lint in _WITHOUT_DATA for fault in lint(subject)]
+            found += draft_faults(subject, _in_numbers)
         else:
-            passed_over = any(fault.code.startswith(("unknown-", "argument-")) for fault in found)
-            found += _with_data(subject, network, whole=not passed_over)
+            found += _with_data(subject, network)
     return sorted(
         dict.fromkeys(found), key=lambda fault: (_SEVERITIES.index(fault.severity), fault.line or 0)
     )
@@ -87,11 +85,11 @@ def check_posterior(network: Network, rows: Mapping[str, Row]) -> list[Diagnosti
     return list(pressed_against_bounds(network, rows))
 
 
-def _with_data(subject: Subject, network: Network, whole: bool) -> Iterator[Diagnostic]:
-    yield from top_nodes.with_counters_explained(subject, network.faults)
+def _with_data(subject: Subject, network: Network) -> Iterator[Diagnostic]:
+    yield from top_nodes.own_faults(subject, network)
     yield from _in_numbers(subject, network)
     yield from usage.unused_data(subject, network)
-    if whole and not network.faults and not network.refusals:
+    if subject.names_are_sound and not network.faults and not network.refusals:
         yield from (fault for lint in _OF_A_WHOLE_NETWORK for fault in lint(subject, network))
 
 
@@ -106,22 +104,5 @@ def _in_numbers(subject: Subject, network: Network) -> Iterator[Diagnostic]:
             yield fault
     yield from undefined.undefined_values(network, subject.data)
     yield from unknowns.random_subscripts(network)
-    yield from unknowns.prior_excludes_data(network)
-
-
-def _without_data(subject: Subject) -> list[Diagnostic]:
-    """The text's own mistakes, and then what binding finds in the parts that need no data."""
-    found = [fault for lint in _WITHOUT_DATA for fault in lint(subject)]
-    if any(fault.severity == "error" or fault.code == "defined-twice" for fault in found):
-        return found
-    network = bind(subject.program, {})
-    self_contained = not top_nodes.undefined_names(subject)
-    for fault in (*network.faults, *_in_numbers(subject, network)):
-        # Where a subscript lacks its data, binding takes it to read the whole array.
-        if fault.code not in (*_DATA_MAY_MEND, "cycle", "not-whole"):
-            found.append(fault)
-        elif self_contained:
-            found.append(
-                replace(fault, severity="warning") if fault.code in _DATA_MAY_MEND else fault
-            )
-    return found
+    if not faulty:
+        yield from unknowns.prior_excludes_data(network)

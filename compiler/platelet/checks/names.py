@@ -40,7 +40,7 @@ def _unknown_distribution(subject: Subject, relation: t.Stochastic) -> Diagnosti
     call, code = relation.distribution, "unknown-distribution"
     message = f"there is no distribution {call.function}"
     meant = None if call.function in ADD_ONS else other_distribution(call.function, DISTRIBUTIONS)
-    hint = meant and f"did you mean {meant}?"
+    hint = meant and (f"did you mean {meant}?" if meant in DISTRIBUTIONS else f"use {meant}")
     if call.function in FUNCTIONS and call.function not in ADD_ONS:
         target = expression_text(relation.target)
         hint = f"{hint or ''} {call.function} is a function: to compute {target}, write <- for ~"

@@ -82,7 +82,7 @@ def out_of_domain(network: Network, term: Term) -> Iterator[Diagnostic]:
         more = int(bad.reshape(len(bad), -1).any(axis=1).sum()) - 1
         message = (
             f"{_role(term, name, row)} must be {wanted}, but {said}{place.when}"
-            f"{place.given(expression)}{f' (and in {more:,} more passes)' * (more > 0)}"
+            f"{place.given(expression)}{f' (and {more:,} more)' * (more > 0)}"
         )
         fault = error("invalid-parameter", message, expression.span, _way_out(term, name, number))
         yield _with_definition(fault, place, expression)

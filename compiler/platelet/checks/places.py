@@ -81,8 +81,8 @@ class Place:
 
     def name(self, expression: t.Expression) -> str:
         """`n[3]` for `n[i]`; any other expression as it is written."""
-        if isinstance(expression, t.Name | t.Index) and (c := self.cells(expression)) is not None:
-            return self.network.variables[expression.name].elements(c)
+        if isinstance(expression, t.Index) and (cells := self.cells(expression)) is not None:
+            return self.network.variables[expression.name].elements(cells)
         return expression_text(expression)
 
     def given(self, expression: t.Expression) -> str:

@@ -49,7 +49,7 @@ def pressed_against_bounds(network: Network, rows: Mapping[str, Row]) -> Iterato
 
 def _is_natural(name: str, bound: float, lower: float, upper: float) -> bool:
     """Zero, the ends of a probability or a correlation, and those of an angle."""
-    if abs(bound) <= 1e-3 * (upper - lower) and bound == lower or bound == 0:
+    if (abs(bound) <= 1e-3 * (upper - lower) and bound == lower) or bound == 0:
         return True
     if abs(abs(bound) - 1) <= 0.011 and lower >= -1 and upper <= 1:
         return power_by_name(name) is None

@@ -18,9 +18,13 @@ _DEEPEST = 12
 _KINDS = {1: "a standard deviation", 2: "a variance", -1: "one over a standard deviation"}
 
 
+def _parts(name: str) -> list[str]:
+    return re.split("[._]", re.sub("(?<=[a-z])(?=[A-Z])", ".", name).lower())
+
+
 def power_by_name(name: str) -> float | None:
     """1 for the name of a standard deviation, 2 for that of a variance."""
-    parts = re.split("[._]", re.sub("(?<=[a-z])(?=[A-Z])", ".", name).lower())
+    parts = _parts(name)
     if any(_PRECISION.search(part) for part in parts):
         return None
     if any(_VARIANCE.fullmatch(part) for part in parts):
@@ -68,7 +72,7 @@ def _power_of_variable(subject: Subject, name: str, depth: int) -> float | None:
 
 def _inverts(expression: t.Expression) -> bool:
     match expression:
-        case t.Binary("/"):
+        case t.Binary("/") | t.Call("inverse"):
             return True
         case t.Binary("^", _, t.Unary("-")) | t.Call("pow", (_, t.Unary("-"))):
             return True
@@ -102,6 +106,31 @@ def sd_as_precision(subject: Subject) -> Iterator[Diagnostic]:
         hint = f"the precision is 1 / sd^2: write {mended}, or rename it if it is one already"
         related = tuple((r.span, "computed here") for r in formulas)
         yield Diagnostic("warning", "sd-as-precision", message, argument.span, hint, related)
+
+
+def covariance_as_precision(subject: Subject) -> Iterator[Diagnostic]:
+    """A matrix that the model inverts somewhere is one whose meaning the author has in mind."""
+    inverted = {
+        read.name
+        for part in subject.expressions()
+        if isinstance(part, t.Call) and part.function == "inverse"
+        for read in t.references(part)
+    }
+    for relation in subject.laws:
+        match relation.distribution:
+            case t.Call("dmnorm" | "dmt" as law, (_, t.Name(name) | t.Index(name) as matrix, *_)):
+                parts = _parts(name)
+                like_one = power_by_name(name) or {"cov", "covar", "covariance", "vcov"} & {*parts}
+                made = t.walk(*(e for r in subject.definitions(name) for e in t.right_side(r)))
+                if not like_one or any(map(_PRECISION.search, parts)) or any(map(_inverts, made)):
+                    continue
+                drawn = any(isinstance(r, t.Stochastic) for r in subject.definitions(name))
+                if not (drawn and name in inverted):
+                    message = (
+                        f"{name} looks like a covariance matrix, but {law} takes a precision matrix"
+                    )
+                    hint = f"write inverse({name})" + ", or use dmnorm.vcov" * (law == "dmnorm")
+                    yield warning("sd-as-precision", message, matrix.span, hint)
 
 
 def narrow_prior(subject: Subject) -> Iterator[Diagnostic]:

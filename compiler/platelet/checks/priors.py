@@ -83,6 +83,15 @@ def _signed_term(subject: Subject, expression: t.Expression) -> t.Stochastic | N
     return None
 
 
+def _without_log_link(subject: Subject, expression: t.Expression, domain: Domain) -> t.Expression:
+    """A log link keeps a probability above 0, but not below 1."""
+    if domain.upper == 1 and isinstance(expression, t.Name | t.Index):
+        match subject.definitions(expression.name):
+            case [t.Deterministic(_, t.Binary("+") as predictor, "log")]:
+                return predictor
+    return expression
+
+
 def _factors(product: t.Expression) -> list[t.Expression]:
     factors = []
     while isinstance(product, t.Binary) and product.operator == "*":
@@ -117,7 +126,7 @@ def invalid_values_allowed(subject: Subject) -> Iterator[Diagnostic]:
     reported = set()
     for argument, domain, use in _needs(subject):
         direct = _exceeding(subject, argument, domain)
-        law = direct or _signed_term(subject, argument)
+        law = direct or _signed_term(subject, _without_log_link(subject, argument, domain))
         if law is None or law.target.name in reported:
             continue
         reported.add(law.target.name)

@@ -35,8 +35,8 @@ _RECIPES = {
     "dnorm(0, tau) T(0, )": "halfnorm halfnormal hnorm",
     "dt(0, 1 / scale^2, k) T(0, )": "halft halfcauchy",
     "dnorm(mu, tau) T(lower, upper)": "truncnorm tnorm truncnormal",
-    "dgamma(a, b) for its inverse": "invgamma igamma inversegamma",
-    "dwish(R, k) for its inverse": "invwish invwishart iwish",
+    "dgamma(a, b) for the inverse of the variable": "invgamma igamma inversegamma",
+    "dwish(R, k) for the inverse of the matrix": "invwish invwishart iwish",
 }
 _FUNCTIONS = {
     "log": "ln", "log(x) / log(10)": "log10", "log(x) / log(2)": "log2", "log(1 + x)": "log1p",
@@ -73,7 +73,9 @@ def other_distribution(name: str, known: Iterable[str]) -> str | None:
 
 
 def other_function(name: str, known: Iterable[str]) -> str | None:
-    return _by_word(_FUNCTIONS).get(_bare(name)) or nearest(name, known)
+    table = _by_word(_FUNCTIONS)
+    found = table.get(_bare(name)) or nearest(name, known)
+    return found or table.get(nearest(name, [word for word in table if len(word) > 4]) or "")
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -22,6 +22,7 @@ class Subject:
     data: Mapping[str, np.ndarray]
     network: Network | None  # None without data
     running: bool
+    names_are_sound: bool = True  # otherwise binding has passed over some statements
 
     @cached_property
     def relations(self) -> list[Looped]:

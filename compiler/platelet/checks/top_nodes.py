@@ -8,6 +8,7 @@ from dataclasses import replace
 from platelet.checks.spelling import nearest
 from platelet.checks.subject import Subject
 from platelet.diagnostics import Diagnostic, warning
+from platelet.network.bound import Network
 from platelet.network.variables import layout_reads, value_reads
 from platelet.syntax import tree as t
 from platelet.syntax.printer import expression_text
@@ -49,8 +50,13 @@ def stray_counters(subject: Subject) -> Iterator[Diagnostic]:
         yield warning("counter-outside-loop", message, use.span, hint)
 
 
-def with_counters_explained(subject: Subject, faults: list[Diagnostic]) -> list[Diagnostic]:
-    """To binding, a counter outside its loop is one more name without a value."""
+def own_faults(subject: Subject, network: Network) -> list[Diagnostic]:
+    """Binding's faults, to which a stray counter or a statement passed over is a missing name."""
+    unmade = {
+        relation.target.name
+        for relation, _ in t.relations(subject.program.data)
+        if not subject.names_are_sound
+    }
     strays = {use.name: hint for use, hint in _strays(subject)}
 
     def explained(fault: Diagnostic) -> Diagnostic:
@@ -60,7 +66,11 @@ def with_counters_explained(subject: Subject, faults: list[Diagnostic]) -> list[
         message = f"{name} is used outside any loop over {name}, where it has no value"
         return replace(fault, code="counter-outside-loop", message=message, hint=strays[name])
 
-    return [explained(fault) for fault in faults]
+    def follows(fault: Diagnostic) -> bool:
+        name = fault.span.text.partition("[")[0].strip("( ") if fault.span else ""
+        return fault.code.startswith("missing-") and name in unmade
+
+    return [explained(fault) for fault in network.faults if not follows(fault)]
 
 
 def _strays(subject: Subject) -> Iterator[tuple[t.Name, str]]:

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 
 import networkx as nx
 import numpy as np
 
-from platelet.checks.places import listed
+from platelet.checks.places import listed, shown
 from platelet.checks.subject import Subject
 from platelet.circuit.graph import UNSET
-from platelet.diagnostics import Diagnostic, warning
+from platelet.diagnostics import Diagnostic, note, warning
 from platelet.network.bound import Network, Term
 from platelet.network.faults import similar
 from platelet.syntax import tree as t
+from platelet.syntax.printer import expression_text
 
 _MOST_NAMED = 12
+_MOST_BY_ACCIDENT = 4  # a model with more idle top nodes sets out to show its priors
+_MEANT_TO_PREDICT = re.compile(r"(?i:prior|pred)|(^|[._])(new|rep|sim|star|future)($|[._])|New")
 
 
 def _some(names: list[str]) -> str:
@@ -78,6 +82,16 @@ def outcome_missing(subject: Subject, network: Network) -> Iterator[Diagnostic]:
     """Sizes and covariates are supplied, but no observation."""
     if any(term.observed or term.censoring for term in network.terms):
         return
+    for block in network.blocks:
+        if (
+            block.name in subject.data
+            and isinstance(block.relation, t.Stochastic)
+            and not len(block.frame)
+        ):
+            ranges = listed([expression_text(loop.over) for loop in block.loops], "or")
+            message = f"nothing is observed: {block.name} in the data is never used, since {ranges} is empty"
+            yield warning("nothing-observed", message, block.loops[0].over.span, "check the sizes")
+            return
     outcomes = _open_outcomes(subject, network)
     if subject.data and outcomes and all(name in subject.graph for name in subject.data):
         message = (
@@ -115,26 +129,47 @@ def _read_elsewhere(subject: Subject, name: str) -> bool:
     return any(subject.graph.nodes[other]["kind"] != "deterministic" for other in below)
 
 
+def fixed_by_data(subject: Subject, network: Network) -> Iterator[Diagnostic]:
+    """A parameter with a prior and a value: often an initial value that went into the data."""
+    for term in network.terms:
+        name, relation = term.variable.name, term.block.relation
+        if (
+            not term.observed
+            or term.row.discrete
+            or term.variable.size > 1
+            or name not in subject.data
+        ):
+            continue
+        if not any(t.references(*t.right_side(relation))) and _read_elsewhere(subject, name):
+            message = f"{name} has a prior, but the data fix it at {shown(term.value.item())}"
+            hint = f"to estimate {name}, take it out of the data; a starting value goes in --inits"
+            yield warning("fixed-by-data", message, relation.target.span, hint)
+
+
 def uninformed(subject: Subject, network: Network) -> Iterator[Diagnostic]:
     """Top nodes only: a node with an informed parent is a prediction."""
-    if not any(term.observed for term in network.terms):
-        return
-    by_name: dict[str, list[Term]] = defaultdict(list)
-    for term in network.terms:
-        by_name[term.variable.name].append(term)
-    for name, terms in by_name.items():
-        tops = [term for term in terms if not term.observed and not term.all_parent_ids().size]
-        idle = [(term, term.cells[~network.informed[term.leaves]]) for term in tops]
-        idle = [(term, cells) for term, cells in idle if cells.size]
-        if not idle or any(term.observed for term in terms):
+    observed = {term.variable.name for term in network.terms if term.observed}
+    idle: dict[str, list[tuple[Term, np.ndarray]]] = defaultdict(list)
+    for term in network.terms if observed else ():
+        name = term.variable.name
+        if name in observed or _MEANT_TO_PREDICT.search(name) or term.all_parent_ids().size:
             continue
-        variable = network.variables[name]
-        names = variable.elements(np.concatenate([cells for _, cells in idle]))
-        below = [other for other in nx.descendants(subject.graph, name) if other != name]
+        if (cells := term.cells[~network.informed[term.leaves]]).size:
+            idle[name].append((term, cells))
+    if len(idle) > _MOST_BY_ACCIDENT:
+        yield note("uninformed", f"no data inform {_some([*idle])}, so they keep their priors")
+        return
+    for name, parts in idle.items():
+        names = network.variables[name].elements(np.concatenate([cells for _, cells in parts]))
         message = f"no data inform {names}, so its posterior is its prior"
-        hint = f"nothing uses {name}: see whether a formula leaves it out"
-        if any(other in subject.data for other in below):
-            hint = "no observation depends on it: check the subscripts, and look for a group without data"
+        below = sorted(nx.descendants(subject.graph, name) - {name})
+        report, hint = warning, f"nothing uses {name}: see whether a formula leaves it out"
+        if observed.intersection(below):
+            hint = "no observation depends on it: check the subscripts"
+            if any(
+                any(t.references(*t.operands(use))) for use in subject.graph.nodes[name]["uses"]
+            ):
+                report, hint = note, "that is as it should be for a group without observations"
         elif below:
-            hint = f"it leads only to {_some(sorted(below))}, and to no observation"
-        yield warning("uninformed", message, idle[0][0].block.relation.target.span, hint)
+            hint = f"it leads only to {_some(below)}, and to no observation"
+        yield report("uninformed", message, parts[0][0].block.relation.target.span, hint)

@@ -144,7 +144,7 @@ def wrong_target(block: Block, left: tuple[int, ...], right: tuple[int, ...]) ->
             r.name for r in t.references(*t.right_side(block.relation)) if isinstance(r, t.Name)
         ]
         suspects = [name for name in dict.fromkeys(whole) if name not in block.frame.counters]
-        hint = "give the left side a range, such as 1:K"
+        hint = "give the left side a range such as 1:K"
         hint += f", or see whether one of {', '.join(suspects[:8])} lacks a subscript" * bool(
             suspects
         )

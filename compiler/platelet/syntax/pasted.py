@@ -23,7 +23,7 @@ def plain_form(character: str) -> str | None:
     # Not the other format characters: those that reorder text can hide what a line says.
     if character in "\u200b\u200c\u200d\u2060\ufeff\u00ad":
         return ""
-    if "！" <= character <= "～" and character != "＃" or "ﬀ" <= character <= "ﬆ":
+    if ("！" <= character <= "～" and character != "＃") or "ﬀ" <= character <= "ﬆ":
         return unicodedata.normalize("NFKC", character)
     return _MEANING.get(character)
 

@@ -94,7 +94,7 @@ def _starts_anew(run: list[Word], position: int, piece: list[Word], depth: int) 
     if word.text == "else" and piece[-1].ends_value:
         return all(earlier.text != "if" for earlier in piece[:200])
     if piece[0].text == "else":
-        return word.text != "if" and len(piece) == 1 or word.opens_line
+        return (word.text != "if" and len(piece) == 1) or word.opens_line
     if depth == 0 and piece[0].text in _CONTROL and text_at(piece, 1) == "(":
         return word.kind == "name"
     if piece[0].text == "var" and word.text in ("model", "data"):
