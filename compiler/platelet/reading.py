@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 
-from platelet import limits, specs
+from platelet import limits
 from platelet.diagnostics import ModelError, Source, error
 from platelet.document import Document
 from platelet.files import read_source
 from platelet.porting import recognition
 from platelet.porting.model_file import Reading, read_model_file
+from platelet.specs import bundled, library
 from platelet.yamlspec import is_spec, read_spec
 
 __all__ = ["Reading", "read_all_models", "read_model", "read_text"]
@@ -20,12 +22,12 @@ _AS_DATA = "name the model first, and give data with --data FILE"
 
 
 def read_model(path: str | os.PathLike[str], how: Reading) -> Document:
-    return _read(*_open(path), how, every=False)[0]
+    return _read_file(os.fspath(path), how, every=False)[0]
 
 
 def read_all_models(path: str | os.PathLike[str], how: Reading) -> list[Document]:
     """Every model in the file, unless `how` chooses one."""
-    return _read(*_open(path), how, every=how.model is None)
+    return _read_file(os.fspath(path), how, every=how.model is None)
 
 
 def read_text(source: Source, folder: Path, how: Reading) -> Document:
@@ -33,19 +35,23 @@ def read_text(source: Source, folder: Path, how: Reading) -> Document:
     return _read(source, folder, how, every=False)[0]
 
 
-def _open(path: str | os.PathLike[str]) -> tuple[Source, Path]:
-    name = os.fspath(path)
+def _read_file(name: str, how: Reading, every: bool) -> list[Document]:
     if not os.path.exists(name) or os.path.isdir(name):
-        if ready := specs.bundled(name):
-            return Source(name, read_source(ready, limits.MODEL_BYTES).text), ready.parent
-        near = get_close_matches(name, specs.library(), 1, cutoff=0.75)
+        if ready := bundled(name):
+            source = Source(name, read_source(ready, limits.MODEL_BYTES).text)
+            document = read_text(source, ready.parent, how)
+            # JAGS text holds no data, so it gets those of the spec that says the same.
+            if ready.suffix == ".bug" and (twin := bundled(ready.stem)):
+                document = replace(document, data=read_model(twin, Reading()).data)
+            return [document]
+        near = get_close_matches(name, library(), 1, cutoff=0.75)
         if near and not os.path.exists(name):
             message = (
                 f"cannot read {name}: there is no such file, and no bundled model of that name"
             )
             hint = f"did you mean {near[0]}? `platelet specs` lists the bundled models"
             raise ModelError(error("unreadable-file", message, hint=hint))
-    return read_source(path, limits.MODEL_BYTES), Path(path).parent
+    return _read(read_source(name, limits.MODEL_BYTES), Path(name).parent, how, every)
 
 
 def _read(source: Source, folder: Path, how: Reading, every: bool) -> list[Document]:

@@ -68,7 +68,8 @@ def read_command_script(source: Source, folder: Path, how: Reading, every: bool)
     if len(sessions) > 1 and not every and how.model is None:
         message = f"{source.name} reads {len(sessions)} models; this is model 1"
         sessions[0].notes.append(note("several-models", message, hint="choose with --model N"))
-    return [_document(session, how) for session in (sessions if every else [sessions[number - 1]])]
+    chosen = sessions if every else [sessions[number - 1]]
+    return [_document(session, how) for session in chosen]
 
 
 def _commands(source: Source) -> Iterator[tuple[str, dict[str, str], Span]]:

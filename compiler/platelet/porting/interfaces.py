@@ -1,4 +1,4 @@
-"""How the R packages take a model, its data and its settings. `record.R` is given this table too."""
+"""How the R packages take a model, its data and its settings. `record.R` gets these too."""
 
 from __future__ import annotations
 

@@ -9,12 +9,24 @@ from functools import cache, partial
 
 import numpy as np
 
-from platelet.porting.r_numeric import LONGEST, NUMERIC, TooLarge, subset
-from platelet.porting.r_tree import Node
+from platelet.porting.r_numeric import LONGEST, NUMERIC, TooLarge, subset, with_dim
+from platelet.porting.r_tree import Call, Node, String, word
 from platelet.porting.r_values import (
-    NULL, Arguments, Connection, List, Null, Numbers, Strings, Undecided, Unknown, Value,
-    match_arguments, numbers, one_text, scalar,
-)  # fmt: skip
+    NULL,
+    Arguments,
+    Connection,
+    List,
+    Null,
+    Numbers,
+    Strings,
+    Undecided,
+    Unknown,
+    Value,
+    match_arguments,
+    numbers,
+    one_text,
+    scalar,
+)
 from platelet.porting.text import Text
 
 Dots = tuple[str | None, Value]
@@ -150,7 +162,8 @@ def _sprintf(*dots: Dots, at: int) -> Value:
     if not dots or any(name for name, _ in dots):
         raise Undecided
     template, values = one_text(dots[0][1]), [value for _, value in dots[1:]]
-    parts, done = [], 0
+    parts: list[Text] = []
+    done = 0
     for found in _FORMAT.finditer(template.value):
         if found["other"] is not None or not (values or found[0] == "%%"):
             raise Undecided
@@ -200,6 +213,25 @@ def index(sign: str, value: Value, subscripts: list[Value | None]) -> Value:
     if not isinstance(value, List) or scalar(subscript) not in range(1, len(value.items) + 1):
         raise Undecided
     return value.items[int(scalar(subscript)) - 1][1]
+
+
+def updated(old: Value, target: Call, value: Value, node: Node) -> Value:
+    """What a variable holds after `x$a <- value`, `x[i] <- value` and the like."""
+    changed = Unknown("a part of it is changed by an assignment", node)
+    step = target
+    while isinstance(inner := step.arguments[0] if step.arguments else None, Call):
+        step = inner
+    key = step.arguments[1] if len(step.arguments) == 2 else None
+    named = step.name == "$" or (step.name == "[[" and isinstance(key, String))
+    if named and isinstance(old, List) and not old.frame:
+        new, items = value if step is target else changed, list(old.items)
+        at = next((k for k, (name, _) in enumerate(items) if name == word(key)), len(items))
+        items[at : at + 1] = [] if isinstance(new, Null) else [(word(key), new)]
+        return List(tuple(items))
+    if step is target and step.name == "dim":
+        return attempt(partial(with_dim, old, value), "dim()", node)
+    labels = step.name in ("names", "rownames", "colnames", "dimnames")
+    return old if labels and isinstance(old, Numbers) else changed
 
 
 def _as_list(x: Value) -> Value:

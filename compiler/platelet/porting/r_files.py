@@ -10,9 +10,20 @@ from platelet.porting.r_builtins import as_texts, join
 from platelet.porting.r_numeric import LONGEST
 from platelet.porting.r_tree import Call, Function, Node, walk, word
 from platelet.porting.r_values import (
-    NULL, Arguments, Closure, Connection, Null, Strings, Undecided, Unknown, Value,
-    last_known, match_arguments, one_text, scalar,
-)  # fmt: skip
+    NULL,
+    Arguments,
+    Closure,
+    Connection,
+    Null,
+    Strings,
+    Undecided,
+    Unknown,
+    Value,
+    last_known,
+    match_arguments,
+    one_text,
+    scalar,
+)
 from platelet.porting.text import Text
 
 Key = str | Unknown  # a file whose name is unknown is still the same file each time
@@ -52,7 +63,7 @@ def is_model_function(function: Function) -> bool:
 
 
 def function_model(function: Function, script: str) -> Text:
-    """The body as model text. R's parser needs `%_%` or `;` before T(,) and I(,); JAGS's does not."""
+    """The body as model text, less the `%_%` or `;` that R's parser needs before T(,)."""
     body = function.body
     code = script[body.start : body.end]
     code = _NOT_R.sub(lambda found: " " * len(found[0]) if found[1] else found[0], code)
@@ -117,14 +128,13 @@ class Files:
         pieces = [value for _, value in rest] if function == "cat" else []
         pieces += [named[name] for name in ("x", "text", "model") if name in named]
         try:
+            before: Value = Strings((Text.made("", node.start),))
             if adding or ("append" in named and scalar(last_known(named["append"]))):
-                before = self.contents.get(key, Strings((Text.made("", node.start),)))
-            else:
-                before = Strings((Text.made("", node.start),))
-            if len(pieces) == 1 and isinstance(pieces[0], Unknown) and pieces[0].was:
-                if not one_text(before).value:
-                    was = self._printed(function, named, [pieces[0].was], node.start)
-                    return Unknown(pieces[0].why, pieces[0].node, Strings((was,)))
+                before = self.contents.get(key, before)
+            match pieces, before:
+                case [Unknown(why, cause, was)], Strings([Text("")]) if was:
+                    text = self._printed(function, named, [was], node.start)
+                    return Unknown(why, cause, Strings((text,)))
             for piece in (before, *pieces):
                 if isinstance(piece, Unknown):
                     return Unknown(piece.why, piece.node)

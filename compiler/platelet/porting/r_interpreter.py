@@ -7,23 +7,43 @@ a function that is not in the tables is taken to change no variable, as R's func
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 
 from platelet.porting import interfaces
-from platelet.porting.r_builtins import BUILTINS, apply, attempt, element, index, size_of
+from platelet.porting.r_builtins import BUILTINS, apply, attempt, element, index, size_of, updated
 from platelet.porting.r_changes import IN_PLACE, SWEEPING, Changes, updates_table
 from platelet.porting.r_files import WRITERS
-from platelet.porting.r_numeric import with_dim
-from platelet.porting.r_state import CONSTANTS, State, merged
+from platelet.porting.r_state import CONSTANTS, REWRITING, Return, State, merged
 from platelet.porting.r_tree import (
-    Broken, Call, Function, Node, Number, String, Symbol, root, walk, word,
-)  # fmt: skip
+    Broken,
+    Call,
+    Function,
+    Node,
+    Number,
+    String,
+    Symbol,
+    root,
+    walk,
+    word,
+)
 from platelet.porting.r_values import (
-    NULL, Arguments, Closure, Fitting, List, Null, Scope, Strings, Undecided, Unknown, Value,
-    last_known, match_arguments, numbers, scalar,
-)  # fmt: skip
+    NULL,
+    Arguments,
+    Closure,
+    Fitting,
+    Null,
+    Scope,
+    Strings,
+    Undecided,
+    Unknown,
+    Value,
+    last_known,
+    match_arguments,
+    numbers,
+    scalar,
+)
 from platelet.porting.text import Text
 
 _DEEPEST_CALL = 6
@@ -33,29 +53,18 @@ _KNOWN = {*interfaces.FITTING, *interfaces.SAMPLING, *WRITERS, *BUILTINS}
 _ONCE = {"system.time", "suppressWarnings", "suppressMessages", "print"}
 _OTHER_SCOPE = {"with", "within", "transform", "%$%", "%do%", "%dopar%"}
 _NOT_EVALUATED = {"~", "quote", "expression", "bquote", "substitute", "::", "?"}
-_REWRITING = {"sprintf", "sub", "gsub", "glue", "str_replace", "str_replace_all"}
-
-
-class _Return(Exception):
-    def __init__(self, value: Value) -> None:
-        self.value = value
 
 
 class Interpreter(State):
     def __init__(self, script: str, statements: Sequence[Node]) -> None:
         super().__init__(script, Changes(statements))
         self.fittings: list[Fitting] = []
-        # The fullest form of each text that starts like a model, by where it starts.
-        self.models: dict[int, Text | Unknown] = {}
         self.folder: Value = NULL  # what setwd() was last given
         self.statement: Node | None = None
-        self.branch: Node | None = None  # the innermost code that may or may not run
-        self.may_have_returned = False
         self.active: list[Function] = []
         self.entered: set[Function] = set()
-        self.effort = 0
         for self.statement in statements:
-            with suppress(_Return):
+            with suppress(Return):
                 self.evaluate(self.statement)
         self.statement = None
         self._enter_uncalled(statements)
@@ -66,9 +75,7 @@ class Interpreter(State):
             if isinstance(node, Function) and node not in self.entered:
                 calls = self.changes.calls(node)
                 if calls & {*self.changes.fitting, *WRITERS, "paste", "paste0"}:
-                    cause = Unknown(
-                        "it is set outside a function that this script never calls", node
-                    )
+                    cause = Unknown("it is set outside a function that is never called", node)
                     self._enter(Closure(node, Scope(self.globals, veil=cause)), None, node)
 
     def evaluate(self, node: Node | None) -> Value:
@@ -111,7 +118,7 @@ class Interpreter(State):
             case "if", (condition, *ways) if ways:
                 return self._choose(node, self.evaluate(condition), ways)
             case "return", _:
-                raise _Return(self.evaluate(parts[0]) if parts else NULL)
+                raise Return(self.evaluate(parts[0]) if parts else NULL)
             case "$" | "[" | "[[", (whole, *subscripts) if not updates_table(node):
                 return self._select(node, self.evaluate(whole), subscripts)
             case _, (only,) if name in _ONCE:
@@ -132,23 +139,22 @@ class Interpreter(State):
         return Unknown(f"it depends on what {name}{'()' * node.name[:1].isalpha()} gives", node)
 
     def _arguments(self, node: Call) -> Arguments:
-        return [
-            (
-                "..." if isinstance(part, Symbol) and part.name == "..." else name,
-                self.evaluate(part),
-            )
-            if part
-            else (name, Unknown("an argument is left empty", node))
-            for name, part in zip(node.names, node.arguments, strict=True)
-        ]
+        empty = Unknown("an argument is left empty", node)
+        arguments = []
+        for name, part in zip(node.names, node.arguments, strict=True):
+            dots = isinstance(part, Symbol) and part.name == "..."
+            arguments.append(("..." if dots else name, self.evaluate(part) if part else empty))
+        return arguments
 
     def _known(self, node: Call, arguments: Arguments) -> Value:
         name = node.name
         if name in interfaces.FITTING or name in interfaces.SAMPLING:
             return self._fit(node, interfaces.by_role(name, arguments))
         if self.effort > _EFFORT:
-            self.files.contents = {}
-            return Unknown("the script does too much to be followed", node)
+            spent = Unknown("the script does too much to be followed", node)
+            if name not in WRITERS:
+                return spent
+            self.files.contents = dict.fromkeys(self.files.contents, spent)
         if name in WRITERS:
             value = self.files.write(name, arguments, node)
         else:
@@ -156,22 +162,8 @@ class Interpreter(State):
         self.effort += size_of(value) + sum(size_of(argument) for _, argument in arguments) // 4
         if name == "file":
             self.files.opened(value, node)
-        self._notice_models(name, [argument for _, argument in arguments], value)
+        self.notice_models(name, [argument for _, argument in arguments], value)
         return NULL if name in WRITERS else value
-
-    def _notice_models(self, function: str, given: list[Value], value: Value) -> None:
-        if isinstance(value, Unknown) and value.was is None:
-            for text in (t for part in given if isinstance(part, Strings) for t in part.texts[:1]):
-                if text.opening is not None and (function in _REWRITING or not text.closed):
-                    self.models[text.opening] = value
-        elif (
-            isinstance(value, Strings)
-            and value.texts
-            and (at := value.texts[0].opening) is not None
-        ):
-            # A piece that is added in a branch is not surely part of the model.
-            if self.branch is None or self.branch.start <= at < self.branch.end:
-                self.models[at] = Text.joined(value.texts, Text.made("\n", at))
 
     def _fit(self, node: Call, roles: dict[str, Value]) -> Value:
         model = last_known(roles.get("model", NULL))
@@ -191,6 +183,10 @@ class Interpreter(State):
             node.name, node, self.statement, roles, variables, monitors,
             dict(self.files.contents), self.folder,
         )  # fmt: skip
+        fitting.choices = dict(self.choices)
+        # Of two calls on opposite sides of an `if`, R makes only one.
+        earlier = [other for other in self.fittings[-50:] if other.statement is self.statement]
+        fitting.ordinal += sum(fitting.rival(other) is None for other in earlier)
         self.fittings.append(fitting)
         return fitting if node.name == "jags.model" else self._unknown(node)
 
@@ -199,7 +195,7 @@ class Interpreter(State):
             pick = partial(element, whole, word(parts[0]) if parts else "", exact=False)
             subscripts: list[Value | None] = []
         else:
-            subscripts = [part and self.evaluate(part) for part in parts]
+            subscripts = [self.evaluate(part) if part else None for part in parts]
             pick = partial(index, node.name, whole, subscripts)
         for value in (whole, *subscripts):
             if isinstance(value, Unknown):
@@ -215,7 +211,7 @@ class Interpreter(State):
             old = self.find(name) or NULL
             if isinstance(old, Unknown | Null) and self.changes.holds_environments:
                 self.forget_all("an assignment to an environment may have changed it", node)
-            new = _updated(old, target, value, node)
+            new = updated(old, target, value, node)
             self.forget(self.changes.assigned(target), "it is set in a subscript")
         self.scope.variables[name] = new
         return value
@@ -226,21 +222,9 @@ class Interpreter(State):
             taken = yes if scalar(condition) else no
         except Undecided:
             why = "it is set in a branch that only R can choose"
-            self._either(node, why, partial(self.evaluate, yes), partial(self.evaluate, no))
+            self.either(node, why, partial(self.evaluate, yes), partial(self.evaluate, no))
             return Unknown(why, node)
         return self.evaluate(taken)
-
-    def _either(self, node: Node, why: str, *ways: Callable[[], object]) -> None:
-        def follow(way: Callable[[], object]) -> None:
-            try:
-                way()
-            except _Return:
-                self.may_have_returned = True
-
-        outer, self.branch = self.branch, node
-        self.effort += 5 * len(self.scope.variables)
-        self.either(node, why, *(partial(follow, way) for way in ways))
-        self.branch = outer
 
     def _opaque(self, node: Call) -> Value:
         """A loop, or a function that may evaluate each argument any number of times."""
@@ -250,11 +234,6 @@ class Interpreter(State):
         sweeps = self.changes.sweeps(node) or (name in IN_PLACE and "list" in node.names)
         if name in IN_PLACE or name == "%<>%" or updates_table(node):
             why = "it is removed" if name in ("rm", "remove") else "it is changed in place"
-        swept = (
-            f"{name}() may set it"
-            if name in SWEEPING or name == "rm"
-            else "code that is not followed may set it"
-        )
         values: list[Value] = []
 
         def once() -> None:
@@ -273,17 +252,18 @@ class Interpreter(State):
 
         self.forget(assigned, why)
         if sweeps:
-            self.forget_all(swept, node)
+            what = f"{name}()" if name in SWEEPING | IN_PLACE else "code that is not followed"
+            self.forget_all(f"{what} may set it", node)
         if assigned or self.changes.calls(node) & {*WRITERS, *self.changes.functions, "return"}:
-            self._either(node, why, lambda: None, once)
+            self.either(node, why, lambda: None, once)
         else:
             once()
         self.forget(assigned, why)
         result = self._unknown(node)
         if name == "attach":  # what it attaches is found only where no variable hides it
             self.globals.veil = Unknown("it may come from attach()", node)
-        if name in _REWRITING:
-            self._notice_models(name, values, result)
+        if name in REWRITING:
+            self.notice_models(name, values, result)
         return result
 
     def _enter(self, closure: Closure, arguments: Arguments | None, call: Node) -> Value:
@@ -299,22 +279,10 @@ class Interpreter(State):
         outer, doubt, written = self.scope, self.may_have_returned, dict(self.files.contents)
         self.scope, self.may_have_returned = Scope(closure.scope), False
         self.active.append(function)
-        for name in function.parameters:
-            self.scope.variables[name] = given.get(name) or Unknown(
-                f"it depends on the argument {name} of a function", function
-            )
-        for name, default in zip(function.parameters, function.defaults, strict=True):
-            # R evaluates a default when it is first used, by which time a variable may differ.
-            constant = not any(
-                isinstance(n, Symbol)
-                and n.name in {*self.changes.assigned(function.body), *function.parameters}
-                for n in walk(default)
-            )
-            if default and name not in given and not open_ended and constant:
-                self.scope.variables[name] = self.evaluate(default)
         try:
+            self._bind(function, given, defaults=not open_ended)
             result = self.evaluate(function.body)
-        except _Return as returned:
+        except Return as returned:
             result = returned.value
         if self.may_have_returned:
             result = Unknown("it depends on where a function returns", call)
@@ -325,20 +293,13 @@ class Interpreter(State):
             self.forget_all("a function that it calls may set it", call)
         return result
 
-
-def _updated(old: Value, target: Call, value: Value, node: Node) -> Value:
-    """What a variable holds after `x$a <- value`, `x[i] <- value` and the like."""
-    changed = Unknown("a part of it is changed by an assignment", node)
-    step = target
-    while isinstance(inner := step.arguments[0] if step.arguments else None, Call):
-        step = inner
-    key = step.arguments[1] if len(step.arguments) == 2 else None
-    named = step.name == "$" or (step.name == "[[" and isinstance(key, String))
-    if named and isinstance(old, List) and not old.frame:
-        new, items = value if step is target else changed, list(old.items)
-        at = next((k for k, (name, _) in enumerate(items) if name == word(key)), len(items))
-        items[at : at + 1] = [] if isinstance(new, Null) else [(word(key), new)]
-        return List(tuple(items))
-    if step is target and step.name == "dim":
-        return attempt(partial(with_dim, old, value), "dim()", node)
-    return changed
+    def _bind(self, function: Function, given: dict[str, Value], defaults: bool) -> None:
+        # R evaluates a default when it is first used, by which time these may have changed.
+        own = {*self.changes.assigned(function.body), *function.parameters}
+        for name, default in zip(function.parameters, function.defaults, strict=True):
+            value = given.get(name)
+            steady = not any(word(part) in own for part in walk(default))
+            if value is None and default and defaults and steady:
+                value = self.evaluate(default)
+            why = f"it depends on the argument {name} of a function"
+            self.scope.variables[name] = value or Unknown(why, function)

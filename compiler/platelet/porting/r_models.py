@@ -13,8 +13,17 @@ from platelet.porting.r_interpreter import Interpreter
 from platelet.porting.r_tokens import Token
 from platelet.porting.r_tree import Function, Node, walk
 from platelet.porting.r_values import (
-    Closure, Connection, Fitting, Strings, Undecided, Unknown, Value, last_known, one_text,
-)  # fmt: skip
+    Closure,
+    Connection,
+    Fitting,
+    List,
+    Strings,
+    Undecided,
+    Unknown,
+    Value,
+    last_known,
+    one_text,
+)
 from platelet.porting.text import Text
 
 RUN_R = "add --run-r to let R run the script"
@@ -24,7 +33,7 @@ RUN_R = "add --run-r to let R run the script"
 class Found:
     """A model as text in the script, as a file, or as the reason why it cannot be had."""
 
-    model: Text | Path | Diagnostic
+    model: Text | Source | Path | Diagnostic
     at: int  # its place in the script
     fitting: Fitting | None = None
     notes: tuple[Diagnostic, ...] = ()
@@ -37,9 +46,9 @@ def place(source: Source, node: Node) -> Span:
 def find_models(
     source: Source, folder: Path, tokens: Sequence[Token], statements: Sequence[Node]
 ) -> list[Found]:
-    """In the order of the script; a model that is fitted twice is listed twice."""
+    """In the order of the script; a model is listed once for each set of data that it is given."""
     run = Interpreter(source.text, statements)
-    fitted = [_fitted(fitting, source, folder) for fitting in run.fittings]
+    fitted = _distinct([_fitted(fitting, source, folder) for fitting in run.fittings])
     held: dict[int, Text | Unknown] = {}
     for text in (token.text for token in tokens if token.text):
         if text.opening is not None:
@@ -62,6 +71,31 @@ def find_models(
             idle.append(Found(model, at))
     kept = [found for found in fitted if not (idle and any(found is other for other in unsure))]
     return sorted(kept + idle, key=lambda found: found.at)
+
+
+def _distinct(fitted: list[Found]) -> list[Found]:
+    by_model: dict[object, list[Found]] = {}
+    for found in fitted:
+        key = found.model.value if isinstance(found.model, Text) else found.model
+        same = by_model.setdefault((key, found.at if isinstance(found.model, Text) else 0), [])
+        if not any(_absorbs(earlier.fitting, found.fitting) for earlier in same[-20:]):
+            same.append(found)
+    return [found for same in by_model.values() for found in same]
+
+
+def _absorbs(first: Fitting | None, second: Fitting | None) -> bool:
+    """Whether two calls on one model count as one: a repeat, or the two sides of an `if`."""
+    assert first and second
+    data = first.arguments.get("data")
+    # Data that are fetched by name may have changed between the calls.
+    by_value = isinstance(data, List) and all(name for name, _ in data.items)
+    same = data is second.arguments.get("data") and by_value
+    if (choice := first.rival(second)) is None:
+        return same and first.function == second.function and first.monitors == second.monitors
+    if not same:
+        why = "they are set in a branch that only R can choose"
+        first.arguments["data"] = Unknown(why, choice)
+    return True
 
 
 def _computed(cause: Unknown, source: Source) -> Diagnostic:

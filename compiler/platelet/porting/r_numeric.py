@@ -261,7 +261,7 @@ _COMPARISONS = {
     "==": np.equal, "!=": np.not_equal, "<": np.less, ">": np.greater,
     "<=": np.less_equal, ">=": np.greater_equal,
 }  # fmt: skip
-_ELEMENTWISE = {
+_ELEMENTWISE: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10, "abs": np.abs,
     "floor": np.floor, "ceiling": np.ceil, "round": np.round,
 }  # fmt: skip

@@ -20,7 +20,7 @@ from platelet.porting.r_tree import Broken
 from platelet.porting.text import Text
 from platelet.syntax.reader import read_jags
 
-_CHUNK = re.compile(r"^[ \t]*```+ *\{r\b.*\n((?:(?![ \t]*```).*\n)*+)", re.MULTILINE)
+_CHUNK = re.compile(r"^[ \t]*```+ *\{r\b(.*)\n((?:(?![ \t]*```).*\n)*+)", re.MULTILINE)
 
 
 def read_r_script(source: Source, folder: Path, how: Reading, every: bool) -> list[Document]:
@@ -44,7 +44,8 @@ def read_r_script(source: Source, folder: Path, how: Reading, every: bool) -> li
         raise ModelError(*broken[:1], error("no-model", message, Span(source, 0, 1), hint))
     said = [replace(fault, severity="warning") for fault in broken[:1]]
     chosen = _choose(models, source, how.model, every, said)
-    documents, faults = [], []
+    documents: list[Document] = []
+    faults = []
     for found in chosen:
         try:
             documents.append(_document(found, source, folder, how, [] if documents else said))
@@ -56,11 +57,13 @@ def read_r_script(source: Source, folder: Path, how: Reading, every: bool) -> li
 
 
 def _without_prose(text: str) -> str:
-    """Of R Markdown, only the chunks of R code, each still at its place."""
-    parts, at = [], 0
+    """Of R Markdown, only the chunks that R evaluates, each still at its place."""
+    parts: list[str] = []
+    at = 0
     for chunk in _CHUNK.finditer(text):
-        parts += re.sub(r"[^\n]", " ", text[at : chunk.start(1)]), chunk[1]
-        at = chunk.end(1)
+        start = chunk.end() if re.search(r"eval *= *F", chunk[1]) else chunk.start(2)
+        parts += re.sub(r"[^\n]", " ", text[at:start]), text[start : chunk.end()]
+        at = chunk.end()
     return "".join(parts) if parts else text
 
 
@@ -99,7 +102,7 @@ def _document(
         text = model.value
         read = read_jags(text, partial(model.span, source), how.dialect)
     else:
-        file = read_source(model, limits.MODEL_BYTES)
+        file = model if isinstance(model, Source) else read_source(model, limits.MODEL_BYTES)
         text = file.text
         read = read_jags(text, partial(Span, file), how.dialect)
     document = Document(read.program, notes=(*said, *found.notes, *read.notes))

@@ -13,8 +13,17 @@ from platelet.document import Document
 from platelet.porting.model_file import Reading, listed, variable_names, with_monitors
 from platelet.porting.r_models import RUN_R, named_file, place
 from platelet.porting.r_values import (
-    NULL, Fitting, List, Null, Numbers, Strings, Unknown, Value, last_known, words,
-)  # fmt: skip
+    NULL,
+    Fitting,
+    List,
+    Null,
+    Numbers,
+    Strings,
+    Unknown,
+    Value,
+    last_known,
+    words,
+)
 
 _TAG = re.compile(r"#(data|monitor|inits)#([^#\n]*)")
 
@@ -85,7 +94,8 @@ class Settler:
         given = self._named(self._given("data"))
         if isinstance(given, Unknown):
             return None, {"*": self._lacking("the data are", given, "give them with --data")}
-        data, computed = {}, {}
+        data: dict[str, np.ndarray] = {}
+        computed = {}
         for name, value in ({name: self._fetched(name) for name in tags} | given).items():
             if name not in used or isinstance(value, Null):
                 continue

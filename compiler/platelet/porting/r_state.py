@@ -9,7 +9,8 @@ from typing import TypeVar
 from platelet.porting.r_changes import Changes
 from platelet.porting.r_files import Files
 from platelet.porting.r_tree import Node
-from platelet.porting.r_values import NULL, Scope, Unknown, Value, doubted, numbers
+from platelet.porting.r_values import NULL, Scope, Strings, Unknown, Value, doubted, numbers
+from platelet.porting.text import Text
 
 K = TypeVar("K")
 CONSTANTS: dict[str, Value] = {
@@ -20,6 +21,13 @@ CONSTANTS: dict[str, Value] = {
     "Inf": numbers(math.inf),
     "NULL": NULL,
 }
+# Functions that, given a model's text, may give back another model.
+REWRITING = {"sprintf", "sub", "gsub", "glue", "str_replace", "str_replace_all"}
+
+
+class Return(Exception):
+    def __init__(self, value: Value) -> None:
+        self.value = value
 
 
 def global_scope() -> Scope:
@@ -32,6 +40,11 @@ class State:
         self.scope = self.globals = global_scope()
         self.files = Files(script)
         self.changes = changes
+        # The fullest form of each text that starts like a model, by where it starts.
+        self.models: dict[int, Text | Unknown] = {}
+        self.choices: dict[Node, int] = {}  # the side taken in code that may or may not run
+        self.may_have_returned = False
+        self.effort = 0
 
     def scopes(self) -> Iterator[Scope]:
         scope: Scope | None = self.scope
@@ -65,14 +78,35 @@ class State:
                 scope.veil = cause
                 scope.variables = {n: doubted(v, cause) for n, v in scope.variables.items()}
 
+    def notice_models(self, function: str, given: list[Value], value: Value) -> None:
+        if isinstance(value, Unknown) and value.was is None:
+            for text in (t for part in given if isinstance(part, Strings) for t in part.texts[:1]):
+                if text.opening is not None and (function in REWRITING or not text.closed):
+                    self.models[text.opening] = value
+        elif (
+            isinstance(value, Strings)
+            and value.texts
+            and (at := value.texts[0].opening) is not None
+        ):
+            # A piece that is added in a branch is not surely part of the model.
+            branch = next(reversed(self.choices), None)
+            if branch is None or branch.start <= at < branch.end:
+                self.models[at] = Text.joined(value.texts, Text.made("\n", at))
+
     def either(self, node: Node, why: str, *ways: Callable[[], object]) -> None:
         """Follow each way from the present state, and keep what they all agree on."""
         scope, files, cause = self.scope, self.files, Unknown(why, node)
         variables, contents = scope.variables, files.contents
         ends, written = [], []
-        for way in ways:
+        self.effort += 5 * len(variables)
+        for side, way in enumerate(ways):
             scope.variables, files.contents = dict(variables), dict(contents)
-            way()
+            self.choices[node] = side
+            try:
+                way()
+            except Return:
+                self.may_have_returned = True
+            self.choices.pop(node, None)
             ends.append(scope.variables)
             written.append(files.contents)
         scope.variables, files.contents = merged(ends, cause), merged(written, cause)

@@ -61,7 +61,8 @@ def tokenize(script: str) -> list[Token]:
 
 
 def _unescape(written: Text) -> Text:
-    parts, at = [], 0
+    parts: list[Text] = []
+    at = 0
     for found in _ESCAPE.finditer(written.value):
         digits = found[found.lastindex or 0]
         if found.lastindex == 6:

@@ -71,6 +71,14 @@ class Fitting:
     monitors: list[Value]
     files: dict[str | Unknown, Value]  # what the script has written so far
     folder: Value  # what setwd() was last given
+    ordinal: int = 1  # among the calls that its statement leads to
+    choices: dict[Node, int] = field(default_factory=dict)  # its side of each undecided `if`
+
+    def rival(self, other: Fitting) -> Node | None:
+        """The `if` that has the two calls on opposite sides."""
+        return next(
+            (n for n, side in self.choices.items() if other.choices.get(n, side) != side), None
+        )
 
 
 Value = Unknown | Numbers | Strings | List | Null | Closure | Connection | Fitting

@@ -1,0 +1,84 @@
+"""platelet port"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from platelet.cli.common import (
+    DataOption,
+    DialectOption,
+    NumberOption,
+    OrderOption,
+    RunROption,
+    SetOption,
+    open_model,
+    reporting,
+    tell,
+)
+
+_ALWAYS_WRITTEN = ("model.bug", "model.svg", "model.py", "README.md")
+
+
+def port(
+    script: Annotated[
+        str, typer.Argument(metavar="SCRIPT", help="An R or JAGS script, or any other MODEL.")
+    ],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")
+    ],
+    force: Annotated[bool, typer.Option("--force", help="Replace files that are there.")] = False,
+    data: DataOption = None,
+    set_: SetOption = None,
+    dialect: DialectOption = None,
+    number: NumberOption = None,
+    run_r: RunROption = False,
+    order: OrderOption = None,
+) -> None:
+    """Write an analysis to a folder that stands alone.
+
+    It holds the model, its data and initial values, its diagram, a PyMC program, and an account
+    of the conventions that changed.
+
+    Example: platelet port analysis.R -o ported
+    """
+    inputs = [script, *(given.rpartition("=")[2] for given in data or ()), *(data or ())]
+    _check_place(output, _ALWAYS_WRITTEN, inputs, force)  # before R spends time on the script
+    with reporting():
+        from platelet.porting.folder import ported_files, write_folder
+
+        own = open_model(script, data, set_, dialect, number, run_r, order)
+        network, said = own.checked()
+        files = ported_files(script, own.document, own.data.arrays, own.graph, network, said)
+    _check_place(output, files, [*inputs, own.document.program.span.source.name], force)
+    try:
+        write_folder(output, files)
+    except OSError as problem:
+        _refuse(f"cannot write {output}: {problem.strerror}")
+    tell(said)
+    for name in files:
+        print(output / name)
+
+
+def _check_place(folder: Path, names: Iterable[str], inputs: list[str], force: bool) -> None:
+    if os.path.lexists(folder) and not os.path.isdir(folder):
+        _refuse(f"{folder} is not a folder")
+    taken = [folder / name for name in names if os.path.lexists(folder / name)]
+    for path in taken:
+        if path.is_dir():
+            _refuse(f"{path} is a folder")
+        if path.exists() and any(
+            os.path.isfile(given) and path.samefile(given) for given in inputs
+        ):
+            _refuse(f"that would overwrite the input {path}")
+    if taken and not force:
+        names = ", ".join(path.name for path in taken)
+        _refuse(f"{folder} already holds {names}; --force replaces them")
+
+
+def _refuse(message: str) -> NoReturn:
+    raise typer.BadParameter(message, param_hint="-o") from None
