@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from platelet.circuit.tape import build_tape
-from platelet.circuit.values import broadcast, ids_of, wrap
+from platelet.circuit.values import broadcast, ids_of, known, wrap
 from platelet.density.draft import concatenated
 from platelet.lowering import DATA_FILE, builder
 from platelet.lowering.pieces import Role
@@ -22,7 +22,7 @@ def network_of(text, **data):
     text = text if "model" in text else f"model {{ {text} }}"
     program = read_text(Source("model.bug", text), None, Reading()).program
     network = bind(program, {name: np.array(value, float) for name, value in data.items()}, 0)
-    assert not network.faults + network.refusals
+    assert not network.faults + network.refusals, network.faults + network.refusals
     return network
 
 
@@ -86,11 +86,19 @@ def check_agreement(network, points=4, spread=0.3, gradient=False):
         np.random.default_rng(1),
         0,
     )
+    # The network takes for granted that an unknown count is in its support; so do PyMC's steps.
+    counts = {
+        label: _most(piece) for label, piece in program.free.items()
+        if piece.terms[0].row.discrete and label in start
+    }  # fmt: skip
+    with_sum = [f"{label}_free" for label in program.free if f"{label}_free" in start]
     for number in range(points + 1):
         point = {
             name: _moved(value, generator, spread / 2**number, number % 2) if number else value
             for name, value in start.items()
         }
+        point.update({name: point[name].clip(0, most) for name, most in counts.items()})
+        point.update({name: point[name].clip(0) * (start[name] > 0) for name in with_sum})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             density, *arrays = evaluate(point)
@@ -115,6 +123,11 @@ def check_agreement(network, points=4, spread=0.3, gradient=False):
         assert not gradient or np.isfinite(arrays[-1]).all(), "no finite gradient"
     assert finite > 1 or not points, "only the start had a density"
     return model
+
+
+def _most(piece):
+    term = piece.terms[0]
+    return {"dbern": 1, "dcat": np.shape(known(term.parameters[0]))[-1]}.get(term.row.name, 2**30)
 
 
 def _moved(value, generator, spread, counts_too):

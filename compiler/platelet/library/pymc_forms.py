@@ -121,14 +121,14 @@ SIGNATURES = {
     "drw1": "(),(n)->(n)",
     "car.normal": "(m),(m),(m),(),(),(n)->(n)",
 }
-# Rows whose far tails PyMC computes well enough for pm.Censored.
-CENSORABLE = ("dnorm", "dlnorm", "dweib", "dexp")
+# For other rows PyMC takes the upper tail as one minus the lower, which loses it when it is small.
+STEADY_TAILS = ("dnorm", "dt")
 # What PyMC calls by another name, or counts in another way.
 _PRECISION = "takes a precision, which became sigma = precision**-0.5"
 CONVENTIONS = {
     **dict.fromkeys(("dnorm", "dlnorm", "dt", "dnormmix"), _PRECISION),
     **dict.fromkeys(("dlogis", "ddexp"), "takes the inverse of a scale, which became the scale"),
-    "dweib": "takes a rate that multiplies x**shape, which became the scale rate**(-1 / shape)",
+    "dweib": "takes a rate that multiplies x**shape, which became a scale",
     "dcat": "still counts from 1, as pm.Categorical is given a category 0 of probability 0",
     "dmnorm": "takes a precision matrix, which PyMC calls tau",
 }

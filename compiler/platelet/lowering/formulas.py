@@ -18,11 +18,12 @@ from platelet.circuit.graph import Circuit
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, ids_of
 from platelet.library import Distribution, pymc_forms
-from platelet.library.distribution import INF, Condition, Unsupported
+from platelet.library.distribution import INF, Condition, Unsupported, is_bound
 from platelet.lowering import helpers
 from platelet.lowering.code import call, fill
 from platelet.lowering.printing import Line
 from platelet.lowering.script import Script
+from platelet.network.relations import half_open
 
 _TESTS = (p.less, p.less_equal, p.equal)
 _LOGS = (p.log.code, p.log1m.code)
@@ -53,6 +54,11 @@ def _recipe(row: Distribution, what: str) -> tuple[str, list[str], Callable[...,
     def mass(after: Value, upto: Value, *parameters: Value) -> Value:
         return valid(row.log_mass(after, upto, parameters), parameters)
 
+    def cut(x: Value, lower: Value, upper: Value, *rest: Value) -> Value:
+        density = row.density(x, *rest) - row.log_mass(*half_open(row, (lower, upper)), rest)
+        inside = [Condition(lower, x, False, ""), Condition(x, upper, False, "")]
+        return valid(density, rest, *row.value_conditions(x, rest), *inside[: 1 + is_bound(upper)])
+
     recipes: dict[str, tuple[str, list[str], Callable[..., Value]]] = {
         "logp": (
             "The log density", ["value"],
@@ -62,6 +68,11 @@ def _recipe(row: Distribution, what: str) -> tuple[str, list[str], Callable[...,
         "log_below": ("The log lower tail", ["upto"], lambda *a: mass(-INF, *a)),
         "log_above": ("The log upper tail", ["after"], lambda x, *rest: mass(x, INF, *rest)),
         "log_between": ("The log probability in an interval", ["after", "upto"], mass),
+        "from_logp": (
+            "The truncated log density", ["value", "least"],
+            lambda x, lower, *rest: cut(x, lower, INF, *rest),
+        ),
+        "between_logp": ("The truncated log density", ["value", "least", "most"], cut),
         "quantile": ("The quantile", ["q"], lambda q, *rest: row.invert(p.log(q), p.log1m(q), rest)),
     }  # fmt: skip
     return recipes[what]

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from platelet.library import DISTRIBUTION_ROWS, Distribution, pymc_forms
-from platelet.library.distribution import Unsupported
+from platelet.library.distribution import REAL, Domain, Unsupported
 from platelet.lowering import formulas, functions
 from platelet.lowering.code import Code, call, combined, fill, node_of, ranked
+from platelet.lowering.printing import Line
 from platelet.lowering.script import Script
 
 # For a parameter that is this function of something, the keyword that takes that thing directly.
@@ -63,7 +64,7 @@ def stock(
     assert isinstance(template, ast.Call)
     constructor, names = ast.unparse(template.func), list(row.parameters)
     codes = {
-        name: code if row.parameters[name].whole else _wide(code)
+        name: _typed(code, row.parameters[name])
         for name, code in zip(names, with_ranks(row, parameters), strict=True)
     }
     keywords: dict[str, Any] = {}
@@ -78,6 +79,12 @@ def stock(
         else:
             keywords[key] = fill(form, **codes)
     return Law(constructor, keywords=keywords)
+
+
+def _typed(code: Code, domain: Domain) -> Code:
+    if domain.upper == 1:
+        return functions.as_float(code)  # PyMC cannot start from a probability of integer type
+    return code if domain.whole else _wide(code)
 
 
 def _wide(code: Code) -> Code:
@@ -117,6 +124,35 @@ def truncated(law: Law, lower: Code | None, upper: Code | None) -> Law:
     if law.constructor == "pm.Normal":
         return Law("pm.TruncatedNormal", keywords={**law.keywords, **bounds})
     return Law("pm.Truncated", (law.dist(),), bounds)
+
+
+def from_lower(
+    script: Script, row: Distribution, parameters: list[Code], lower: Code, upper: Code | None
+) -> Law:
+    """Drawn as by pm.Truncated, but with the row's own normaliser, which holds in a far tail."""
+    what, bounds = ("between", [lower, upper]) if upper else ("from", [lower])
+    name = f"{pymc_forms.stem(row.name)}_{what}"
+    if name not in script.formulas:
+        own, ends = script.identifier(name), ["least", "most"][: len(bounds)]
+        named = {n: Code(ast.Name(n), tensor=True, known=False) for n in (*ends, *row.parameters)}
+        inner = [named[n] for n in row.parameters]
+        law = stock(row, inner) if template_of(row) else custom(script, row, inner, tails=True)
+        drawn = Law(
+            "pm.Truncated",
+            (law.dist(),),
+            dict(zip(("lower", "upper"), map(named.get, ends), strict=False)),
+        )
+        script.formulas[name] = own, [
+            Line(0, "def ", call(ast.Name(own), *named.values(), ast.Name("size")), ":"),
+            Line(1, "return ", drawn.dist(size=ast.Name("size"))),
+        ]  # fmt: skip
+    keywords = {
+        "dist": ast.Name(script.formulas[name][0]),
+        "logp": formulas.helper(script, row, f"{what}_logp"),
+        "dtype": "int64" if row.discrete else None,
+    }
+    domains = [REAL] * len(bounds) + list(row.parameters.values())
+    return Law("pm.CustomDist", tuple(map(_typed, [*bounds, *parameters], domains)), keywords)
 
 
 def family_member(script: Script, name: str, codes: list[Code]) -> Code:

@@ -193,6 +193,8 @@ class Plan:
         other = other.on(self.tracer.circuit)
         ends = other.row.confines(other.value, *other.parameters)  # type: ignore[misc]
         after, upto = (np.broadcast_to(known(end), len(other))[rows] for end in ends)
+        if term.row.discrete:  # as in the native engine, a count needs known cut points
+            alone = alone & ~np.isnan(after) & ~np.isnan(upto)
         done = self._censor(term, alone & (rows >= 0), after, upto)
         self._keys[term.block][term.passes[done], 4] = other.block.index + 1
         self._source_pass[term.block][term.passes[done]] = other.passes[rows[done]]

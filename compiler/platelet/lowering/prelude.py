@@ -31,7 +31,7 @@ def product_or_zero(a, b):
 
 def pick(array, *places):
     """array[places], or NaN where a sampler proposes a place that does not exist."""
-    array, inside, exists = pt.as_tensor(array), [], True
+    array, inside, exists = pt.as_tensor(array), [], np.array(True)
     for axis, place in enumerate(places):
         inside.append(pt.clip(pt.cast(place, "int64"), 0, array.shape[axis] - 1))
         exists = pt.eq(inside[-1], place) & exists

@@ -38,7 +38,8 @@ class Program:
     notes: list[Diagnostic]
     plan: Plan
     has_predictions: bool  # whether build_model takes that argument
-    sampled: dict[str, Piece]  # the free variables that data inform, by their names in PyMC
+    free: dict[str, Piece]  # by their names in PyMC
+    sampled: dict[str, Piece]  # those of them that data inform
 
 
 def lower(network: Network, data_file: str | None = None) -> Program:
@@ -67,8 +68,8 @@ def lower(network: Network, data_file: str | None = None) -> Program:
         )
         notes.append(warning("no-start", message))
     source, data = _text(script, notes, bool(later), _main(statements, sampled, later), data_file)
-    by_label = {statements.label(piece): piece for piece in sampled}
-    return Program(source, data, notes, plan, bool(later), by_label)
+    by_label = [{statements.label(piece): piece for piece in own} for own in (free, sampled)]
+    return Program(source, data, notes, plan, bool(later), *by_label)
 
 
 def _main(statements: Statements, sampled: list[Piece], later: set[Piece]) -> list[Line]:
@@ -147,8 +148,9 @@ def _text(
             used.add(name)
         if name in used and isinstance(definition.value, ast.expr):
             used.update(names_in([definition.value]))
+    for name, lines in reversed(script.formulas.values()):
+        used.update(names_in(line.node for line in lines if line.node and name in used))
     printed = [lines for name, lines in script.formulas.values() if name in used]
-    used.update(names_in(line.node for lines in printed for line in lines if line.node))
     used = helpers.needed({*used, "np", "pm"})
     data_text, data = _data(script, used, data_file)
     imports = ["from pathlib import Path", ""] * (data is not None)

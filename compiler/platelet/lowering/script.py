@@ -145,6 +145,8 @@ class Script:
 def _short_form(values: np.ndarray) -> ast.expr | None:
     first = values.flat[0].item()
     shape = values.shape if values.ndim > 1 else len(values)
+    if values.size <= 3 and not np.array_equal(values, first + np.arange(values.size)):
+        return call("np.array", values.tolist())
     if (values == first).all():
         return call("np.full", shape, first)
     if values.ndim == 1 and values.dtype.kind == "i":

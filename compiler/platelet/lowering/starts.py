@@ -16,14 +16,13 @@ from platelet.density.draft import Draft, concatenated
 from platelet.diagnostics import ModelError
 from platelet.library import pymc_forms
 from platelet.library.distribution import INF
-from platelet.lowering.pieces import Plan, Role
+from platelet.lowering.pieces import Plan
 from platelet.network.bound import Network, Term
 from platelet.network.densities import log_density
 from platelet.sampling.chain import Chain
 from platelet.sampling.starting import start_chains
 
 _MODERATE = 30.0  # a vague prior whose mean is further from 1 than this factor starts at 1
-_FAR_TAIL = -600.0  # beyond this, a tail probability underflows in pm.Censored
 
 
 @dataclass(frozen=True)
@@ -44,12 +43,6 @@ def find_starts(plan: Plan) -> Starts:
     centres = concatenated(draft.ids(_centre(term), term.leaves.shape) for term in unknown)
     guesses = concatenated(draft.ids(_guess(draft, term), term.leaves.shape) for term in unknown)
     densities = [draft.ids(log_density(term), (len(term),)) for term in terms]
-    censored = concatenated(piece.leaves for piece in plan.pieces if piece.role == Role.CENSORED)
-    least = concatenated(
-        np.full(len(term), -INF) if term.observed or not term.row.is_scalar
-        else np.where(np.isin(term.leaves, censored), _FAR_TAIL, -INF)
-        for term in terms
-    )  # fmt: skip
     free, best = draft.is_free(leaves), None
     for chosen in _attempts(plan.network, unknown, size):
         own = np.where(np.isnan(chosen[leaves]), guesses, circuit.constants(chosen[leaves]))
@@ -62,9 +55,9 @@ def find_starts(plan: Plan) -> Starts:
         starts = Starts(np.zeros(size), np.zeros(size, bool), bool(np.isfinite(density).all()))
         starts.values[leaves] = np.where(np.isfinite(at), at, 1.0)
         starts.default[leaves] = np.isclose(at, default, rtol=1e-9, atol=0)
-        if starts.finite and (density > least).all():
+        if starts.finite:
             return starts
-        best = starts if starts.finite or best is None else best
+        best = best or starts
     return best or Starts(np.ones(size), np.ones(size, bool), False)
 
 

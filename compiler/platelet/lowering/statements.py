@@ -162,6 +162,8 @@ class Statements:
     def _free(self, piece: Piece) -> None:
         random, label = self.random(piece), self.label(piece)
         dims, law = self.dims(piece, random.grid, random.added_axes), None
+        if not piece.is_whole:
+            self.open(piece.variable)
         if random.row.space == "fixed-sum":
             self.script.label(f"{label}_free")
             node = random.fixed_sum(label, dims)

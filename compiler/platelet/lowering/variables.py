@@ -18,12 +18,14 @@ from platelet.lowering import formulas, functions, laws
 from platelet.lowering.code import Code, call, combined, fill, numeric, ranked, shifted, spread
 from platelet.lowering.expressions import Expressions
 from platelet.lowering.laws import Law
-from platelet.lowering.pieces import Piece, Plan
+from platelet.lowering.pieces import Piece, Plan, Role
 from platelet.lowering.starts import Starts
 from platelet.network.bound import Term
+from platelet.network.relations import half_open
 from platelet.syntax import tree as t
 
 Ends = tuple[Code | None, Code | None]
+_FAR_TAIL = -12.0
 
 
 @dataclass
@@ -57,12 +59,23 @@ class Random:
             said = f"{row.name} {pymc_forms.CONVENTIONS[row.name]}"
             self.script.note("convention", said, self.relation.distribution.span)
         ends = self.truncation()
+        if (lower := ends[0]) and self._may_lose_normaliser(ends):
+            return laws.from_lower(self.script, row, self.parameters(), lower, ends[1])
         if self._is_custom():
             law = laws.custom(self.script, row, self._custom_parameters(), any(ends))
         else:
             inside = self.expressions.inside
             law = laws.stock(row, self.parameters(), lambda k, what: inside(arguments[k], what))
         return laws.truncated(law, *ends)
+
+    def _may_lose_normaliser(self, ends: Ends) -> bool:
+        if self.row.name in pymc_forms.STEADY_TAILS or not self.row.tails:
+            return False
+        if self.piece.role == Role.FREE and not all(end.known for end in ends if end):
+            return False  # only pm.Truncated has a transform that follows unknown bounds
+        terms = [term.on(self.plan.tracer.circuit) for term in self.piece.terms]
+        masses = [u.row.log_mass(*half_open(u.row, u.truncation), u.parameters) for u in terms]
+        return not all((known(mass) > _FAR_TAIL).all() for mass in masses)
 
     def _is_custom(self) -> bool:
         """PyMC's negative binomial and Dirichlet refuse parameters at the edge; JAGS takes them."""
@@ -202,7 +215,7 @@ class Random:
             end if side else None for end, side in zip(ends, self.piece.sides, strict=True)
         )
         given = [end for end in (after, upto) if end]
-        if len(given) == 1 and given[0].known and self.row.name in pymc_forms.CENSORABLE:
+        if len(given) == 1 and given[0].known and self.row.name in pymc_forms.STEADY_TAILS:
             observed = spread(given[0], self.piece.shape)
             bounds = {"lower": upto, "upper": after}
             return Law("pm.Censored", (self.law().dist(),), bounds).variable(
