@@ -147,17 +147,23 @@ def _compared(
             usual[name] = list(dict.fromkeys(map(_variable, fits[name].rows)))
             offered[name] = set(usual[name])
     monitors = _monitors(_split(settings.monitor), offered, usual)
-    for name in names:
-        if name in analyses:
-            analysis = analyses[name]
-            own = replace(settings, monitor=monitors[name], inits=analysis.read_inits(()))
-            with _concerning(name):
-                fit = fitted(analysis, replace(own, chains=analysis.document.chains or own.chains))
-            assert fit.network
-            fits[name], seen[name] = fit, observations(fit.network, fit.log_likelihood)
-        else:
-            _narrow(fits[name], monitors[name])
-    return Comparison({name: fits[name] for name in names}, {name: seen[name] for name in names})
+    for name, fit in fits.items():
+        _narrow(fit, monitors[name])
+    for name, analysis in analyses.items():
+        own = replace(settings, monitor=monitors[name], inits=analysis.read_inits(()))
+        with _concerning(name):
+            fit = fitted(analysis, replace(own, chains=analysis.document.chains or own.chains))
+        assert fit.network
+        fits[name], seen[name] = fit, observations(fit.network, fit.log_likelihood)
+        if any(d.code == "not-converged" and "interrupted" in d.message for d in fit.diagnostics):
+            break
+    done = [name for name in names if name in fits]
+    comparison = Comparison(
+        {name: fits[name] for name in done}, {name: seen[name] for name in done}
+    )
+    if skipped := [name for name in names if name not in fits]:
+        comparison.diagnostics.append(warning("interrupted", f"not fitted: {', '.join(skipped)}"))
+    return comparison
 
 
 def _split(monitors: Sequence[str]) -> list[str]:

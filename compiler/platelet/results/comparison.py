@@ -163,7 +163,7 @@ def _pareto_warning(name: str, found: Loo, labels: list[str]) -> Iterator[Diagno
         worst = int(np.nan_to_num(found.pareto_k, nan=np.inf).argmax())
         message = (
             f"{name}: LOO is unreliable, since Pareto k is above {found.good_k:.2g} for {count} of "
-            f"{len(labels)} observations (the worst is {labels[worst]}, at {found.pareto_k[worst]:.2f})"
+            f"{len(labels)} observations ({labels[worst]} has {found.pareto_k[worst]:.2f})"
         )
         hint = "such an observation is an outlier, or all that informs one of the unknowns"
         yield warning("pareto-k", message, hint=hint)

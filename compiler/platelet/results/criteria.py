@@ -55,7 +55,7 @@ class Loo:
 
 def standard_error(pointwise: np.ndarray) -> float:
     """Of a sum over observations."""
-    return math.sqrt(pointwise.size * pointwise.var()) if pointwise.size > 1 else math.nan
+    return math.sqrt(pointwise.size * pointwise.var(ddof=1)) if pointwise.size > 1 else math.nan
 
 
 def loo(log_likelihood: np.ndarray) -> Loo:

@@ -11,11 +11,10 @@ import numpy as np
 Density = Callable[[np.ndarray], np.ndarray]
 
 _POINTS = 512
-_MOST_BARS = 60
-_FEW_VALUES = 20
+_MOST_BARS = 250
 _ATOM_SHARE = 0.05
 _REACH = 6  # interquartile ranges beyond the quartiles, past which a tail is left out
-_LARGEST = 1e300  # axes cannot be laid out nearer to overflow
+LARGEST = 1e200  # the ticks of an axis overflow soon after this, or its inverse
 
 
 @dataclass(frozen=True)
@@ -44,15 +43,15 @@ class Shape:
 
 def window(samples: Sequence[np.ndarray]) -> Window:
     """One that shows the bulk of each sample."""
-    usable = [own for sample in samples if (own := sample[np.abs(sample) < _LARGEST]).size]
+    usable = [own for sample in samples if (own := sample[np.abs(sample) < LARGEST]).size]
     if not usable:
         return Window(0.0, 1.0)
-    log = all(map(_is_positive, usable)) and any(map(_spans_decades, usable))
-    ends = np.array([_bulk(np.log10(own[own > 0]) if log else own) for own in usable])
+    log = all(map(_is_positive, usable)) and _span_decades(usable)
+    ends = np.array([_extent(np.log10(own[own > 0]) if log else own) for own in usable])
     low, high = ends[:, 0].min(), ends[:, 1].max()
     if log:
-        return Window(10 ** max(low, -300), 10 ** max(high, -299), True)
-    if high - low <= 1e-12 * abs(high):
+        return Window(max(10**low, 1 / LARGEST), max(10**high, 10 / LARGEST), True)
+    if high - low <= max(1e-12 * abs(high), 1 / LARGEST):
         margin = max(1.0, 1e-3 * abs(high))
         return Window(low - margin, high + margin)
     return Window(low, high)
@@ -64,8 +63,8 @@ def shape(sample: np.ndarray, within: Window, exact: Density | None = None) -> S
     outside, not_finite = (~shown).sum() / sample.size, 1 - values.size / sample.size
     distinct, counts = np.unique(values[shown], return_counts=True)
     whole = bool((distinct == np.round(distinct)).all())
-    few = distinct.size <= min(_FEW_VALUES, values.size / 20)
-    if (few or (whole and distinct.size <= _MOST_BARS)) and not within.log:
+    repeats = whole or distinct.size <= values.size / 20
+    if repeats and distinct.size <= _MOST_BARS and not within.log:
         masses = dict(zip(distinct.tolist(), (counts / sample.size).tolist(), strict=True))
         return Shape(masses=masses, outside=outside, not_finite=not_finite)
     ends = within.scaled(np.array([within.low, within.high]))
@@ -77,7 +76,7 @@ def shape(sample: np.ndarray, within: Window, exact: Density | None = None) -> S
         with np.errstate(all="ignore"):
             density = np.asarray(exact(x), float) * (x * math.log(10) if within.log else 1)
         return Shape(x, np.where(np.isfinite(density), density, np.nan), {}, outside, not_finite)
-    atoms = counts > max(20, _ATOM_SHARE * sample.size)
+    atoms = _are_atoms(counts)
     masses = dict(
         zip(distinct[atoms].tolist(), (counts[atoms] / sample.size).tolist(), strict=True)
     )
@@ -95,9 +94,22 @@ def _is_positive(values: np.ndarray) -> bool:
     return bool(positive.size == values.size or positive.min() < 1e-250)
 
 
-def _spans_decades(values: np.ndarray) -> bool:
-    middle, high = np.quantile(values[values > 0], [0.5, 0.99])
-    return bool(high / 25 > middle)
+def _span_decades(samples: Sequence[np.ndarray]) -> bool:
+    middles, highs = np.array([np.quantile(own[own > 0], [0.5, 0.99]) for own in samples]).T
+    return bool(highs.max() / 25 > middles.min())
+
+
+def _are_atoms(counts: np.ndarray) -> np.ndarray:
+    """Of the distinct values, those with a probability of their own, such as a spike at zero."""
+    return counts > max(20, _ATOM_SHARE * counts.sum())
+
+
+def _extent(values: np.ndarray) -> tuple[float, float]:
+    distinct, counts = np.unique(values, return_counts=True)
+    atoms = distinct[_are_atoms(counts)]
+    rest = values[~np.isin(values, atoms)]
+    ends = [*atoms, *(_bulk(rest) if rest.size else ())]
+    return min(ends), max(ends)
 
 
 def _bulk(values: np.ndarray) -> tuple[float, float]:
@@ -119,7 +131,7 @@ def _kernel_density(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Gaussian kernels, reflected at the ends so that a density does not sag at a bound."""
     inside = values[(values >= low) & (values <= high)]
-    if inside.size < 2 or np.ptp(inside) <= _POINTS * np.spacing(np.abs(inside).max()):
+    if inside.size < 2 or np.ptp(inside) <= max(1e-13 * np.abs(inside).max(), 1 / LARGEST):
         return np.zeros(0), np.zeros(0)
     first, span = inside.min(), np.ptp(inside)
     unit = (inside - first) / span

@@ -121,8 +121,8 @@ class Fit:
         note = None
         if censored := censored_variables(self.network):
             note = (
-                f"as in JAGS, censored and rounded values ({', '.join(censored)}) add nothing to the "
-                "deviance, so this DIC cannot rank models; platelet compare counts them"
+                f"as in JAGS, censored and rounded values ({', '.join(censored)}) add nothing to "
+                "the deviance, so this DIC cannot rank models; platelet compare counts them"
             )
         return Dic.of(self.draws.elements()[DEVIANCE], note)
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from platelet.circuit.graph import UNSET
 from platelet.circuit.values import Nodes, is_constant, known
 from platelet.network.bound import Network, Term
 from platelet.results.draws import Draws
@@ -26,10 +25,9 @@ def observations(network: Network, log_likelihood: Draws | None) -> Observations
     by_name = defaultdict(list)
     for term in _evidence(network):
         by_name[term.variable.name].append(term)
-    counted = np.concatenate([
-        np.zeros(0, int),
-        *(network.variables[q.name].nodes[q.cells] for q in (log_likelihood.quantities if log_likelihood else ())),
-    ])  # fmt: skip
+    pointwise = log_likelihood.quantities if log_likelihood else []
+    nodes = [network.variables[own.name].nodes[own.cells] for own in pointwise]
+    counted = np.concatenate([np.zeros(0, int), *nodes])
     uncounted = [
         name
         for name, terms in by_name.items()
@@ -96,7 +94,7 @@ def _digest(terms: list[Term]) -> str:
 def _caveats(network: Network, counted: np.ndarray) -> Iterator[str]:
     observed, parameters, _ = network.by_role()
     for term in parameters:
-        if term.row.discrete and not np.isin(term.leaves, counted[counted != UNSET]).all():
+        if term.row.discrete and not np.isin(term.leaves, counted).all():
             yield (
                 f"the likelihood is taken given the discrete unknown {term.variable.name}, "
                 "which makes DIC and LOO unreliable"

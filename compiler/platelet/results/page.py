@@ -37,7 +37,7 @@ def notebook_html(fit: Fit) -> str:
 
 
 def report_html(fit: Fit, diagram: str | None) -> tuple[str, str | None]:
-    """The page, and what to say if it does not plot every element. `diagram` is SVG text."""
+    """The page, and what to say if it does not plot every element. `diagram` is an <svg>."""
     assert fit.document
     source = fit.document.program.span.source
     name = PurePath(source.name).name
@@ -46,7 +46,7 @@ def report_html(fit: Fit, diagram: str | None) -> tuple[str, str | None]:
     warnings = [d for d in fit.diagnostics if d.severity != "note"]
     sections = {
         "Warnings": _messages(warnings),
-        "Diagram": [f'<div class="diagram">{diagram[diagram.find("<svg") :]}</div>'] if diagram else [],
+        "Diagram": [f'<div class="diagram">{diagram}</div>'] if diagram else [],
         "Summary": [
             f'<div class="wide">{_table(fit)}</div>',
             *(_paragraph(lines) for lines in footnotes(fit) if lines != [NOT_CONVERGED]),
@@ -75,7 +75,8 @@ def _table(fit: Fit, most: int | None = None) -> str:
     names, *rows = summary_cells(dict(islice(fit.rows.items(), most)))
     head = "".join(f'<th scope="col">{escape(name)}</th>' for name in names)
     body = "\n".join(
-        f'<tr><th scope="row">{escape(label)}</th><td>{"</td><td>".join(map(escape, cells))}</td></tr>'
+        f'<tr><th scope="row">{escape(label)}</th>'
+        f"<td>{'</td><td>'.join(map(escape, cells))}</td></tr>"
         for label, *cells in rows
     )
     return f"<table><thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>"
@@ -102,7 +103,7 @@ def _plots(fit: Fit) -> tuple[list[str], str | None]:
     labels, remark = chosen(varying(fit), MOST_PLOTS)
     images = []
     for label in labels:
-        picture = base64.b64encode(rendered(panels(fit, [label]), "png", 110)).decode()
+        picture = base64.b64encode(rendered(panels(fit, [label]), "png", 130)).decode()
         described = f"{'Density' if fit.method == 'exact' else 'Trace and density'} of {label}"
         images.append(f'<img alt="{escape(described)}" src="data:image/png;base64,{picture}">')
     key = "The darker area holds the central 95%, and the line marks the median."

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from platelet.results.curves import Shape, Window, shape, window
+from platelet.results.curves import LARGEST, Shape, Window, shape, window
 from platelet.results.table import NOT_CONVERGED, figure
 
 if TYPE_CHECKING:
@@ -164,7 +164,7 @@ def _colour(number: int) -> str:
 
 def _trace(axes: Axes, fit: Fit, draws: np.ndarray, within: Window) -> None:
     iterations = fit.draws.first_iteration + fit.draws.thin * np.arange(draws.shape[1])
-    usable = (np.abs(draws) < 1e300) & ((draws > 1e-300) | (not within.log))
+    usable = (np.abs(draws) < LARGEST) & ((draws > 1 / LARGEST) | (not within.log))
     if within.log:
         axes.set_yscale("log")
         axes.yaxis.set_minor_formatter(NullFormatter())
@@ -187,7 +187,7 @@ def _distributions(axes: Axes, shapes: Mapping[int, Shape], within: Window) -> N
     has_curve = any(own.x.size for own in shapes.values())
     values = sorted({value for own in shapes.values() for value in own.masses})
     step = float(np.diff(values).min()) if len(values) > 1 else (within.high - within.low) / 4
-    step = max(step, (within.high - within.low) / 100)
+    step = max(step, (within.high - within.low) / 250)
     lines = []
     for place, (number, own) in enumerate(shapes.items()):
         colour = _colour(number)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,8 @@ def read_fit(path: str) -> tuple[Fit, Observations]:
 def _fit(tree: xr.DataTree) -> Fit:
     report = json.loads(tree.attrs["report"])
     rows = {label: _row(figures) for label, figures in report["summary"].items()}
-    draws = _draws(tree["posterior"].to_dataset())
+    first, thin = int(tree.attrs["first_iteration"]), int(tree.attrs["thin"])
+    draws = replace(_draws(tree["posterior"].to_dataset()), first_iteration=first, thin=thin)
     if missing := rows.keys() - draws.elements().keys():
         raise KeyError(min(missing))
     pointwise = tree.children.get("log_likelihood")

@@ -36,9 +36,7 @@ def cells(rows: Sequence[Row]) -> list[list[str]]:
     table = [["Mean", "SD", *["MCSE"] * sampled, *["Mode"] * exact, *percents]]
     table[0] += ["ESS", "R-hat"] * sampled
     for row in rows:
-        # An sd that is infinite or set by a far tail says nothing about the digits that matter.
-        middle = row.quantiles[3] - row.quantiles[1]
-        spread = middle if middle > 0 and not row.sd <= middle else row.sd
+        spread = row.sd if math.isfinite(row.sd) else row.quantiles[3] - row.quantiles[1]
         whole = all(q.is_integer() and abs(q) < 1e15 for q in map(float, row.quantiles))
         quantiles = [f"{q + 0.0:.0f}" if whole else figure(q, spread) for q in row.quantiles]
         error, ess, r_hat = "-", "-", "-"
