@@ -7,6 +7,7 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,15 +21,30 @@ _MARKS = (
 )
 
 
+_reads: ContextVar[list[str] | None] = ContextVar("reads", default=None)
+
+
+@contextmanager
+def recording_reads() -> Iterator[list[str]]:
+    """The paths that are read within the block, so that no output takes the place of one."""
+    paths: list[str] = []
+    token = _reads.set(paths)
+    try:
+        yield paths
+    finally:
+        _reads.reset(token)
+
+
 def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
+    if (paths := _reads.get()) is not None:
+        paths.append(os.fspath(path))
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > limit
             content = b"" if too_large else _read_at_most(file, limit + 1)
-    except OSError as problem:
-        raise ModelError(
-            error("unreadable-file", f"cannot read {path}: {problem.strerror}")
-        ) from None
+    except (OSError, ValueError) as problem:  # ValueError: a name that no file can have
+        reason = getattr(problem, "strerror", None) or problem
+        raise ModelError(error("unreadable-file", f"cannot read {path}: {reason}")) from None
     if too_large or len(content) > limit:
         raise ModelError(error("too-large", f"{path} is larger than the limit of {limit:,} bytes"))
     return content
@@ -41,17 +57,47 @@ def _read_at_most(file: BinaryIO, most: int) -> bytes:
     return bytes(content)
 
 
+def _as_western(problem: UnicodeError) -> tuple[str, int]:
+    """A byte that is not UTF-8. No two give the same character, so labels stay distinct."""
+    assert isinstance(problem, UnicodeDecodeError)
+    byte = problem.object[problem.start : problem.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), problem.start + 1
+
+
+codecs.register_error("platelet.western", _as_western)
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    if marked := next((name for mark, name in _MARKS if content.startswith(mark)), None):
+        return marked
+    even, odd = content[0:400:2], content[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
+
+
 def decode(content: bytes) -> str:
     """Text with \\n line ends, from UTF-8, UTF-16, UTF-32 or Windows' western code page."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    head = content[:200]
-    if encoding == "utf-8-sig" and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if wide := _wide_encoding(content):
+        text = content.decode(wide, "replace")
+    else:
+        text = content.decode("utf-8", "platelet.western")
+    # DOS ends a file with Ctrl-Z, and converting CRLF twice gives CR CR LF.
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def is_legacy(content: bytes) -> bool:
+    """Whether `decode` has to assume a code page, since nothing in the file names one."""
+    if content.isascii() or _wide_encoding(content):
+        return False
     try:
-        text = content.decode(encoding)
+        content.decode()
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        return True
+    return False
 
 
 def read_source(path: str | os.PathLike[str], limit: int) -> Source:

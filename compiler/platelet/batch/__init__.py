@@ -1,0 +1,1 @@
+"""One model fitted to many data sets, on a Dask cluster."""

@@ -14,6 +14,7 @@ from platelet import limits
 from platelet.diagnostics import Diagnostic, ModelError, Span, error, note
 
 DEPTH = 64  # of brackets; real data nest a few levels deeper than their arrays have dimensions
+UNNAMED = "the array"  # a value that the file does not name; no variable can be called this
 NAME = re.compile(r"(?:[^\W\d_]|\.(?!\d))[\w.]*")
 
 
@@ -25,25 +26,30 @@ class Data:
     notes: list[Diagnostic] = field(default_factory=list)
     # Variables that are there but are not numbers. One that the model uses is an error.
     unread: dict[str, Diagnostic] = field(default_factory=dict)
-    # Second readings of the same values, such as a data frame as a matrix: dropped unless used.
-    spare: set[str] = field(default_factory=set)
+    # Second readings of the same values, dropped unless the model uses them. Each comes with
+    # the variables that it stands in for, as a data frame read as a matrix does for its columns.
+    spare: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def update(self, later: Data) -> None:
         for name in (*later.arrays, *later.unread):
-            if name in later.spare and name in self.arrays and name not in self.spare:
-                continue
-            self.arrays.pop(name, None)
-            self.unread.pop(name, None)
-            self.spare.discard(name)
-            if name in later.unread:
-                self.unread[name] = later.unread[name]
-            else:
-                self.arrays[name] = later.arrays[name]
-                self.spare.update(later.spare & {name})
+            self.discard(name)
+        self.arrays |= later.arrays
+        self.unread |= later.unread
+        self.spare |= later.spare
         self.notes += later.notes
 
+    def discard(self, name: str) -> None:
+        for table in (self.arrays, self.unread, self.spare):
+            table.pop(name, None)
+
+    def only(self, name: str, called: str) -> Data:
+        """One variable under another name, with no notes."""
+        if name in self.unread:
+            return Data(unread={called: self.unread[name]})
+        return Data({called: self.arrays[name]})
+
     def leave_out(self, name: str, why: str, span: Span | None, hint: str | None = None) -> None:
-        self.unread[name] = note("data-left-out", f"{name} is left out: {why}", span, hint)
+        self.unread[name] = note("data-unread", f"{name} cannot be used: {why}", span, hint)
 
 
 def refuse(code: str, message: str, span: Span | None = None, hint: str | None = None) -> NoReturn:

@@ -1,70 +1,155 @@
-"""Choose a reader by content and merge what the sources hold."""
+"""Read each source of data, and merge what they hold."""
 
 from __future__ import annotations
 
-import json
 import os
-from collections.abc import Iterable, Mapping
-from typing import Any
-
-import numpy as np
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 from platelet import limits
-from platelet.data.contents import Data
-from platelet.data.rdump import read_dump
-from platelet.data.winbugs import read_winbugs
-from platelet.diagnostics import ModelError, Source, Span, error
-from platelet.files import read_source
+from platelet.data.contents import NAME, UNNAMED, Data, listed, refuse, shown
+from platelet.data.formats import read_file
+from platelet.data.jsontext import read_json
+from platelet.data.objects import read_python
+from platelet.data.robjects import read_objects
+from platelet.data.rtext import RText
+from platelet.diagnostics import Diagnostic, ModelError, Source, Span, warning
+from platelet.files import read_bytes
 
 
-DataSource = str | os.PathLike[str] | Mapping[str, Any] | Data
+@dataclass(frozen=True)
+class DataFile:
+    """The bytes of a file, so that another machine can read it. `variable` names its one array."""
+
+    name: str
+    content: bytes = field(repr=False)
+    variable: str | None = None
+
+    @staticmethod
+    def split(given: str | os.PathLike[str]) -> tuple[str | None, str]:
+        """The parts of NAME=PATH, unless a file has that whole text as its name."""
+        if isinstance(given, str) and not os.path.lexists(given):
+            name, _, path = given.partition("=")
+            if path and NAME.fullmatch(name):
+                return name, os.path.expanduser(path)
+        return None, os.fspath(given)
+
+    @classmethod
+    def open(cls, given: str | os.PathLike[str]) -> DataFile:
+        variable, path = cls.split(given)
+        return cls(path, read_bytes(path, limits.DATA_BYTES), variable)
 
 
-def load_data(sources: Iterable[DataSource], array_order: str | None = None) -> Data:
-    """Merge the sources; a later value replaces an earlier one of the same name."""
+class _Labelled(Protocol):
+    """The objects of pandas and xarray, described without importing either."""
+
+    def to_dict(self) -> Any: ...
+
+
+DataSource = str | os.PathLike[str] | Mapping[str, Any] | _Labelled | DataFile | Data
+
+
+def load_data(
+    sources: Iterable[DataSource],
+    array_order: str | None = None,
+    used: Collection[str] | None = None,
+) -> Data:
+    """Merge the sources; a later value replaces an earlier one of the same name.
+
+    `used` are the model's variables. With them, a column that cannot be read is an error only if
+    the model needs it, and a data frame is a matrix where the model calls it by name.
+    """
+    if array_order not in (None, "row", "column"):
+        raise ValueError(f"array_order must be row or column, not {array_order!r}")
     merged = Data()
     for source in sources:
-        part = _load(source, array_order)
-        merged.arrays.update(part.arrays)
-        merged.notes += part.notes
-    return merged
+        merged.update(_chosen(_load(source, array_order), used or ()))
+    faults = []
+    for name, why in merged.unread.items():
+        if why.severity == "error" if used is None else name in used:
+            faults.append(replace(why, severity="error"))
+        else:
+            merged.notes.append(
+                replace(why, severity="warning") if why.severity == "error" else why
+            )
+    if faults:
+        raise ModelError(*faults, *(own for own in merged.notes if own.code == "data-layout"))
+    return Data(merged.arrays, merged.notes)
 
 
 def parse_setting(setting: str) -> Data:
     """`NAME=VALUE`, where the value is written as in R or in JSON."""
-    name, _, value = setting.partition("=")
-    if value.lstrip().startswith("["):
-        return _from_json(Source("--set", f"{{{json.dumps(name.strip())}: {value}}}"))
-    return read_dump(Span(Source("--set", setting), 0, len(setting)))
+    source = Source("--set", setting)
+    name, equals, written = setting.partition("=")
+    span, name = Span(source, len(name) + 1, len(setting)), name.strip()
+    if not equals or not NAME.fullmatch(name):
+        message = f"expected NAME=VALUE, not {shown(setting)}"
+        hint = "set a whole variable, as in N=10 or 'x=c(1, 2)'"
+        refuse("data-syntax", message, Span(source, 0, len(setting)), hint)
+    if written.lstrip().startswith("[") or written.strip() in ("true", "false", "null"):
+        data = _named(read_json(span), name, source.name)
+    else:
+        reader = RText(span)
+        data = read_objects([(name, reader.value())])
+        if reader.skip() < span.end:
+            reader.expected("nothing more", "write several values as 'x=c(1, 2)' or 'x=[1, 2]'")
+    if name in data.unread:
+        raise ModelError(replace(data.unread[name], severity="error"))
+    return data
 
 
-def _load(source: DataSource, array_order: str | None = None) -> Data:
+def _load(source: DataSource, array_order: str | None) -> Data:
     if isinstance(source, Data):
         return source
-    if isinstance(source, Mapping):
-        return Data({str(name): _as_array(name, value) for name, value in source.items()})
-    text = read_source(source, limits.DATA_BYTES)
-    if text.text.lstrip().startswith("{"):
-        return _from_json(text)
-    whole = Span(text, 0, len(text.text))
-    return (read_dump if "<-" in text.text or "list" not in text.text else read_winbugs)(
-        whole, array_order
-    )
+    if isinstance(source, str | os.PathLike):
+        source = DataFile.open(source)
+    if not isinstance(source, DataFile):
+        return read_python(source)
+    data = read_file(source.name, source.content, source.variable, array_order)
+    if source.variable:
+        data = _named(data, source.variable, source.name)
+    elif UNNAMED in data.unread and UNNAMED not in data.spare:
+        raise ModelError(_placed(replace(data.unread[UNNAMED], severity="error"), source.name))
+    elif UNNAMED in data.arrays and UNNAMED not in data.spare:
+        hint = f"name it, as in --data Y={source.name}"
+        refuse("data-format", f"{source.name} holds an array with no name", hint=hint)
+    data.discard(UNNAMED)
+    data.notes = [_placed(own, source.name) for own in data.notes]
+    data.unread = {name: _placed(why, source.name) for name, why in data.unread.items()}
+    return data
 
 
-def _from_json(source: Source) -> Data:
-    try:
-        return _load(json.loads(source.text))
-    except json.JSONDecodeError as problem:
-        place = Span(source, problem.pos, problem.pos + 1)
-        raise ModelError(error("data-syntax", f"not valid JSON: {problem.msg}", place)) from None
+def _placed(diagnostic: Diagnostic, file: str) -> Diagnostic:
+    """A binary file has no lines to show, so the message names it."""
+    if diagnostic.span is not None or file in diagnostic.message:
+        return diagnostic
+    return replace(diagnostic, message=f"{diagnostic.message} (in {file})")
 
 
-def _as_array(name: str, value: Any) -> np.ndarray:
-    try:
-        if np.ma.isMaskedArray(value):
-            return value.astype(float).filled(np.nan)
-        return np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        message = f"{name} is not a number or a rectangular array of numbers"
-        raise ModelError(error("data-value", message)) from None
+def _named(data: Data, variable: str, file: str) -> Data:
+    """The variable of that name, or else the one table or array that the file holds."""
+    own = [name for name in (*data.arrays, *data.unread) if name not in data.spare]
+    tables = [name for name in data.spare if name in data.arrays and {*own} <= {*data.spare[name]}]
+    choices = [variable] if variable in (*own, *data.arrays) else own if len(own) == 1 else tables
+    if len(choices) != 1:
+        held = listed(own) or "nothing"
+        refuse("data-format", f"{file} holds {held}, and not one array to be called {variable}")
+    chosen = data.only(choices[0], variable)
+    chosen.notes = data.notes
+    return chosen
+
+
+def _chosen(data: Data, used: Collection[str]) -> Data:
+    """Without the second readings that the model has no use for."""
+    chosen = Data(dict(data.arrays), list(data.notes), dict(data.unread))
+    for name, members in data.spare.items():
+        both = [member for member in members if member in used]
+        if name in used and both:
+            message = (
+                f"the model's {name} is not given the table {name}, whose {listed(both)} it uses"
+            )
+            chosen.notes.append(warning("data-name", message, hint="rename one of them"))
+        for dropped in members if name in used and not both else (name,):
+            chosen.discard(dropped)
+    return chosen

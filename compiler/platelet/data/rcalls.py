@@ -134,7 +134,7 @@ def _matrix(call: Call) -> RObject:
     vector = _fill(call, values, math.prod(extents("the matrix", dim, call.span)))
     if "byrow" in given and call.number(given["byrow"]):
         vector = vector.reshape(rows, columns).ravel("F")
-    return RObject(vector, attributes={"dim": dim})
+    return RObject(vector, attributes={"dim": dim}, order="column")
 
 
 def _array(call: Call) -> RObject:
@@ -142,7 +142,7 @@ def _array(call: Call) -> RObject:
     values = given.get("data", numbers(math.nan))
     dim = given.get("dim", numbers(call.vector(values).size))
     size = math.prod(extents("the array", dim, call.span))
-    return RObject(_fill(call, values, size), attributes={"dim": dim})
+    return RObject(_fill(call, values, size), attributes={"dim": dim}, order="column")
 
 
 def _bind(call: Call) -> RObject:
@@ -151,7 +151,7 @@ def _bind(call: Call) -> RObject:
         call.fail("is read only with vectors of numbers")
     length = max(call.vector(part).size for part in parts)
     matrix = np.stack([_fill(call, p, length) for p in parts], axis=int(call.function == "cbind"))
-    return RObject(matrix.ravel("F"), attributes={"dim": numbers(matrix.shape)})
+    return RObject(matrix.ravel("F"), attributes={"dim": numbers(matrix.shape)}, order="column")
 
 
 def _repeat(call: Call) -> RObject:

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
 
-from platelet.data.contents import NAME, Data, refuse
-from platelet.data.lists import read_list
-from platelet.data.robjects import RObject, read_objects
+from platelet.data.contents import NAME, Data
+from platelet.data.lists import read_unnamed, settle_order
+from platelet.data.robjects import read_objects
 from platelet.data.rtext import RText
-from platelet.diagnostics import Span
+from platelet.diagnostics import Span, note
 
 _NUMBERS_IN_A_LINE = 8
 
 
 def read_dump(span: Span, array_order: str | None = None) -> Data:
-    reader, lists = RText(span), {}
+    reader, notes = RText(span), []
     while reader.skip() < span.end:
         if reader.take(";"):
             continue
@@ -26,8 +25,21 @@ def read_dump(span: Span, array_order: str | None = None) -> Data:
             reader.expected(f"<- after {name}")
         reader.used.clear()
         reader.known[name] = value = reader.value()
-        lists[name] = set(reader.used)
-    return read_objects(list(reader.known.items()))
+        if value.items is not None:
+            notes += settle_order(name, value, reader.used, array_order)
+        elif settle_order(name, value, reader.used, "column") and array_order == "row":
+            message = f"{name} is filled column by column: --array-order is for list(...) only"
+            notes.append(note("array-order", message, value.span))
+    data = read_objects(list(reader.known.items()))
+    data.notes[:0] = notes
+    return data
+
+
+def read_dput(span: Span, array_order: str | None) -> Data:
+    """A text that is one value, such as a matrix or a data frame."""
+    reader = RText(span)
+    data = read_unnamed(reader, array_order)
+    return data if reader.skip() == span.end else reader.expected("nothing more")
 
 
 def dump_text(arrays: Mapping[str, np.ndarray]) -> str:

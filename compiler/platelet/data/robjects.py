@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from platelet import limits
-from platelet.data.cells import DATES_HINT, read_cells, tell_codes
+from platelet.data.cells import DATES_HINT, Cells, tell_codes
 from platelet.data.contents import Data, listed, refuse
 from platelet.diagnostics import Span, note
 
@@ -26,6 +26,7 @@ class RObject:
     attributes: dict[str, RObject] = field(default_factory=dict)
     span: Span | None = None
     kind: str = "NULL"  # what to call it, if it is neither a vector nor a list
+    order: Order | None = None  # in which the vector fills an array; None until that is settled
 
     @property
     def is_text(self) -> bool:
@@ -68,38 +69,49 @@ def extents(name: str, given: RObject, span: Span | None) -> tuple[int, ...]:
     return tuple(map(int, sizes))
 
 
-def read_objects(variables: list[tuple[str, RObject]], order: Order = "column") -> Data:
+def read_objects(variables: list[tuple[str, RObject]]) -> Data:
     """Vectors and arrays keep their names, and lists and data frames give their members."""
     data, inner = Data(), []
     for name, value in dict(variables).items():
         if name.startswith(".RNG.") or name == ".Random.seed":
             continue
         if value.items is None:
-            data.update(_variable(name, value, order))
+            data.update(_variable(name, value))
+        elif "POSIXlt" in value.words("class"):
+            data.leave_out(name, "it holds dates or times", value.span, DATES_HINT)
         elif not all(member for member, _ in value.members()):
             data.leave_out(name, "it is a list whose members have no names", value.span)
+        elif twice := repeated(value.words("names")):
+            data.leave_out(name, f"it has two members called {twice[0]}", value.span)
+            data.leave_out(twice[0], f"{name} has two members of that name", value.span)
+            inner.append(
+                (name, value, read_objects([m for m in value.members() if m[0] not in twice]))
+            )
         else:
-            members = read_objects(value.members(), order)
-            inner.append((name, members))
-            _add_matrix(data, name, value, members)
-    _add_members(data, inner)
+            inner.append((name, value, read_objects(value.members())))
+    outer = {*data.arrays, *data.unread}
+    _add_members(data, [(name, members) for name, _, members in inner])
+    for name, value, members in inner:
+        if name not in data.arrays and name not in data.unread:
+            matrix = as_matrix(value, members) if "data.frame" in value.words("class") else None
+            if matrix is None:
+                data.leave_out(name, "it is a list, and only its members are data", value.span)
+            else:
+                data.arrays[name] = matrix
+            data.spare[name] = tuple(own for own in members.arrays if own not in outer)
     return data
 
 
-def _add_matrix(data: Data, name: str, frame: RObject, members: Data) -> None:
+def as_matrix(frame: RObject, members: Data) -> np.ndarray | None:
     """rjags passes a data frame of numbers to the model as a matrix."""
-    columns = [members.arrays.get(column) for column, _ in frame.members()]
-    whole = [np.atleast_1d(column) for column in columns if column is not None]
-    alike = len(whole) == len(columns) and len({column.shape for column in whole}) == 1
-    own = name not in members.arrays and name not in members.unread
-    if "data.frame" in frame.words("class") and alike and own and whole[0].ndim == 1:
-        data.arrays[name] = np.column_stack(whole)
-        data.spare.add(name)
+    columns = [np.atleast_1d(members.arrays[n]) for n, _ in frame.members() if n in members.arrays]
+    alike = len(columns) == len(frame.members()) and len({len(column) for column in columns}) == 1
+    return np.column_stack(columns) if alike and all(c.ndim <= 2 for c in columns) else None
 
 
 def _add_members(data: Data, inner: list[tuple[str, Data]]) -> None:
     """A member goes by its own name, unless something different has that name too."""
-    outer = {*data.arrays, *data.unread} - data.spare
+    outer = {*data.arrays, *data.unread}
     owners: dict[str, list[tuple[str, Data]]] = {}
     for owner, members in inner:
         data.notes += members.notes
@@ -110,13 +122,15 @@ def _add_members(data: Data, inner: list[tuple[str, Data]]) -> None:
         rivals += [data.arrays.get(name)] if name in outer else []
         if len(rivals) == 1 or all(_same(rivals[0], rival) for rival in rivals):
             if name not in outer:
-                data.update(_renamed(holders[0][1], name, name))
+                first = holders[0][1]
+                data.update(first.only(name, name))
+                data.spare |= {name: first.spare[name]} if name in first.spare else {}
             continue
         longer = [f"{owner}.{name}" for owner, _ in holders]
         for (_, part), long in zip(holders, longer, strict=True):
             if long not in outer:
-                data.update(_renamed(part, name, long))
-                data.spare.update({long} & data.arrays.keys())
+                data.update(part.only(name, long))
+                data.spare[long] = ()
         if name in outer:
             message = f"{name} is the variable of that name, and not the member {listed(longer)}"
             data.notes.append(note("data-name", message))
@@ -128,13 +142,7 @@ def _same(first: np.ndarray | None, second: np.ndarray | None) -> bool:
     return first is not None and second is not None and np.array_equal(first, second, True)
 
 
-def _renamed(data: Data, name: str, new: str) -> Data:
-    if name in data.unread:
-        return Data(unread={new: data.unread[name]})
-    return Data({new: data.arrays[name]}, spare={new} if name in data.spare else set())
-
-
-def _variable(name: str, value: RObject, order: Order) -> Data:
+def _variable(name: str, value: RObject) -> Data:
     data, vector, classes = Data(), value.vector, set(value.words("class"))
     if vector is None:
         data.leave_out(name, f"it is {value.kind}", value.span)
@@ -152,21 +160,25 @@ def _variable(name: str, value: RObject, order: Order) -> Data:
             size = " x ".join(map(str, shape))
             message = f"{name} has {vector.size:,} values, but {size} needs {math.prod(shape):,}"
             refuse("data-value", message, value.span)
-    array = vector.reshape(shape, order="C" if order == "row" else "F")
+    array = vector.reshape(shape, order="C" if value.order == "row" else "F")
     if value.is_text:
-        return read_text_array(name, array, value.span)
+        return _text_variable(name, array, value.span)
     data.arrays[name] = array
     if levels := value.words("levels"):
         tell_codes(data, name, levels, value.span)
     return data
 
 
-def read_text_array(name: str, array: np.ndarray, span: Span | None) -> Data:
+def _text_variable(name: str, array: np.ndarray, span: Span | None) -> Data:
     def locate(index: int) -> tuple[str, Span | None]:
         place = ",".join(str(i + 1) for i in np.unravel_index(index, array.shape))
         return f"{name}[{place}]" if place else name, span
 
-    data = read_cells(name, array.ravel().tolist(), locate, array.shape)
+    cells = Cells()
+    cells.add(array.ravel().tolist())
+    data = cells.variable(name, locate, span)
+    if name in data.arrays:
+        data.arrays[name] = data.arrays[name].reshape(array.shape)
     if array.ndim == 0 and data.notes:  # one label alone is a title or a mistake, not a factor
         data = Data()
         data.leave_out(name, "it is text", span)

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import re
 
-from platelet.data.contents import Data, listed
-from platelet.data.lists import read_list
+from platelet.data.contents import UNNAMED, Data, listed
+from platelet.data.lists import read_unnamed
 from platelet.data.rectangular import HEADER, Column, assemble, read_table
 from platelet.data.rtext import RText
 from platelet.diagnostics import Span, warning
 
 _GAP = r"(?:\s++|#[^\n]*+)*+"
 _LIST = rf"""(?<![\w.])list\s*+\({_GAP}["'`]?[A-Za-z.][\w.]*+["'`]?\s*+="""
-_START = re.compile(rf"#[^\n]*+|(?P<list>{_LIST})|(?<![\w.\]])(?P<table>{HEADER})")
-_MORE_COLUMNS = re.compile(rf"(?:[A-Za-z][\w.]*+ ?\[[ ,0-9]*+\]{_GAP})++")
-_SCAN = re.compile(rf"{_START.pattern}|(?<![\w.]){_MORE_COLUMNS.pattern}")
+# Comments, and runs of x[] that are not a header, are matched only to be passed over at once.
+_SCAN = re.compile(
+    rf"#[^\n]*+|(?P<list>{_LIST})|(?<![\w.\]])(?P<table>{HEADER})"
+    rf"|(?<![\w.])(?:[A-Za-z][\w.]*+ ?\[[ ,0-9]*+\]{_GAP})++"
+)
 
 
 def read_lists(span: Span, array_order: str | None = None) -> list[Data]:
@@ -24,8 +26,8 @@ def read_lists(span: Span, array_order: str | None = None) -> list[Data]:
     while found := _SCAN.search(reader.text, reader.at, span.end):
         reader.at = found.start()
         if found["list"]:
-            reader.used.clear()
-            blocks.append(read_list(reader.value(), reader.used, array_order))
+            blocks.append(read_unnamed(reader, array_order))
+            blocks[-1].discard(UNNAMED)
             columns = []
         elif found["table"]:
             more, reader.at = read_table(Span(span.source, found.start(), span.end))
@@ -46,6 +48,8 @@ def _continues(earlier: list[Column], later: list[Column]) -> bool:
 
 
 def has_lists(span: Span) -> bool:
+    if "list" not in span.source.text and "]" not in span.source.text:
+        return False
     found = _SCAN.finditer(span.source.text, span.start, span.end)
     return any(start["list"] or start["table"] for start in found)
 

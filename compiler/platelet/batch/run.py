@@ -1,0 +1,70 @@
+"""Fit the data sets that have no record yet."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections.abc import Callable, Generator, Iterator, Sequence
+from pathlib import Path
+
+from platelet.batch.folder import Folder, keep, recall
+from platelet.batch.job import Job, Outcome
+from platelet.data import DataFile
+from platelet.diagnostics import Diagnostic, ModelError
+
+
+def expanded(arguments: Sequence[str]) -> list[str]:
+    """Each data set once. A shell leaves Y=*.csv as it is, and on Windows any pattern."""
+    found = []
+    for argument in arguments:
+        variable, path = DataFile.split(argument)
+        matches = [] if os.path.lexists(path) else sorted(glob.glob(path))
+        found += [f"{variable}={match}" if variable else match for match in matches] or [argument]
+    return list(dict.fromkeys(found))
+
+
+class Batch:
+    def __init__(self, job: Job, folder: Folder) -> None:
+        self.job, self.folder, self._fingerprint = job, folder, job.fingerprint()
+
+    def recalled(self, name: str) -> Outcome | None:
+        """The outcome of an earlier run with the same model, data and settings."""
+        try:
+            return recall(self._record(DataFile.open(name))) if _can_reread(name) else None
+        except ModelError:
+            return None
+
+    def fit(
+        self, names: Sequence[str], address: str | None, workers: int | None,
+        tell: Callable[[Diagnostic], None],
+    ) -> Generator[tuple[str, Outcome], None, None]:  # fmt: skip
+        """Each outcome as it comes. A failure is not recorded, so the next run tries it again."""
+        from platelet.batch.cluster import connected, fit_all
+
+        records: dict[str, Path] = {}
+        unreadable: list[tuple[str, Outcome]] = []
+
+        def files() -> Iterator[tuple[str, DataFile]]:
+            for name in names:
+                try:
+                    file = DataFile.open(name)
+                except ModelError as fault:
+                    unreadable.append((name, Outcome.failure(*fault.diagnostics)))
+                else:
+                    records[name] = self._record(file)
+                    yield name, file
+
+        with connected(address, workers, len(names)) as client:
+            for name, outcome in fit_all(client, self.job, files(), tell):
+                if outcome.status != "failed":
+                    keep(records[name], outcome)
+                yield name, outcome
+        yield from unreadable
+
+    def _record(self, file: DataFile) -> Path:
+        return self.folder.record_of(self._fingerprint, file, self.job.seed_for(file))
+
+
+def _can_reread(name: str) -> bool:
+    """A pipe gives its content once."""
+    return os.path.isfile(DataFile.split(name)[1])

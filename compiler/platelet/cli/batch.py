@@ -1,0 +1,202 @@
+"""platelet batch"""
+
+from __future__ import annotations
+
+import sys
+from collections import Counter
+from contextlib import closing
+from dataclasses import replace
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from platelet.cli.common import (
+    AT_FAULT,
+    NOT_CONVERGED,
+    DataOption,
+    DialectOption,
+    ModelArgument,
+    NumberOption,
+    OrderOption,
+    RunROption,
+    SetOption,
+    reporting,
+    tell,
+)
+from platelet.cli.destinations import refuse, unwritable
+from platelet.cli.fitting import MaxTimeOption, MonitorOption, SeedOption, progress_bar
+from platelet.diagnostics import ModelError, error, raise_errors
+from platelet.files import recording_reads
+
+if TYPE_CHECKING:
+    from platelet.batch.folder import Folder
+    from platelet.batch.job import Job, Outcome
+    from platelet.batch.run import Batch
+    from platelet.document import Document
+    from platelet.settings import Settings
+
+INTERRUPTED = 130
+
+
+def batch(
+    model: ModelArgument,
+    each: Annotated[
+        list[str], typer.Option(metavar="FILES...", help="The data sets, a file for each.")
+    ],
+    out: Annotated[str, typer.Option("-o", "--out", metavar="DIR", help="Where the tables go.")],
+    # An option takes one value, so the rest of a shell's glob arrives as arguments.
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    data: DataOption = None,
+    set_: SetOption = None,
+    inits: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Starting values; repeat for further chains."),
+    ] = None,
+    monitor: MonitorOption = None,
+    prob: Annotated[
+        list[str] | None,
+        typer.Option(metavar="EXPR", help="Report the probability of, say, 'rho > 1'."),
+    ] = None,
+    method: Annotated[
+        Literal["auto", "exact", "mcmc"], typer.Option(help="auto answers exactly where it can.")
+    ] = "auto",
+    chains: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="As many as a script asks for, or 4.")
+    ] = None,
+    draws: Annotated[
+        int | None, typer.Option(min=4, metavar="N", help="Fix the draws of each chain.")
+    ] = None,
+    target_ess: Annotated[
+        float, typer.Option(min=1, metavar="N", help="Run until each monitored node has this ESS.")
+    ] = 1000,
+    max_time: MaxTimeOption = 500,
+    seed: SeedOption = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Local workers; one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+    ] = None,
+    dialect: DialectOption = None,
+    number: NumberOption = None,
+    run_r: RunROption = False,
+    order: OrderOption = None,
+) -> None:
+    """Fit one model to many data sets. The same command again goes on where it stopped.
+
+    Example: platelet batch occupancy.bug --each species/*.csv -o fits --monitor psi,p
+    """
+    if find_spec("distributed") is None:
+        hint = "install it with: pip install 'platelet[batch]'"
+        refuse([error("wrong-call", "platelet batch needs Dask's distributed", hint=hint)], False)
+    if workers and scheduler:
+        message = "--workers sizes a local cluster, so it cannot go with --scheduler"
+        refuse([error("wrong-call", message)], False)
+
+    from platelet.batch.folder import Folder
+    from platelet.batch.run import Batch, expanded
+    from platelet.data import DataFile
+    from platelet.reading import Reading, read_model
+    from platelet.settings import Settings
+
+    try:
+        settings = Settings(
+            monitor=monitor or (), prob=prob or (), method=method, draws=draws,
+            target_ess=target_ess, max_time=max_time,
+        )  # fmt: skip
+    except ValueError as problem:
+        refuse([error("wrong-call", str(problem))], False)
+    names, folder = expanded([*each, *(more or ())]), Folder(out)
+    with reporting():
+        with recording_reads() as inputs:
+            document = read_model(model, Reading(dialect, number, run_r, order))
+            settings = replace(settings, chains=chains or document.chains or Settings.chains)
+            job = _job(document, data or [], set_ or [], inits or [], settings, order)
+        _prepare(folder, [*inputs, *(DataFile.split(name)[1] for name in names)])
+        try:
+            settings = replace(job.settings, seed=folder.settle_seed(seed, settings.seed))
+            work = Batch(replace(job, settings=settings), folder)
+            outcomes = _outcomes(work, names, scheduler, workers)
+            folder.write_tables(outcomes)
+        except OSError as problem:
+            message = f"cannot write in {out}: {problem.strerror or problem}"
+            raise ModelError(
+                error("not-written", message, hint="earlier files are intact")
+            ) from None
+    counts = Counter(outcome.status for outcome in outcomes.values())
+    print(f"wrote {folder.summary} and {folder.datasets}", file=sys.stderr)
+    print(", ".join(f"{counts[own]} {own}" for own in ("converged", "not converged", "failed")))
+    raise typer.Exit(
+        AT_FAULT if counts["failed"] else NOT_CONVERGED * bool(counts["not converged"])
+    )
+
+
+def _job(
+    document: Document, data: list[str], values: list[str], inits: list[str], settings: Settings,
+    order: str | None,
+) -> Job:  # fmt: skip
+    """What is wrong whatever the data set is said once, before any worker starts."""
+    from platelet.analysis import Analysis
+    from platelet.batch.job import Job
+    from platelet.data import load_data, parse_setting
+
+    bare = Analysis(replace(document, data=None, computed={}), (), order)
+    raise_errors(fault for fault in bare.check() if fault.severity == "error")
+    before, after = load_data(data, order, bare.graph), load_data(map(parse_setting, values))
+    starts = [load_data([path], order) for path in inits]
+    before.notes += [own for start in starts for own in start.notes]
+    settings = replace(settings, inits=[start.arrays for start in starts] or document.inits)
+    return Job(document, before, after, settings, order)
+
+
+def _prepare(folder: Folder, inputs: list[str]) -> None:
+    try:
+        if folder.holds_other_tables():
+            message = f"{folder.summary.parent} holds a summary.csv or a datasets.csv of its own"
+            refuse([error("output-path", message, hint="choose another folder")], False)
+        folder.records.mkdir(parents=True, exist_ok=True)
+    except OSError as problem:
+        message = f"cannot write in {folder.summary.parent}: {problem.strerror}"
+        refuse([error("output-path", message)], False)
+    if faults := list(unwritable(map(str, (folder.summary, folder.datasets)), inputs)):
+        refuse(faults, False)
+
+
+def _outcomes(
+    work: Batch, names: list[str], scheduler: str | None, workers: int | None
+) -> dict[str, Outcome]:
+    done: dict[str, Outcome] = {}
+    said: set[str] = set()
+    try:
+        done |= {name: outcome for name in names if (outcome := work.recalled(name))}
+        if done:
+            print(f"{len(done)} of {len(names)} data sets are fitted already", file=sys.stderr)
+        if left := [name for name in names if name not in done]:
+            fits = work.fit(left, scheduler, workers, lambda diagnostic: tell([diagnostic]))
+            with progress_bar() as progress, closing(fits):
+                progress(f"{len(done)} of {len(names)}", len(done) / len(names))
+                for name, outcome in fits:
+                    done[name] = outcome
+                    progress(f"{len(done)} of {len(names)}", len(done) / len(names))
+                    _report(f"[{len(done)}/{len(names)}] {name}", outcome, said)
+    except KeyboardInterrupt:
+        kept = sum(outcome.status != "failed" for outcome in done.values())
+        message = f"interrupted: {kept} of {len(names)} fits are kept; the same command goes on"
+        print(message, file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
+    return {name: done[name] for name in names}
+
+
+def _report(heading: str, outcome: Outcome, said: set[str]) -> None:
+    """Each error, and every other message the first time that it comes."""
+    from platelet.batch.folder import described
+
+    lines = [f"{heading}: {outcome.status}"]
+    for diagnostic in outcome.diagnostics:
+        if diagnostic["severity"] == "error" or diagnostic["message"] not in said:
+            said.add(diagnostic["message"])
+            lines.append(f"  {described(diagnostic)}")
+    if len(lines) > 1 or outcome.status != "converged" or not sys.stderr.isatty():
+        for line in lines:
+            print("".join(c if c.isprintable() else " " for c in line), file=sys.stderr)
