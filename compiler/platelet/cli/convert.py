@@ -97,7 +97,7 @@ def _to_yaml(analysis: Analysis, output: Path | None) -> Converted:
     from platelet.yamlspec.writing import document_text
 
     document, arrays, said = analysis.document, analysis.data.arrays, _left_behind(analysis)
-    _confirm(document_text(document, None), document.program)
+    said += _confirm(document_text(document, None), document.program)
     if output and sum(values.size for values in arrays.values()) > MOST_INLINE:
         dump = dump_text(arrays).encode()
         path = _free_name(output, dump)
@@ -115,8 +115,7 @@ def _to_jags(analysis: Analysis, output: Path | None) -> Converted:
 
     arrays = analysis.data.arrays
     written = for_jags(analysis.document, arrays if output else {})
-    _confirm(written.text, written.program)
-    said = [*_left_behind(analysis), *written.notes]
+    said = [*_left_behind(analysis), *written.notes, *_confirm(written.text, written.program)]
     if arrays and output:
         dump = dump_text({**arrays, **written.data}).encode()
         return written.text, {_free_name(output, dump): dump}, said
@@ -137,14 +136,17 @@ def _left_behind(analysis: Analysis) -> list[Diagnostic]:
     return said
 
 
-def _confirm(text: str, program: Program) -> None:
+def _confirm(text: str, program: Program) -> list[Diagnostic]:
     """Refuse to hand over a text that would be read as another model."""
     from platelet.reading import Reading, read_text
 
+    source, causes = Source("the converted text", text), []
     try:
-        if read_text(Source("the converted text", text), Path(), Reading()).program == program:
-            return
-        causes = []
+        if read_text(source, Path(), Reading()).program == program:
+            return []
+        if read_text(source, Path(), Reading("jags")).program == program:
+            message = "the converted text looks like WinBUGS, which gives it another meaning"
+            return [warning("dialect", message, hint="read it with --dialect jags")]
     except ModelError as fault:
         causes = fault.diagnostics
     message = "the converted text would not read back as the same model, so nothing is written"

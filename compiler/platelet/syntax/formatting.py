@@ -19,7 +19,7 @@ from platelet.syntax.printer import declaration_text, expression_text, relation_
 from platelet.syntax.reader import read_as_written, read_jags
 
 INDENT = "  "
-_MARKED = re.compile(r"model\s*;", re.IGNORECASE)
+_HEADING = re.compile(r"model\b\s*([\w.]*)\s*(;?)")
 _CLOSING = re.compile(r"[\s;)]*\}")
 
 
@@ -50,7 +50,7 @@ def _content(source: Source) -> tuple[t.Program, t.Program | None, list[str]]:
 def program_text(program: t.Program, as_written: bool = False) -> str:
     """JAGS text that parses to the same tree and holds every comment.
 
-    `as_written` keeps the semicolon of `model;`, which JAGS rejects and so marks a WinBUGS file.
+    `as_written` keeps a heading such as `model rats;`, which marks a file as WinBUGS's.
     """
     limits.allow_deep_trees()
     page = Page(program)
@@ -66,8 +66,9 @@ def program_text(program: t.Program, as_written: bool = False) -> str:
         if statements or word == "model":
             start, end = page.extent(word, statements)
             page.lead(start, 0)
-            marked = as_written and _MARKED.match(page.code, start)
-            _block(page, word + ";" * bool(marked), statements, end, 0)
+            if as_written and (heading := _HEADING.match(page.code, start)):
+                word = f"model {heading[1]}".rstrip() + heading[2]
+            _block(page, word, statements, end, 0)
     return page.finish()
 
 
@@ -148,7 +149,7 @@ class Page:
 
     def keyword(self, word: str, before: int) -> int:
         """Where a section starts. The tree does not say, and only comments depend on it."""
-        pattern = re.compile(rf"\b{word}(?:_block)?\b", re.IGNORECASE)
+        pattern = re.compile(rf"(?<![\w.]){word}(?:_block)?(?![\w.])")
         found = list(pattern.finditer(self.code, self.whole.start, before))
         return found[-1].start() if found else self.whole.start
 
@@ -174,7 +175,9 @@ def comment_text(comment: t.Comment) -> str:
 
 
 def is_broken(before: Span, after: Span) -> bool:
-    return before.source is after.source and "\n" in before.source.text[before.end : after.start]
+    """Whether the author began a new line between the two, other than under a key of a spec."""
+    between = before.source.text[before.end : after.start] if before.source is after.source else ""
+    return "\n" in between and not between.lstrip(") '\"").startswith(":")
 
 
 def _before_spaces(text: str, at: int, spaces: str) -> int:

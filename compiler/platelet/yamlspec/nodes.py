@@ -18,6 +18,7 @@ ALIASED_CHARACTERS = 200_000  # what all the aliases of a spec may add to it, wr
 UNPRINTABLE = re.compile(
     "[^\t\n\r\x20-\x7e\xa0-\u2027\u202a-\ud7ff\ue000-\ufefe\uff00-\ufffd\U00010000-\U0010ffff]"
 )
+_TOO_DEEP = f"the spec is nested more than {DEPTH} levels deep"
 _HINTS = {
     "mapping values are not allowed": "check the indentation; a text with ': ' in it needs quotes",
     "cannot start any token": "indent with spaces, not tabs; quote a text that starts with % or @",
@@ -85,8 +86,7 @@ class _Loader(_Parser):
 
     def _check_depth(self, event: Any) -> None:
         if self.deepest > DEPTH:
-            message = f"the spec is nested more than {DEPTH} levels deep"
-            raise self._refusal("too-large", message, event)
+            raise self._refusal("too-large", _TOO_DEEP, event)
 
     def _refusal(self, code: str, message: str, event: Any, hint: str | None = None) -> ModelError:
         return ModelError(error(code, message, span_of(self.source, event), hint))
@@ -117,6 +117,8 @@ def _explained(source: Source, problem: yaml.MarkedYAMLError) -> Diagnostic:
 
     what, context = problem.problem or "", problem.context or ""
     span, related = place(problem.problem_mark), []
+    if "nesting depth" in what:  # libyaml looks ahead, and has a limit of its own
+        return error("too-large", _TOO_DEEP, span)
     if "simple key" in context:  # noticed only on the next line
         span = place(problem.context_mark)
     elif context and problem.context_mark and "block" not in context:

@@ -14,6 +14,7 @@ from platelet import limits
 from platelet.diagnostics import Diagnostic, ModelError, Source, Span, error, raise_errors, warning
 from platelet.document import Document
 from platelet.syntax import tree as t
+from platelet.syntax.transformations import random_names
 from platelet.yamlspec.distributions import constant
 from platelet.yamlspec.fragments import content_start
 from platelet.yamlspec.nodes import compose
@@ -60,7 +61,7 @@ def read_document(source: Source, folder: Path) -> Document:
     return Document(
         program, title, statements.captions["label"], statements.captions["about"],
         data=data.arrays if data else None, monitor=tuple(monitor),
-        notes=(*walker.said, *signs, *(data.notes if data else ())),
+        notes=(*walker.said, *signs, *_unclear_bounds(program), *(data.notes if data else ())),
     )  # fmt: skip
 
 
@@ -129,8 +130,8 @@ def _captions(
         if complete and key.value not in names:
             close = get_close_matches(key.value, sorted(names), 1)
             message = f"{what} names {shown(key.value)}, which is not in the model"
-            hint = f"did you mean {close[0]}?" if close else None
-            walker.said.append(warning("unknown-key", message, walker.span(key), hint))
+            guess = f"did you mean {close[0]}?" if close else None
+            walker.said.append(warning("unknown-key", message, walker.span(key), guess))
 
 
 def _comments(walker: Walker, root: yaml.Node) -> Iterator[t.Comment]:
@@ -174,6 +175,17 @@ def _lost_signs(
                 continue
             message = f"{key}= must be positive, but {cause}"
             yield warning("negative-scale", message, argument.span, hint)
+
+
+def _unclear_bounds(program: t.Program) -> Iterator[Diagnostic]:
+    random = random_names(program)
+    for relation, _ in t.relations(program.model):
+        if isinstance(relation, t.Stochastic) and relation.bounds and relation.bounds.kind == "I":
+            read = {reference.name for reference in t.references(relation.distribution)}
+            if read & random:
+                message = "I(,) censors where parameters are unknown, which JAGS does not allow"
+                hint = "write T(,) to truncate, or use the key censored"
+                yield warning("dialect", message, relation.bounds.span, hint)
 
 
 def _reaches_below_zero(relation: t.Stochastic) -> bool:

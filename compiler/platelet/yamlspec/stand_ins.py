@@ -11,12 +11,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from platelet.diagnostics import Diagnostic, Source, Span, note, warning
+from platelet.diagnostics import Diagnostic, Span, note, warning
 from platelet.document import Document
 from platelet.library import DISTRIBUTIONS, FUNCTIONS
 from platelet.syntax import tree as t
 from platelet.syntax.formatting import program_text
 from platelet.syntax.printer import distribution_text, left_text
+from platelet.syntax.transformations import random_names
 from platelet.yamlspec import is_spec
 
 _VAGUE_PRECISION, _VAGUE_RATE = "1e-12", "1e-6"  # both spread over about a million
@@ -44,7 +45,7 @@ def for_jags(document: Document, data: Mapping[str, np.ndarray]) -> Translation:
     rewriter = _Rewriter(program, data)
     block = rewriter.body(program.data, None)
     model = rewriter.body(program.model, ())
-    comments = sorted((*program.comments, *rewriter.comments), key=lambda c: c.span.start)
+    comments = [comment for _, comment in sorted(rewriter.comments.items())]
     written = replace(
         program, data=(*block, *rewriter.constants), model=model, comments=tuple(comments)
     )
@@ -69,13 +70,16 @@ def _heading(document: Document) -> Iterator[str]:
 class _Rewriter:
     def __init__(self, program: t.Program, data: Mapping[str, np.ndarray]) -> None:
         self.data = data
+        self.random = random_names(program)
         self.keeps_bugs_words = is_spec(program.span.source.text)
         self.taken = {*data, *(d.name for d in program.declarations)}
         for relation, loops in t.relations((*program.data, *program.model)):
             read = (relation.target, *t.right_side(relation), *(loop.over for loop in loops))
             self.taken.update(reference.name for reference in t.references(*read))
             self.taken.update(loop.counter for loop in loops)
-        self.comments: list[t.Comment] = []
+        self.comments = {comment.span.start: comment for comment in program.comments}
+        at = _line_end(program.data[-1].span) if program.data else 0
+        self.after_data = Span(program.span.source, at, at)
         self.notes: list[Diagnostic] = []
         self.constants: list[t.Statement] = []  # for the data block
         self.added: dict[str, np.ndarray] = {}
@@ -106,7 +110,9 @@ class _Rewriter:
         if bounds and bounds.kind == "C" and (is_plain_censoring(bounds) or not keeps):
             if not (bounds.lower or bounds.upper):
                 return [replace(relation, bounds=None)]
-            if loops is None:  # a draw that is confined is a draw from the truncated law
+            # Where nothing unknown enters the normalising constant, the two are the same.
+            fixed = self.random.isdisjoint(r.name for r in t.references(*t.right_side(relation)))
+            if loops is None or (fixed and not is_plain_censoring(bounds)):
                 return [replace(relation, bounds=replace(bounds, kind="T"))]
             return [replace(relation, bounds=None), self._interval(relation, bounds, loops)]
         return [relation]
@@ -152,27 +158,39 @@ class _Rewriter:
         cuts = tuple(replace(cut, span=span) for cut in (lower, bounds.upper) if cut)
         points = cuts[0] if len(cuts) == 1 else t.Call("c", cuts, span=span)
         witness, value = replace(target, name=name, span=span), 1 if lower else 0
-        hint = None
+        hints = []
+        if row and row.discrete:
+            hints.append(f"give JAGS initial values of {target.name} within the bounds")
         if target.name in self.data:
             self.added[name] = np.where(np.isnan(self.data[target.name]), value, np.nan)
         else:
-            constant: t.Statement = t.Deterministic(witness, _number(str(value), _NEW), span=_NEW)
+            place = self.after_data
+            constant: t.Statement = t.Deterministic(witness, _number(str(value), place), span=place)
             for loop in reversed(loops):
-                constant = replace(loop, body=(constant,), span=_NEW)
+                constant = replace(loop, body=(constant,), span=place)
             self.constants.append(constant)
-            hint = "JAGS holds observed values to these bounds too, and stops if one breaks them"
+            hints.append(
+                "JAGS holds observed values to the bounds too, and stops if one is outside"
+            )
         message = f"JAGS censors with dinterval, so {name} now confines {left_text(relation)}"
-        self.notes.append(note("stand-in", message, bounds.span, hint))
+        self.notes.append(note("stand-in", message, bounds.span, "; ".join(hints) or None))
         self._remark(relation, f"censored by {name}")
         call = t.Call("dinterval", (replace(target, span=span), points), span=span)
         return t.Stochastic(witness, call, span=span)
 
     def _remark(self, relation: t.Relation, text: str) -> None:
-        at = relation.span.end - 1
-        self.comments.append(t.Comment(f"# {text}", span=Span(relation.span.source, at, at)))
+        """End the relation's line with a comment, ahead of the author's own if there is one."""
+        source, at = relation.span.source, relation.span.end - 1
+        line_end = _line_end(relation.span)
+        own = next((start for start in range(at + 1, line_end) if start in self.comments), None)
+        joins = own is not None and self.comments[own].text.startswith("#")
+        after = f"  {self.comments.pop(own).text}" if own and joins else ""
+        self.comments[at] = t.Comment(f"# {text}{after}", span=Span(source, at, at))
 
 
-_NEW = Span(Source("", ""), 0, 0)
+def _line_end(span: Span) -> int:
+    end = span.source.text.find("\n", span.end)
+    return len(span.source.text) if end < 0 else end
 
 
 def _number(text: str, span: Span) -> t.Number:
@@ -197,6 +215,9 @@ def _foreign_words(program: t.Program) -> Iterator[Diagnostic]:
         for part in parts:
             if isinstance(part, t.Unary) and part.operator == "!":
                 lacks("! before version 5", part.span, "write x == 0 for !x")
+            elif isinstance(part, t.Name | t.Index) and part.name in ("var", "data", "model", "in"):
+                message = f"JAGS reserves the word {part.name}, and will refuse it as a name"
+                found.setdefault(part.name, warning("not-in-jags", message, part.span, "rename it"))
         if isinstance(relation, t.Stochastic):
             call = relation.distribution
             if call.function in DISTRIBUTIONS:

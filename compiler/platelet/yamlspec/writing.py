@@ -120,9 +120,14 @@ def _value(relation: t.Relation, margin: str) -> str:
     if bounds and is_plain_censoring(bounds):
         sides = (("lower", bounds.lower), ("upper", bounds.upper))
         lines = [f"dist: {_law(replace(relation, bounds=None), gap)}", "censored:"]
-        lines += [f"{INDENT}{key}: {_scalar(expression_text(end))}" for key, end in sides if end]
+        lines += [f"{INDENT}{key}: {_bound(end)}" for key, end in sides if end]
         return "".join(f"\n{margin}{INDENT}{line}" for line in lines)
     return f" ~ {_law(relation, gap)}"
+
+
+def _bound(bound: t.Expression) -> str:
+    text = expression_text(bound)
+    return text if isinstance(bound, t.Number) else _scalar(text)
 
 
 def _law(relation: t.Stochastic, gap: Gap) -> str:
