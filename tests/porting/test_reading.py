@@ -68,6 +68,12 @@ def test_lists_after_a_model_are_told_apart_by_what_they_name():
     assert "(mu, tau) as initial values; (N) as data; (y) as data" in said
 
 
+def test_a_heading_settles_what_the_names_leave_open():
+    assert "b" in read(MODEL + "list(b = c(1, 2))").inits[0]
+    document = read(MODEL + "Data:\n\nlist(b = c(1, 2))\n# Initial values\nlist(y = c(0, 0))")
+    assert set(document.data) == {"b"} and set(document.inits[0]) == {"y"}
+
+
 def test_a_second_data_set_is_not_mixed_with_the_first():
     document = read(MODEL + "list(N = 1, y = c(5))\nlist(N = 2, y = c(6, 7))")
     assert document.data["N"] == 1 and document.notes[-1].code == "several-data-sets"

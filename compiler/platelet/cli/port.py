@@ -20,6 +20,7 @@ from platelet.cli.common import (
     reporting,
     tell,
 )
+from platelet.files import recording_reads
 
 _ALWAYS_WRITTEN = ("model.bug", "model.svg", "model.py", "README.md")
 
@@ -46,15 +47,14 @@ def port(
 
     Example: platelet port analysis.R -o ported
     """
-    inputs = [script, *(given.rpartition("=")[2] for given in data or ()), *(data or ())]
-    _check_place(output, _ALWAYS_WRITTEN, inputs, force)  # before R spends time on the script
-    with reporting():
+    _check_place(output, _ALWAYS_WRITTEN, [script], force)  # before R spends time on the script
+    with reporting(), recording_reads() as inputs:
         from platelet.porting.folder import ported_files, write_folder
 
         own = open_model(script, data, set_, dialect, number, run_r, order)
         network, said = own.checked()
         files = ported_files(script, own.document, own.data.arrays, own.graph, network, said)
-    _check_place(output, files, [*inputs, own.document.program.span.source.name], force)
+    _check_place(output, files, inputs, force)
     try:
         write_folder(output, files)
     except OSError as problem:

@@ -43,12 +43,12 @@ def account(
         *_table(("JAGS", "Meaning", "PyMC", "Nodes"), _laws(document.program)),
         "",
         *_items(changes),
-        "- The script's numbers of iterations, its burn-in, thinning and seeds are not carried"
-        " over: they were chosen for other samplers.",
+        "- the script's numbers of iterations, its burn-in, thinning and seeds are not carried"
+        " over: they were chosen for other samplers",
     ]
     if inits:
         lines.append(
-            "- The script's initial values are for `model.bug`; `model.py` does not read them."
+            "- the script's initial values are for `model.bug`; `model.py` does not read them"
         )
     if remarks:
         lines += ["", "## From reading the script", "", *_items(remarks)]

@@ -162,16 +162,18 @@ def _number(parts: dict[str, str], option: str, most: int, where: Span) -> int |
 def _document(session: _Session, how: Reading) -> Document:
     assert session.model
     document = read_model_file(read_source(session.model, limits.MODEL_BYTES), how)
-    data = load_data(session.data, how.array_order)
     names = variable_names(document.program)
+    data = load_data(session.data, how.array_order, names)
+    said = [*session.notes, *document.notes, *data.notes]
     inits: list[dict[str, np.ndarray]] = [{} for _ in range(session.chains or 1)]
     for path, chain in session.inits:
-        arrays = load_data([path], how.array_order).arrays
+        read = load_data([path], how.array_order, names)
+        said += read.notes
         for start in inits if chain is None else inits[chain - 1 : chain]:
-            start |= {name: array for name, array in arrays.items() if name in names}
+            start |= {name: array for name, array in read.arrays.items() if name in names}
     document = replace(
         document, data=data.arrays, computed={}, inits=tuple(inits) if any(inits) else (),
-        chains=session.chains, notes=(*session.notes, *document.notes, *data.notes),
+        chains=session.chains, notes=tuple(dict.fromkeys(said)),
     )  # fmt: skip
     document = with_monitors(document, session.monitors)
     coda = []

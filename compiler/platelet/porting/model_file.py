@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from platelet.document import Document
 from platelet.syntax import tree as t
 from platelet.syntax.reader import Dialect, read_jags
 
+if TYPE_CHECKING:
+    from platelet.data import Data
+
+_HEADING = re.compile(
+    r"^[\W_]{0,20}?(?:(?P<data>data)|(?P<inits>init\w*|starting))\b(?P<rest>[^\n=]{0,40}?)"
+    r"(?=\s*+list\s*+\()",
+    re.IGNORECASE | re.MULTILINE,
+)
 # Monitors that JAGS or an R package provides, and no model defines.
 _FIT_MEASURES = {"deviance", "pD", "pd", "dic", "ped", "popt", "full.pd", "DIC", "WAIC"}
 
@@ -64,25 +73,38 @@ def with_monitors(document: Document, monitors: list[str]) -> Document:
     return replace(document, monitor=tuple(kept), notes=notes)
 
 
-def _with_lists(document: Document, trailer: Span, how: Reading) -> Document:
+def _blocks(trailer: Span, how: Reading) -> Iterator[tuple[Data, str | None]]:
+    """Each list or table, with "data" or "inits" if a heading just above it says which."""
     from platelet.data import read_lists
 
+    start, label = trailer.start, None
+    for heading in (*_HEADING.finditer(trailer.source.text, trailer.start, trailer.end), None):
+        end = heading.start() if heading else trailer.end
+        for block in read_lists(Span(trailer.source, start, end), how.array_order):
+            yield block, label
+            label = None
+        if heading:
+            start, label = heading.end(), "data" if heading["data"] else "inits"
+            label = None if re.search("(?i)data|init", heading["rest"]) else label
+
+
+def _with_lists(document: Document, trailer: Span, how: Reading) -> Document:
     try:
-        blocks = read_lists(trailer, how.array_order)
+        blocks = list(_blocks(trailer, how))
     except ModelError as fault:
         hint = "mend the lists after the model, or give all of the data with --data"
         return replace(document, computed={"*": replace(fault.diagnostics[0], hint=hint)})
     nodes = _Nodes(document.program)
-    certain = {name for b in blocks if nodes.constants & b.arrays.keys() for name in b.arrays}
+    certain = {name for b, _ in blocks if nodes.constants & b.arrays.keys() for name in b.arrays}
     data: dict[str, np.ndarray] = {}
     inits, account = [], []
     said: list[Diagnostic] = []
-    for block in blocks:
+    for block, label in blocks:
         names = f"({listed(block.arrays, 5)})"
         if not nodes.names & block.arrays.keys():
             account.append(f"{names} left out, as the model uses none of them")
             continue
-        if nodes.are_inits(block.arrays, data, certain | data.keys()):
+        if nodes.are_inits(block.arrays, label, data, certain | data.keys()):
             inits.append(block.arrays)
             account.append(f"{names} as initial values")
         elif any(not _same(data.get(n, array), array) for n, array in block.arrays.items()):
@@ -130,10 +152,16 @@ class _Nodes:
         return (seen & self.random) - {name}
 
     def are_inits(
-        self, arrays: dict[str, np.ndarray], data: dict[str, np.ndarray], given: set[str]
+        self,
+        arrays: dict[str, np.ndarray],
+        label: str | None,
+        data: dict[str, np.ndarray],
+        given: set[str],
     ) -> bool:
         if self.constants & arrays.keys():
             return False
+        if label:
+            return label == "inits"
         leaves = self.leaves & arrays.keys()
         if self.priors & arrays.keys():
             # An observed covariate can have a prior too, but then it comes with the outcome.

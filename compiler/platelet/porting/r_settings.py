@@ -40,16 +40,17 @@ class Settler:
     def __init__(self, fitting: Fitting, source: Source, folder: Path, how: Reading) -> None:
         self.fitting, self.source, self.folder, self.how = fitting, source, folder, how
         self.notes: list[Diagnostic] = []
+        self.used: list[str] = []  # the model's variables
 
     def settle(self, document: Document, model: str) -> Document:
         runjags = self.fitting.function.endswith("run.jags")
-        tags, names = tagged(model if runjags else ""), variable_names(document.program)
-        data, computed = self._data(tags["data"], names)
+        tags, self.used = tagged(model if runjags else ""), variable_names(document.program)
+        data, computed = self._data(tags["data"])
         chains = self.fitting.arguments.get("chains")
         count = None
         if isinstance(chains, Numbers) and chains.array.size == 1 and 1 <= chains.flat[0] <= 1000:
             count = int(chains.flat[0])
-        inits = self._inits(tags["inits"], names)
+        inits = self._inits(tags["inits"])
         monitors = [word for value in self.fitting.monitors for word in self._monitors(value)]
         document = replace(
             document, data=data, computed=computed, inits=tuple(inits),
@@ -83,21 +84,19 @@ class Settler:
             ):
                 from platelet.data import load_data
 
-                read = load_data([path], self.how.array_order)
+                read = load_data([path], self.how.array_order, self.used)
                 self.notes += [note("script-file", f"read {path}, as the script says"), *read.notes]
                 return {name: Numbers(np.atleast_1d(array)) for name, array in read.arrays.items()}
         return Unknown("it is not a list with a different name for each value", self.fitting.node)
 
-    def _data(
-        self, tags: list[str], used: list[str]
-    ) -> tuple[dict[str, np.ndarray] | None, dict[str, Diagnostic]]:
+    def _data(self, tags: list[str]) -> tuple[dict[str, np.ndarray] | None, dict[str, Diagnostic]]:
         given = self._named(self._given("data"))
         if isinstance(given, Unknown):
             return None, {"*": self._lacking("the data are", given, "give them with --data")}
         data: dict[str, np.ndarray] = {}
         computed = {}
         for name, value in ({name: self._fetched(name) for name in tags} | given).items():
-            if name not in used or isinstance(value, Null):
+            if name not in self.used or isinstance(value, Null):
                 continue
             if (array := _as_array(value)) is not None:
                 data |= {name: array} if array.size else {}
@@ -116,7 +115,7 @@ class Settler:
         message = f"{subject} not known without running R: {cause.why}"
         return error("needs-r", message, where, f"{RUN_R}, or {otherwise}")
 
-    def _inits(self, tags: list[str], used: list[str]) -> list[dict[str, np.ndarray]]:
+    def _inits(self, tags: list[str]) -> list[dict[str, np.ndarray]]:
         value = self._given("inits")
         sets: list[Value] = [value]
         if isinstance(value, List) and all(
@@ -138,7 +137,7 @@ class Settler:
                 if isinstance(item, List) and item.items:
                     item = item.items[chain % len(item.items)][1]
                 given.setdefault(name, item)
-            arrays = {name: _as_array(item) for name, item in given.items() if name in used}
+            arrays = {name: _as_array(item) for name, item in given.items() if name in self.used}
             unknown |= {name: given[name] for name, array in arrays.items() if array is None}
             chains.append({name: a for name, a in arrays.items() if a is not None and a.size})
         if unknown:

@@ -78,7 +78,7 @@ for_each_chain <- function(f, chains) {
 # Which of the arguments, by number, R would give to each parameter.
 positions <- function(parameters, count, given) {
   definition <- function() NULL
-  formals(definition) <- stats::setNames(vector("list", length(parameters) + 1), c(parameters, "..."))
+  formals(definition) <- sapply(c(parameters, "..."), function(name) NULL)
   numbers <- stats::setNames(as.list(seq_len(count)), given)
   matched <- as.list(match.call(definition, as.call(c(as.name("f"), numbers))))[-1]
   matched <- matched[names(matched) %in% parameters]
@@ -93,7 +93,8 @@ recorder <- function(name) function(...) {
   given <- names(substitute(list(...)))[-1]
   at <- positions(plan$fitting[[name]], ...length(), given)
   take <- function(role) if (!is.null(at[[role]])) ...elt(at[[role]])
-  if (name == "bugs" && is.numeric(take("model"))) at <- positions(plan$openbugs, ...length(), given)
+  if (name == "bugs" && is.numeric(take("model")))
+    at <- positions(plan$openbugs, ...length(), given)
   if (name == "autojags" && is.null(at$model)) return(unfitted())
   if (waiting) finish()
   lines_of <<- c(lines_of, line)
@@ -117,12 +118,12 @@ recorder <- function(name) function(...) {
   named <- is.character(data) || (is.list(data) && is.null(names(data)))
   variables <- fetch(c(if (named) unlist(data), setdiff(tagged("#data#"), "data")), caller)
   starts <- fetch(setdiff(tagged("#inits#"), "inits"), caller)
-  starts <- lapply(starts, function(v) if (is.function(v) && !is.primitive(v)) for_each_chain(v, count) else v)
+  starts <- lapply(starts, function(v) if (is.function(v)) for_each_chain(v, count) else v)
   inits <- tryCatch({
     inits <- take("inits")
     if (is.function(inits)) inits <- for_each_chain(inits, count)
-    if (is.character(inits) || is.null(names(inits)) && is.list(inits)) lapply(unname(inits), undumped)
-    else inits
+    by_chain <- is.character(inits) || (is.list(inits) && is.null(names(inits)))
+    if (by_chain) lapply(unname(inits), undumped) else inits
   }, error = function(problem) unfitted())
   save_json(
     sprintf("fit%06d.json", number), name = json_text(name), line = line,
@@ -173,7 +174,8 @@ replacements <- c(
   list(
     library = loader(library), require = loader(require),
     `::` = qualified(`::`), `:::` = qualified(`:::`),
-    requireNamespace = function(package, ...) package %in% plan$packages || requireNamespace(package, ...),
+    requireNamespace = function(package, ...)
+      package %in% plan$packages || requireNamespace(package, ...),
     install.packages = function(pkgs, ...) {
       if (length(others <- setdiff(pkgs, plan$packages))) utils::install.packages(others, ...)
     },

@@ -12,7 +12,7 @@ from platelet.diagnostics import Source, Span
 
 _COMMENTS = r"(?:\s|#[^\n]*+|/\*(?s:.*?)\*/)*+"
 _OPENING = re.compile(rf"{_COMMENTS}(?:(model|data){_COMMENTS}\{{|(var)\s+[A-Za-z])")
-_STAN = re.compile(r"^\s*parameters\s*\{", re.MULTILINE)
+_STAN = re.compile(r"^[ \t]*parameters\s*+\{", re.MULTILINE)
 
 
 @dataclass(frozen=True, eq=False)
