@@ -12,7 +12,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from platelet.circuit import scalar
+from platelet.circuit import primitives, scalar
 from platelet.circuit.primitives import BY_CODE, LINEAR, Primitive
 from platelet.circuit.scalar import exp, log
 from platelet.native.language import Floats, Ints, inline, vectorised
@@ -21,6 +21,7 @@ from platelet.native.translate import Function
 
 RUN_FIELDS = 5  # operation, first node, count, arity, first operand
 NO_SLOPES = 2**40
+_TIMES, _LOG_SUM_EXP = primitives.times.code, primitives.log_sum_exp.code
 
 
 @dataclass
@@ -97,6 +98,31 @@ def _log_sum_exp(
         out[i] += log(total)
 
 
+@vectorised
+def _log_add_exp(out: Floats, v: Floats, args: Ints, slopes: Floats, count: int) -> None:
+    """The sum over two states is so common that it pays to vectorise across the sums."""
+    for k in range(2 * count):
+        slopes[k] = max(-math.inf, v[args[k]])
+    for i in range(count):
+        a, b = slopes[2 * i], slopes[2 * i + 1]
+        small = exp(max(-math.inf, -abs(a - b)))
+        share = 1 / (1 + small)
+        out[i] = max(a, b) + log(1 + small)
+        slopes[2 * i] = share if a >= b else small * share
+        slopes[2 * i + 1] = small * share if a >= b else share
+
+
+@inline
+def _times(out: Floats, v: Floats, args: Ints, slopes: Floats, count: int) -> None:
+    for i in range(count):
+        a, b = v[args[2 * i]], v[args[2 * i + 1]]
+        product = a * b
+        out[i] = product
+        if product != product:
+            out[i] = 0.0 if a == 0 or b == 0 else product
+        slopes[2 * i], slopes[2 * i + 1] = b, a
+
+
 def _choose_row(out: Floats, v: Floats, args: Ints, slopes: Floats, count: int, arity: int) -> None:
     _shift_rows(out, v, args, slopes, count, arity, 1)
     for k in range(count * arity):
@@ -159,7 +185,9 @@ def _elementwise_kernel(primitive: Primitive) -> str:
             up, down = (re.sub(rf"\b{name}\b", f"({name} {s} h)", primitive.native) for s in "+-")
             body.append(f"    h = 1e-6 * abs({name}) if {name} != 0 else 1e-8")
             slope = f"({up} - {down}) / (2 * h)"
-        if re.search(r"math\.(?!sqrt)|psi|gamma|beta|ive|dtr", slope):  # a call worth skipping
+        if re.search(
+            r"math\.(?!sqrt)|psi|gamma|beta|ive|chndtr|nctdtr", slope
+        ):  # a call worth skipping
             body += [f"    slopes[{place}] = 0.0", f"    if args[{place}] >= live:"]
             body.append(f"        slopes[{place}] = {slope}")
         else:
@@ -174,7 +202,7 @@ def _dispatcher() -> Function:
         call = (
             _elementwise_kernel(primitive) if primitive.arity else _ROW_KERNELS.get(primitive.name)
         )
-        if call:  # a total has become a linear node by now
+        if call and code != _TIMES:  # `execute` has products, and totals are linear nodes by now
             body += [f"if op == {code}:", f"    {call}", "    return"]
     return _generated("dispatch", body)
 
@@ -188,7 +216,11 @@ def execute(m: Machine, runs: Ints, run_count: int, live: int) -> None:
         run = runs[r * RUN_FIELDS :]
         op, first, count, arity = run[0], run[1], run[2], run[3]
         args, slopes = m.args[run[4] :], m.slopes[run[4] :]
-        if op != LINEAR:
+        if op == _TIMES:
+            _times(v[first:], v, args, slopes, count)
+        elif op == _LOG_SUM_EXP and arity == 2:
+            _log_add_exp(v[first:], v, args, slopes, count)
+        elif op != LINEAR:
             _dispatch(v[first:], v, args, slopes, count, arity, live, op)
         elif arity == 1:
             _linear(v[first:], v, args, slopes, m.bias[first:], count, 1)

@@ -107,7 +107,7 @@ select_row = _define("select_row", _select)
 choose_row = _define("choose_row", _choose, jumps=True)
 
 # As in JAGS, zero times anything is zero, infinity included.
-times = _define("times", _times, "0.0 if a == 0 or b == 0 else a * b", "b", "a")
+times = _define("times", _times, "a * b", "b", "a")
 divide = _define("divide", np.divide, "a / b", "1 / b", "-y / b")
 power = _define("power", np.power, "math.pow(a, b)", "b * math.pow(a, b - 1)", "y * log(a)")
 where = _define(

@@ -13,8 +13,7 @@ gammaincc, gammainccinv = special("gammaincc", 2), special("gammainccinv", 2)
 gammaln, psi = special("gammaln", 1), special("psi", 1)
 ive = special("ive", 2)
 nctdtr, nctdtrit = special("nctdtr", 3), special("nctdtrit", 3)
-ndtr, ndtri = special("ndtr", 1), special("ndtri", 1)
-log_ndtr, ndtri_exp = special("log_ndtr", 1), special("ndtri_exp", 1)
+ndtri, ndtri_exp = special("ndtri", 1), special("ndtri_exp", 1)
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _EXPONENT_SHIFTER = 2.0**52 + 1023
@@ -67,6 +66,36 @@ def log1p(x: float) -> float:
 def sigmoid(x: float) -> float:
     small = exp(-abs(x))
     return (1.0 if x >= 0 else small) / (1 + small)
+
+
+@inline
+def _scaled_normal_tail(x: float) -> float:
+    """P(Z > x) exp(x^2 / 2) for x >= 0, by a Chebyshev fit on the interval that t maps it to."""
+    t = 1 - 8 / (x + 4)
+    p = 6.7584989236676385e-09 + t * -1.2472406882176393e-09
+    p = -5.6618983160491485e-08 + t * (1.9410301364889664e-08 + t * p)
+    p = 2.3490265706133654e-07 + t * (-1.61868558377467e-07 + t * p)
+    p = -6.000175108828481e-07 + t * (1.0265202837548303e-06 + t * p)
+    p = 7.012058008268108e-07 + t * (-5.922529926397848e-06 + t * p)
+    p = -1.903052474772268e-06 + t * (3.514542174718732e-05 + t * p)
+    p = 0.00013334321382693293 + t * (-0.00023109508145428907 + t * p)
+    p = -0.0034796922315711975 + t * (0.0016308184748796647 + t * p)
+    p = 0.060396574882292935 + t * (-0.007540188967792351 + t * p)
+    p = 0.3871374007424298 + t * (-0.18652185795963128 + t * p)
+    p = 0.7552851304157506 + t * (-0.6078966419718922 + t * p)
+    return p / (x + 4)
+
+
+@inline
+def ndtr(x: float) -> float:
+    tail = _scaled_normal_tail(abs(x)) * exp(-x * x / 2)
+    return tail if x < 0 else 1 - tail
+
+
+@inline
+def log_ndtr(x: float) -> float:
+    scaled = _scaled_normal_tail(abs(x))
+    return log(scaled) - x * x / 2 if x < 0 else log1p(-scaled * exp(-x * x / 2))
 
 
 def log1mexp(x: float) -> float:

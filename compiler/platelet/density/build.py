@@ -93,7 +93,7 @@ def build_density(network: Network, stretch: Mapping[str, float] | None = None) 
             draft.draw_afterwards(term)
     continuous = concatenated(c.leaves for c in coordinates)
     adjustable = np.flatnonzero(
-        concatenated(np.full(c.leaves.size, c.adjustable) for c in coordinates)
+        concatenated(np.full(c.leaves.size, bool(c.guide)) for c in coordinates)
     )
     return Density(
         draft.circuit, draft.factors, draft.censored, coordinates, counts, centring,

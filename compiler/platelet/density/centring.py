@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from platelet.circuit import primitives as p
-from platelet.circuit.values import Nodes, broadcast, ids_of
+from platelet.circuit.values import Nodes
 from platelet.density.coordinates import Coordinates
 from platelet.density.draft import Draft, Factor, concatenated
 
@@ -39,17 +39,13 @@ class Centring:
 
 def centre(draft: Draft, coordinates: list[Coordinates]) -> Centring:
     circuit = draft.circuit
-    adjustable = [c for c in coordinates if c.adjustable]
+    guided = [(c, c.guide) for c in coordinates if c.guide]
+    adjustable = [c for c, _ in guided]
     names = list(dict.fromkeys(c.term.variable.name for c in adjustable))
     centred = concatenated(c.leaves for c in adjustable)
     standard, settings = circuit.leaves(centred.shape), circuit.leaves((3, centred.size))
-    location, precision = (
-        concatenated(
-            ids_of(circuit, broadcast(value, c.leaves.shape))
-            for c, value in zip(adjustable, values, strict=True)
-        )
-        for values in ([c.location for c in adjustable], [_precision(c.scale) for c in adjustable])
-    )
+    location = concatenated(draft.ids(middle, c.leaves.shape) for c, (middle, _) in guided)
+    precision = concatenated(draft.ids(1 / (s * s), c.leaves.shape) for c, (_, s) in guided)
     group = concatenated(
         np.full(c.leaves.size, names.index(c.term.variable.name)) for c in adjustable
     )
@@ -68,7 +64,3 @@ def centre(draft: Draft, coordinates: list[Coordinates]) -> Centring:
     return Centring(
         centred, standard, settings, forward.ids, backward.ids, location, precision, group, names
     )
-
-
-def _precision(scale: p.Value) -> p.Value:
-    return 1 / (scale * scale)

@@ -11,7 +11,7 @@ from platelet.circuit import primitives as p
 from platelet.circuit.graph import groups
 from platelet.circuit.primitives import Value
 from platelet.circuit.tape import depths
-from platelet.circuit.values import Nodes, broadcast, ids_of, join, known, maximum, minimum, wrap
+from platelet.circuit.values import Nodes, broadcast, join, known, maximum, minimum, wrap
 from platelet.density.draft import Draft, Factor, concatenated
 from platelet.density.transforms import Definite, Interval, Simplex, Transform, ZeroSum
 from platelet.network.bound import Term
@@ -29,8 +29,8 @@ class Coordinates:
     location: Value
     scale: Value
     natural: Transform
-    # Whether those are the coordinates in use and may be standardised by that location and scale.
-    adjustable: bool
+    # The same in the coordinates of `transform`, if they vary and so are worth standardising by.
+    guide: tuple[Value, Value] | None
 
 
 def place_coordinates(draft: Draft) -> list[Coordinates]:
@@ -67,37 +67,42 @@ def _define(
 
 
 def _intervals(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
-    circuit, shape = draft.circuit, term.leaves.shape
-    own = term.row.bounds(term.parameters)
+    circuit, row = draft.circuit, term.row
+    own = row.bounds(term.parameters)
     lower, upper = draft.lower.value(circuit, term.leaves), draft.upper.value(circuit, term.leaves)
     for bounds in (own, term.truncation, term.censoring) if steady else ():
         if bounds:
             lower, upper = maximum(lower, bounds[0]), minimum(upper, bounds[1])
-    assert term.row.typical
-    lower, upper, least, most, location, scale = (
-        np.broadcast_to(ids_of(circuit, value), shape).ravel()
-        for value in (lower, upper, *own, *term.row.typical(*term.parameters))
+    *ends, locations, scales = (
+        draft.ids(value, term.leaves.shape).ravel()
+        for value in (lower, upper, *own, *_typical(term))
     )
-    closed = [~np.isinf(circuit.values(ids)) for ids in (lower, upper, least, most)]
-    same = (circuit.values(lower) == circuit.values(least)) & (
-        circuit.values(upper) == circuit.values(most)
-    )
-    adjustable = same & steady & (circuit.op[scale] != p.CONSTANT)
+    numbers = [circuit.values(ids) for ids in ends]
+    natural = (numbers[0] == numbers[2]) & (numbers[1] == numbers[3])
+    flags = np.column_stack([~np.isinf(numbers).T, natural, circuit.op[scales] != p.CONSTANT])
     free = np.flatnonzero(draft.is_free(term.leaves.ravel()))
-    kinds = sum(flag[free] << bit for bit, flag in enumerate([*closed, adjustable]))
-    for members in groups(np.asarray(kinds)):
+    for members in groups(flags[free] @ (1 << np.arange(6))):
         rows = free[members]
-        ends = [
-            wrap(circuit, ids[rows]) if flag[rows[0]] else None
-            for ids, flag in zip((lower, upper, least, most), closed, strict=True)
+        *closed, is_natural, varies = flags[rows[0]]
+        sides = [
+            wrap(circuit, ids[rows]) if c else None for ids, c in zip(ends, closed, strict=True)
         ]
-        transform = Interval(*ends[:2])
-        part = term[rows] if term.row.is_scalar else term
+        transform, support = Interval(*sides[:2]), Interval(*sides[2:])
+        location, scale = wrap(circuit, locations[rows]), wrap(circuit, scales[rows])
+        guide = None
+        if steady and varies and (is_natural or not any(closed[2:])):
+            guide = (location, scale) if is_natural else transform.guide(location, scale)
+        part = term[rows] if row.is_scalar else term
         leaves = _define(draft, part, term.leaves.ravel()[rows], rows.shape, transform)
-        yield Coordinates(
-            part, term.cells.ravel()[rows], leaves, transform, wrap(circuit, location[rows]),
-            wrap(circuit, scale[rows]), Interval(*ends[2:]), bool(adjustable[rows[0]]),
-        )  # fmt: skip
+        cells = term.cells.ravel()[rows]
+        yield Coordinates(part, cells, leaves, transform, location, scale, support, guide)
+
+
+def _typical(term: Term) -> tuple[Value, Value]:
+    if term.row.conditional:
+        return term.row.conditional(term.value, *term.parameters)
+    assert term.row.typical
+    return term.row.typical(*term.parameters)
 
 
 def _present(
@@ -120,42 +125,27 @@ def _simplexes(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
         transform, shape = Simplex(), (len(part), columns.size - 1)
         leaves = _define(draft, part, part.leaves[:, columns], shape, transform)
         scale = p.sqrt((1 + 1 / alpha[:, :-1]) / alpha[:, :-1] + 1 / p.total(alpha)[:, None])
-        adjustable = steady and isinstance(alpha, Nodes)
+        typical = transform.backward(alpha), scale
+        guide = typical if steady and isinstance(alpha, Nodes) else None
         yield Coordinates(
-            part,
-            part.cells[:, columns],
-            leaves,
-            transform,
-            transform.backward(alpha),
-            scale,
-            transform,
-            adjustable,
+            part, part.cells[:, columns], leaves, transform, *typical, transform, guide
         )
 
 
 def _zero_sums(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
-    assert term.row.typical
-    for part, columns, scale in _present(draft, term, term.row.typical(*term.parameters)[1], 0.0):
+    for part, columns, scale in _present(draft, term, _typical(term)[1], 0.0):
         transform, shape = ZeroSum(), (len(part), columns.size - 1)
         leaves = _define(draft, part, part.leaves[:, columns], shape, transform)
-        adjustable = steady and isinstance(scale, Nodes)
+        typical = 0.0, scale[:, :-1]
+        guide = typical if steady and isinstance(scale, Nodes) else None
         yield Coordinates(
-            part,
-            part.cells[:, columns],
-            leaves,
-            transform,
-            0.0,
-            scale[:, :-1],
-            transform,
-            adjustable,
+            part, part.cells[:, columns], leaves, transform, *typical, transform, guide
         )
 
 
 def _matrices(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
-    assert term.row.typical
     size = term.leaves.shape[-1]
     transform, shape = Definite(size), (len(term), size * (size + 1) // 2)
     leaves = _define(draft, term, term.leaves, shape, transform)
-    log_diagonal, _ = term.row.typical(*term.parameters)
-    location = join([log_diagonal / 2, np.zeros(shape[1] - size)])
-    yield Coordinates(term, term.cells, leaves, transform, location, 0.5, transform, False)
+    location = join([_typical(term)[0] / 2, np.zeros(shape[1] - size)])
+    yield Coordinates(term, term.cells, leaves, transform, location, 0.5, transform, None)

@@ -19,7 +19,9 @@ from platelet.density.scopes import Round, Scopes, find_scopes, plan_rounds
 
 _MOST_OPERANDS = 12_000_000
 _ALWAYS_AFFORDABLE = 3_000_000
-_MOST_GROWTH = 150  # over the operands of the density with nothing summed out
+# Over the operands of the density with nothing summed out. Beside Gibbs steps a sum must be cheap,
+# since each of those steps recomputes it.
+_MOST_GROWTH, _MOST_GROWTH_BESIDE_GIBBS = 150, 4
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,9 @@ def plan_elimination(
     family: np.ndarray,
 ) -> Plan | None:
     """Choose what to sum out. While that costs too much, give up the dearest `family`."""
-    budget = np.clip(
-        _MOST_GROWTH * int(circuit.start[circuit.size]), _ALWAYS_AFFORDABLE, _MOST_OPERANDS
-    )
+    operands = int(circuit.start[circuit.size])
+    budget = np.clip(_MOST_GROWTH * operands, _ALWAYS_AFFORDABLE, _MOST_OPERANDS)
+    tight_budget = min(budget, 20_000 + _MOST_GROWTH_BESIDE_GIBBS * operands)
     counts = np.maximum(last - first + 1, 1)
     summed = counts < budget
     while (active := np.flatnonzero(summed)).size:
@@ -62,7 +64,7 @@ def plan_elimination(
         rounds, left = plan_rounds(scopes.rows[slots[slots != UNSET]], scopes.sizes, scopes.cost)
         if left.any():
             summed[active[left]] = False
-        elif scopes.cost[:-1].sum() > budget:
+        elif scopes.cost[:-1].sum() > (budget if summed.all() else tight_budget):
             summed[family == np.bincount(family[active], scopes.cost[:-1]).argmax()] = False
         else:
             return Plan(summed, leaves[active], first[active], scopes, rounds)

@@ -41,6 +41,18 @@ class Interval:
             return x if self.upper is None else p.log(self.upper - x)
         return p.log(x - self.lower) - (0.0 if self.upper is None else p.log(self.upper - x))
 
+    def guide(self, location: Value, scale: Value) -> tuple[Value, Value]:
+        """About where a bell of this location and scale, cut to the interval, has its coordinate."""
+        middle, width = 0.0, 0.0
+        for bound, sign in ((self.lower, 1.0), (self.upper, -1.0)):
+            if bound is not None:
+                # The log of a typical distance from the bound, over scale / sqrt(2).
+                reach = p.arcsinh(sign * (location - bound) / (math.sqrt(2) * scale))
+                gap = reach + p.log(scale / math.sqrt(2))
+                middle = middle + (-gap if sign < 0 and self.lower is not None else gap)
+                width = width + 1 / p.sqrt(1 + p.exp(2 * reach) / 2)
+        return middle, width
+
 
 class Simplex:
     """Stick breaking, under which the coordinates of a Dirichlet are independent."""

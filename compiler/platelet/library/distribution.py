@@ -82,6 +82,8 @@ class Distribution:
     draw: Formula | None = None
     # A rough location and scale, on the log or logit scale if the support is bounded.
     typical: Formula | None = None
+    # The same for each element of x given those that come before it, from (x, *parameters).
+    conditional: Formula | None = None
     # What the parameters must meet together, and what x must meet beyond its bounds.
     requires: Callable[..., Sequence[Condition]] | None = None
     constrains: Callable[..., Sequence[Condition]] | None = None

@@ -71,6 +71,17 @@ def _coloured_noise(noise: Noise, matrix: Value, covariance: bool) -> Value:
     return dot(factor, white[..., None, :]) if covariance else solve_upper(factor, white)
 
 
+def _conditional(x: Value, mu: Value, matrix: Value, covariance: bool) -> tuple[Value, Value]:
+    """A precision's factor conditions each element on the later ones, a covariance's on the earlier."""
+    if (source := inverted_from(matrix)) is not None:
+        matrix, covariance = source, not covariance
+    factor = cholesky(matrix)
+    pivots, rest = diagonal(factor), times(factor, np.tri(matrix.shape[-1], k=-1))
+    if covariance:
+        return mu + dot(rest, solve_lower(factor, x - mu)[..., None, :]), pivots
+    return mu - dot(transpose(rest), (x - mu)[..., None, :]) / pivots, 1 / pivots
+
+
 def _normal(x: Value, mu: Value, matrix: Value, covariance: bool) -> Value:
     length, half = _distance(x - mu, matrix, covariance)
     return half - (length + mu.shape[-1] * LOG_2PI) / 2
@@ -205,7 +216,7 @@ ROWS = (
         "dmnorm", "multivariate normal; omega is the precision", {"mu": VECTOR, "omega": DEFINITE},
         density=lambda x, mu, omega: _normal(x, mu, omega, covariance=False),
         draw=lambda noise, mu, omega: mu + _coloured_noise(noise, omega, covariance=False),
-        typical=lambda mu, omega: (mu, diagonal(omega) ** -0.5),
+        conditional=lambda x, mu, omega: _conditional(x, mu, omega, covariance=False),
         shape=_vector_and_matrix, truncatable=False,
         pymc="pm.MvNormal(mu=mu, tau=omega)",
     ),
@@ -213,14 +224,14 @@ ROWS = (
         "dmnorm.vcov", "multivariate normal; sigma is the covariance", {"mu": VECTOR, "sigma": DEFINITE},
         density=lambda x, mu, sigma: _normal(x, mu, sigma, covariance=True),
         draw=lambda noise, mu, sigma: mu + _coloured_noise(noise, sigma, covariance=True),
-        typical=lambda mu, sigma: (mu, sqrt(diagonal(sigma))),
+        conditional=lambda x, mu, sigma: _conditional(x, mu, sigma, covariance=True),
         shape=_vector_and_matrix, truncatable=False,
         pymc="pm.MvNormal(mu=mu, cov=sigma)",
     ),
     Distribution(
         "dmt", "multivariate t; omega is the inverse of the scale matrix",
         {"mu": VECTOR, "omega": DEFINITE, "k": POSITIVE},
-        density=_t, draw=_t_draw, typical=lambda mu, omega, k: (mu, diagonal(omega) ** -0.5),
+        density=_t, draw=_t_draw, conditional=lambda x, mu, omega, k: _conditional(x, mu, omega, covariance=False),
         shape=_vector_and_matrix, truncatable=False,
         pymc="pm.MvStudentT(nu=k, mu=mu, tau=omega)",
     ),

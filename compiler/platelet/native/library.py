@@ -62,7 +62,8 @@ class Library:
             module.triple, module.data_layout = machine.triple, str(machine.target_data)
             module.verify()
             tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-            tuning.loop_vectorization, tuning.loop_unrolling = True, False
+            tuning.loop_vectorization = tuning.loop_interleaving = True
+            tuning.loop_unrolling = False
             passes = llvm.create_pass_builder(machine, tuning)
             passes.getModulePassManager().run(module, passes)
             return bytes(machine.emit_object(module))

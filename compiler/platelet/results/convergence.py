@@ -95,5 +95,6 @@ def _ess(split: np.ndarray) -> np.ndarray:
     correlation = 1 - (within[:, None] - covariance) / overall[:, None]
     correlation[:, 0] = 1
     pairs = np.minimum.accumulate(correlation[:, ::2] + correlation[:, 1::2], axis=1)
-    time = np.maximum(2 * pairs.clip(0).sum(axis=1) - 1, 1 / np.log10(size))
+    # Antithetic draws help the mean but not the quantiles, so never claim more than there are.
+    time = np.maximum(2 * pairs.clip(0).sum(axis=1) - 1, 1.0)
     return np.where(overall > 0, size / time, np.nan)

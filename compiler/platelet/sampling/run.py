@@ -26,10 +26,11 @@ from platelet.settings import Settings
 
 _LEAST_DRAWS = 8  # for each chain, even when the time is up
 _MOST_KEPT = 40_000  # over all chains; past that, or past the memory limit, draws are thinned
-_INDEPENDENT_DRAWS = 10_000
+_CHEAP_WORK = 6e8  # operands evaluated, a fraction of a second
+_WORK_PER_VALUE = 600  # of summarising one draw of one element
 # The acceptance rates to fall back on when the sampler diverges or mixes badly.
 _TARGETS = (0.8, 0.93, 0.985)
-_RETUNING_WINDOWS = (400, 800)
+_RETUNING_WINDOWS = (300, 600)
 
 
 def sample(network: Network, request: Request, settings: Settings) -> Fit:
@@ -93,7 +94,7 @@ class _Run:
             if trouble == "divergence":
                 self.warm_up.pace.target = min(t for t in _TARGETS if t > self.warm_up.pace.target)
             self._stage("tuning again")
-            self.warm_up.tune(_RETUNING_WINDOWS)
+            self.warm_up.tune(tuple(2**attempt * draws for draws in _RETUNING_WINDOWS))
         return self._result(values, statistics, convergence)
 
     def _stage(self, name: str, done: float = 0.0, part: float = 0.0) -> None:
@@ -102,12 +103,7 @@ class _Run:
     def _draw(self, patient: bool) -> tuple[np.ndarray, np.ndarray, Convergence, str | None]:
         """Draw in growing rounds. Unless `patient`, give up early where more tuning would pay."""
         settings, self.thin = self.settings, 1
-        least = (
-            1.5 * settings.target_ess
-            if self.density.centred_state.size
-            else max(_INDEPENDENT_DRAWS, 1.5 * settings.target_ess)
-        )
-        count = settings.draws or int(np.clip(least / settings.chains, 100, self.room))
+        count = settings.draws or self._first_round()
         values, statistics = (
             np.zeros((settings.chains, 0, self.outputs.width)),
             np.zeros((settings.chains, 0, iterate.STATISTICS)),
@@ -128,7 +124,9 @@ class _Run:
             needed = convergence.shortfall(settings.target_ess)
             if self.team.stopped:
                 return values, statistics, convergence, None
-            if not patient and (trouble := self._trouble(statistics, needed if is_first else 0)):
+            apart = bool((convergence.r_hat > 1.2).any())
+            slow = apart or (is_first and needed > 8)
+            if not patient and (trouble := self._trouble(statistics, slow)):
                 return values, statistics, convergence, trouble
             if needed <= 1 or settings.draws:
                 return values, statistics, convergence, None
@@ -143,7 +141,19 @@ class _Run:
                 )
             self._stage("sampling", 1 / needed, count / values.shape[1] / needed)
 
-    def _trouble(self, statistics: np.ndarray, needed: float) -> str | None:
+    def _first_round(self) -> int:
+        """Draws for each chain. Where they are cheap take more than the target asks for: a short
+        run can miss a thin tail without any diagnostic showing it."""
+        settings = self.settings
+        work = (
+            self.warm_up.work + self.outputs.tape.args.size + _WORK_PER_VALUE * self.outputs.width
+        )
+        total = np.clip(
+            _CHEAP_WORK / (work + 1), 1.5 * settings.target_ess, 20 * settings.target_ess
+        )
+        return int(np.clip(total / settings.chains, min(100, self.room), self.room))
+
+    def _trouble(self, statistics: np.ndarray, slow: bool) -> str | None:
         if not self.chains[0].smooth.size:
             return None
         diverged = statistics[..., iterate.DIVERGED].sum()
@@ -152,12 +162,7 @@ class _Run:
             and self.warm_up.pace.target < _TARGETS[-1]
         ):
             return "divergence"
-        slow = (
-            needed > 8
-            and not self.settings.draws
-            and self.warm_up.iterations * len(self.chains) < 3000
-        )
-        return "mixing" if slow else None
+        return "mixing" if slow and not self.settings.draws else None
 
     def _result(self, values: np.ndarray, statistics: np.ndarray, convergence: Convergence) -> Fit:
         request, settings = self.request, self.settings

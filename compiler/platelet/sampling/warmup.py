@@ -27,6 +27,8 @@ _CLIMBING_WINDOW, _MOST_CLIMBS = 20, 40
 _POOLED_WINDOWS = (80, 120, 200)  # draws of all the chains together
 _SETTLING = 25
 _MOST_SWEEPS = 25
+_NEGLIGIBLE_MASS = 7  # in logs
+_DRAWS_PER_LOOK = 15  # about how many draws one independent look at the log density takes
 
 
 class WarmUp:
@@ -49,6 +51,8 @@ class WarmUp:
         self.pace = Pace(np.zeros(0), target=0.8, max_depth=6, sweeps=1, thin=1)
         self.recentring = Recentring(density) if density.adjustable.size else None
         self.iterations = self.rescued = 0
+        self.has_sampled = False
+        self.work = 0.0  # operands that one iteration evaluates
         self._divide(density.may_jump)
 
     def _divide(self, jumping: np.ndarray) -> None:
@@ -69,9 +73,13 @@ class WarmUp:
 
     def _balance_sweeps(self, stretch: Stretch) -> None:
         """Spend about as long on the sites as on NUTS."""
-        trajectory = 2 * stretch.statistics[..., iterate.STEPS].mean() * self.tape.args.size
-        ratio = trajectory / max(sweep_cost(self.chains[0].sites), 1)
-        self.pace.sweeps = int(np.clip(ratio, 1, _MOST_SWEEPS))
+        gradient = (
+            2 * self.tape.args.size + 30 * len(self.tape.runs) + 10 * stretch.states.shape[-1]
+        )
+        trajectory = stretch.statistics[..., iterate.STEPS].mean() * gradient
+        sweep = sweep_cost(self.chains[0].sites)
+        self.pace.sweeps = int(np.clip(trajectory / max(sweep, 1), 1, _MOST_SWEEPS))
+        self.work = trajectory + self.pace.sweeps * sweep
 
     def run(self) -> None:
         stretch = self._find_bulk()
@@ -81,7 +89,8 @@ class WarmUp:
                 self._divide(jumping)
                 self._find_bulk()
         self.pace.max_depth = 8
-        self.tune(_POOLED_WINDOWS, rescue=True)
+        self.tune(_POOLED_WINDOWS)
+        self.has_sampled = True
 
     def _find_bulk(self) -> Stretch:
         for count in _FIRST_WINDOWS:
@@ -108,11 +117,9 @@ class WarmUp:
             chain.restart_adaptation(step / 4 if stuck else max(chain.average_step, 0.05))
         return stretch
 
-    def tune(self, windows: tuple[int, ...], rescue: bool = False) -> None:
-        for number, pooled in enumerate(windows):
-            stretch = self._advance(-(-pooled // len(self.chains)))
-            if rescue and number == 0:
-                stretch = self._rescue_stragglers(stretch)
+    def tune(self, windows: tuple[int, ...]) -> None:
+        for pooled in windows:
+            stretch = self._rescue_stragglers(self._advance(max(15, pooled // len(self.chains))))
             self.watch(stretch.states)
             self._learn(stretch)
             self.pace.max_depth = 10
@@ -122,14 +129,28 @@ class WarmUp:
             chain.restart_adaptation(step)
 
     def _rescue_stragglers(self, stretch: Stretch) -> Stretch:
-        """Move a chain that is caught far below the others to where the best one is."""
-        heights = stretch.log_density.mean(axis=1)
-        best = int(heights.argmax())
-        behind = heights < heights[best] - 20 - 4 * np.sqrt(self.chains[0].state.size)
+        """Move a chain that is caught where the posterior has no mass to where the best one is.
+
+        The log mass around a chain is about its mean log density plus the log of its widths.
+        """
+        heights, smooth = stretch.log_density, self.chains[0].smooth
+        widths = [
+            diagonal_metric(states[None, :, smooth], gradients[None], chain.metric.scale).scale
+            for chain, states, gradients in zip(
+                self.chains, stretch.states, stretch.gradients, strict=True
+            )
+        ]
+        masses = heights.mean(axis=1) + np.log(widths).sum(axis=1)
+        best = int(masses.argmax())
+        doubt = np.median(heights.std(axis=1)) * np.sqrt(_DRAWS_PER_LOOK / heights.shape[1])
+        lower = heights.mean(axis=1) < heights[best].mean() - 3 * doubt
+        # Nothing here measures how many discrete states lie around a chain.
+        unmeasured = self.chains[0].sites.count * np.log(4)
+        behind = lower & (masses < masses[best] - _NEGLIGIBLE_MASS - 3 * doubt - unmeasured)
         for number in np.flatnonzero(behind):
             chain, leader = self.chains[number], self.chains[best]
             chain.state[:], chain.metric, chain.step[:] = leader.state, leader.metric, leader.step
-            self.rescued += 1
+        self.rescued += int(behind.sum()) * self.has_sampled
         return Stretch(
             stretch.states[~behind], stretch.gradients[~behind], stretch.statistics[~behind]
         )
