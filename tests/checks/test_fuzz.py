@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -13,6 +14,7 @@ from platelet.network.binding import bind
 from platelet.network.variables import variable_graph
 from platelet.syntax.reader import read_jags
 
+pytestmark = pytest.mark.filterwarnings("ignore:The recursion limit will not be reset")
 seeded = settings(
     max_examples=int(os.environ.get("PLATELET_FUZZ", 150)),
     derandomize=True,
@@ -26,69 +28,10 @@ DATA = {
     "y": np.array([1.0, np.nan, 2.0]),
     "R": np.array([[2.0, 1.0], [1.0, 2.0]]),
 }
-WORDS = [
-    "model",
-    "data",
-    "var",
-    "for",
-    "in",
-    "if",
-    "else",
-    "T",
-    "I",
-    "C",
-    "D",
-    "list",
-    "a",
-    "b",
-    "i",
-    "x",
-    "y",
-    "N",
-    "R",
-    "dnorm",
-    "dbin",
-    "log",
-    "sum",
-    "0",
-    "1",
-    "2.5",
-    "1e999",
-    "(",
-    ")",
-    "[",
-    "]",
-    "{",
-    "}",
-    ",",
-    ";",
-    ":",
-    "~",
-    "<-",
-    "=",
-    "+",
-    "-",
-    "*",
-    "/",
-    "^",
-    "<",
-    "==",
-    "!",
-    "&",
-    "%*%",
-    "%%",
-    "#",
-    "/*",
-    "*/",
-    "//",
-    "'",
-    "$",
-    "−",
-    "≤",
-    "μ",
-    "\u200b",
-    "\x00",
-] + ["\n", "\n", "model {", "for (i in 1:N) {", "y[i] ~ dnorm(a, 1)", "a <- 1"]
+SIGNS = "( ) [ ] { } , ; : ~ <- = + - * / ^ < == ! & %*% %% # /* */ // ' $ − ≤ μ \u200b \x00"
+NAMES = "model data var for in if else T I C D list a b i x y N R dnorm dbin log sum 0 1 2.5 1e999"
+PHRASES = ["\n", "\n", "model {", "for (i in 1:N) {", "y[i] ~ dnorm(a, 1)", "a <- 1"]
+WORDS = [*SIGNS.split(" "), *NAMES.split(), *PHRASES]
 VALID = [
     "data",
     "{",

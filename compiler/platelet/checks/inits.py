@@ -25,7 +25,8 @@ def misfits(network: Network, inits: Mapping[str, np.ndarray]) -> Iterator[Diagn
         values = np.asarray(values, float)
         if [n for n in values.shape if n != 1] != [n for n in variable.shape if n != 1]:
             message = (
-                f"the initial value of {name} is {shape_text(values.shape if values.size != 1 else ())}, "
+                f"the initial value of {name} is "
+                f"{shape_text(values.shape if values.size != 1 else ())}, "
                 f"but {name} is {shape_text(variable.shape)}"
             )
             hint = "give one value for each element, and NA for those that need none"

@@ -17,8 +17,9 @@ from platelet.syntax.printer import expression_text
 
 _AS_IN_R = {
     ("pnorm", 1): "phi(x)", ("qnorm", 1): "probit(p)", ("plogis", 1): "ilogit(x)",
-    ("qlogis", 1): "logit(p)", ("log", 2): "log(x) / log(base)", ("round", 2): "round(x * 10^d) / 10^d",
-    ("rank", 2): "one element of rank(x)", ("mean", 2): "mean(c(a, b))",
+    ("qlogis", 1): "logit(p)", ("log", 2): "log(x) / log(base)",
+    ("round", 2): "round(x * 10^d) / 10^d", ("rank", 2): "one element of rank(x)",
+    ("mean", 2): "mean(c(a, b))",
 }  # fmt: skip
 _OPERATORS = {"%%": "write a - b * trunc(a / b)", "%/%": "write trunc(a / b)"}
 _INVERSES = {"ilogit": "logit", "exp": "log", "phi": "probit", "icloglog": "cloglog"}
@@ -66,10 +67,9 @@ def functions(subject: Subject) -> Iterator[Diagnostic]:
         elif isinstance(part, t.Call) and part.function not in reported:
             reported.add(part.function)
             yield _unknown_function(subject, part)
-        elif isinstance(part, t.Binary) and part.operator != ":":
-            if (part.operator, 2) not in OPERATORS:
-                message = f"there is no operator {part.operator}"
-                yield error("unknown-function", message, part.span, _OPERATORS.get(part.operator))
+        elif isinstance(part, t.Binary) and (part.operator, 2) not in (*OPERATORS, (":", 2)):
+            message = f"there is no operator {part.operator}"
+            yield error("unknown-function", message, part.span, _OPERATORS.get(part.operator))
 
 
 def _function_hint(call: t.Call, about: str) -> str:
@@ -86,7 +86,10 @@ def _unknown_function(subject: Subject, call: t.Call) -> Diagnostic:
         return _add_on(subject, "unknown-function", "function", call)
     drawn = DISTRIBUTIONS.get(name) or (name[0] == "r" and DISTRIBUTIONS.get(f"d{name[1:]}"))
     if name in subject.graph or name in subject.data:
-        hint = f"{name} is a variable: write {name}[...] for a subscript, or {name} * (...) to multiply"
+        hint = (
+            f"{name} is a variable: write {name}[...] for a "
+            f"subscript, or {name} * (...) to multiply"
+        )
     elif drawn:
         hint = f"to give a variable a distribution, write name ~ {signature(drawn)}"
     elif name in ("T", "C"):

@@ -87,7 +87,7 @@ class Place:
 
     def given(self, expression: t.Expression) -> str:
         """', as x[3] = -1': the known variables inside a formula."""
-        said = {}
+        said: dict[str, None] = {}
         for reference in (
             () if isinstance(expression, t.Name | t.Index) else t.references(expression)
         ):

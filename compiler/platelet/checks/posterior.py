@@ -43,7 +43,10 @@ def pressed_against_bounds(network: Network, rows: Mapping[str, Row]) -> Iterato
                 f"the posterior of {names} is pressed against {shown(bound)}, a bound of its prior "
                 f"{distribution_text(stochastic(term))}"
             )
-            hint = "the bound, and not the data, decides the result there: widen it unless it is a true limit"
+            hint = (
+                "the bound, and not the data, decides the result there: "
+                "widen it unless it is a true limit"
+            )
             yield warning("pressed-against-bound", message, term.block.relation.span, hint)
 
 

@@ -59,9 +59,9 @@ def _power(subject: Subject, expression: t.Expression, depth: int = 0) -> float 
 def _power_of_variable(subject: Subject, name: str, depth: int) -> float | None:
     relations = subject.definitions(name)
     formulas = [r.value for r in relations if isinstance(r, t.Deterministic) and not r.link]
-    if len(relations) == len(formulas) == 1 and depth < _DEEPEST:
-        if own := _power(subject, formulas[0], depth + 1):
-            return own
+    one_formula = len(relations) == len(formulas) == 1 and depth < _DEEPEST
+    if one_formula and (own := _power(subject, formulas[0], depth + 1)):
+        return own
     if any(_inverts(part) for part in t.walk(*formulas)):
         return None
     laws = {r.distribution.function for r in relations if isinstance(r, t.Stochastic)}
@@ -141,7 +141,8 @@ def narrow_prior(subject: Subject) -> Iterator[Diagnostic]:
                 if relation.target.name not in subject.data and f"{tau:.3e}".startswith("1.000"):
                     message = (
                         f"{expression_text(relation.distribution)} holds {relation.target.name} "
-                        f"within about {2 * tau**-0.5:.2g} of 0, since its second argument is a precision"
+                        f"within about {2 * tau**-0.5:.2g} of 0, since its "
+                        "second argument is a precision"
                     )
                     hint = f"for a standard deviation of {tau:g}, write dnorm(0, {tau**-2:g})"
                     yield warning("narrow-prior", message, written.span, hint)

@@ -20,7 +20,7 @@ _CODE = "prior-allows-invalid"
 
 
 def _reach(relation: t.Stochastic) -> tuple[float, float] | None:
-    """The least and greatest value of a continuous scalar. A bound that is not a literal is trusted."""
+    """The least and greatest value of a continuous node, trusting bounds that are not literals."""
     row = DISTRIBUTIONS.get(relation.distribution.function)
     if row is None or row.discrete or row.function or row.space != "real":
         return None
@@ -141,6 +141,9 @@ def invalid_values_allowed(subject: Subject) -> Iterator[Diagnostic]:
             hint = f"choose a prior such as {example}, or state the cut with {bounds}"
         else:
             link = "logit" if domain.upper == 1 else "log"
-            hint = f"use a link, as in {link}(...) <-; as it is, the prior is cut off wherever {text} is invalid"
+            hint = (
+                f"use a link, as in {link}(...) <-; as it is, the prior is "
+                f"cut off wherever {text} is invalid"
+            )
         fault = warning(_CODE, message, argument.span, hint)
         yield replace(fault, related=((law.span, "the prior"),))

@@ -17,7 +17,7 @@ from platelet.syntax.transformations import elements_key, transformations
 
 
 def _deciding(relation: t.Relation, loops: tuple[t.Loop, ...]) -> set[str]:
-    """The names that decide which elements a pass defines, through the ranges of inner loops too."""
+    """The names that decide which elements a pass defines, also through inner loops' ranges."""
     names = {read.name for read in t.references(*t.operands(relation.target))}
     for loop in reversed(loops):
         if loop.counter in names:

@@ -143,7 +143,7 @@ def _explained(
 ) -> Diagnostic:
     place, expression = _origin(place, expression, infinite)
     value, why = place.value(expression), place.given(expression)
-    spoilt = [] if value is None else known(value)[np.isinf(known(value))]
+    spoilt = np.zeros(0) if value is None else known(value)[np.isinf(known(value))]
     state = (
         shown(spoilt[0]) if infinite and len(spoilt) else "infinite" if infinite else "undefined"
     )

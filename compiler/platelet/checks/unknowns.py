@@ -32,7 +32,7 @@ def _support(term: Term) -> tuple[np.ndarray, np.ndarray]:
 def _drawn(
     network: Network, name: str, value: Nodes
 ) -> Iterator[tuple[Term, np.ndarray, np.ndarray, np.ndarray]]:
-    """Each prior of `name`, where the value is one of its unknowns, and their least and greatest."""
+    """Each prior of `name`, where the value is one of its unknowns, and their support."""
     for term in network.terms:
         if term.variable.name == name and not term.observed and term.row.is_scalar:
             order = np.argsort(term.leaves)
@@ -42,9 +42,9 @@ def _drawn(
 
 
 def random_subscripts(network: Network) -> Iterator[Diagnostic]:
-    """Out of range, such a subscript would count as impossible, and so change the prior in silence."""
+    """A subscript out of range would count as impossible, and change its prior in silence."""
     random = {term.variable.name for term in network.terms if not term.observed}
-    reported = set()
+    reported: set[str] = set()
     for block in network.blocks:
         for array in t.references(*t.right_side(block.relation)):
             variable = network.variables.get(array.name)
@@ -128,8 +128,10 @@ def prior_excludes_data(network: Network) -> Iterator[Diagnostic]:
                     row = int(bad.argmax())
                     name = Place.of(network, term, row).name(reference)
                     message = (
-                        f"{term.describe(row)} is {shown(term.value[row])}, which needs {name} to be "
-                        f"at {'least' if side > 0 else 'most'} that, but its prior stops at {shown(limit[row])}"
+                        f"{term.describe(row)} is "
+                        f"{shown(term.value[row])}, which needs {name} to be "
+                        f"at {'least' if side > 0 else 'most'} that, but its "
+                        f"prior stops at {shown(limit[row])}"
                     )
                     related = ((prior.block.relation.span, "the prior"),)
                     span, hint = term.block.relation.target.span, f"widen the prior of {name}"

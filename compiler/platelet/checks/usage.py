@@ -89,7 +89,10 @@ def outcome_missing(subject: Subject, network: Network) -> Iterator[Diagnostic]:
             and not len(block.frame)
         ):
             ranges = listed([expression_text(loop.over) for loop in block.loops], "or")
-            message = f"nothing is observed: {block.name} in the data is never used, since {ranges} is empty"
+            message = (
+                f"nothing is observed: {block.name} in the data is "
+                f"never used, since {ranges} is empty"
+            )
             yield warning("nothing-observed", message, block.loops[0].over.span, "check the sizes")
             return
     outcomes = _open_outcomes(subject, network)
@@ -118,8 +121,14 @@ def observations_left_out(subject: Subject, network: Network) -> Iterator[Diagno
             np.moveaxis(beyond, axis, 0)[last + 1 :] = True
         if (cells := np.flatnonzero(spare & beyond)).size:
             sizes = [read.name for loop in block.loops for read in t.references(loop.over)]
-            message = f"{variable.elements(cells)} in the data {'are' if cells.size > 1 else 'is'} never used: the statements for {name} stop short"
-            hint = f"check {listed([*dict.fromkeys(sizes)]) or 'the ranges'} against the size of {name}"
+            message = (
+                f"{variable.elements(cells)} in the data {'are' if cells.size > 1 else 'is'} "
+                f"never used: the statements for {name} stop short"
+            )
+            hint = (
+                "check "
+                f"{listed([*dict.fromkeys(sizes)]) or 'the ranges'} against the size of {name}"
+            )
             yield warning("unused-data", message, block.relation.target.span, hint)
 
 

@@ -95,7 +95,10 @@ def out_of_range(
 
 def subscript_count(reference: t.Index, shape: tuple[int, ...]) -> Diagnostic:
     count = len(reference.subscripts)
-    message = f"{reference.name} is {shape_text(shape)}, but has {count} subscript{'s' * (count > 1)} here"
+    message = (
+        f"{reference.name} is {shape_text(shape)}, but has "
+        f"{count} subscript{'s' * (count > 1)} here"
+    )
     return error(
         "subscript-count", message, reference.span, "write one subscript for each dimension"
     )
@@ -103,7 +106,10 @@ def subscript_count(reference: t.Index, shape: tuple[int, ...]) -> Diagnostic:
 
 def not_whole(expression: t.Expression, value: float, where: str) -> Diagnostic:
     shown = "undefined" if np.isnan(value) else number_text(value)
-    message = f"{expression_text(expression)} is {shown}{where}, but a subscript or range needs a whole number"
+    message = (
+        f"{expression_text(expression)} is {shown}{where}, but a "
+        "subscript or range needs a whole number"
+    )
     return error(
         "not-whole", message, expression.span, "use round() or trunc() if it is meant to be"
     )
@@ -113,7 +119,10 @@ def not_fixed(expression: t.Expression) -> Diagnostic:
     message = (
         f"{expression_text(expression)} depends on an unknown, but sets the shape of the model"
     )
-    hint = "ranges and subscripts on the left must follow from the data; to pick by an unknown, use step() or equals() as a weight"
+    hint = (
+        "ranges and subscripts on the left must follow from the data; to pick by "
+        "an unknown, use step() or equals() as a weight"
+    )
     return error("random-size", message, expression.span, hint)
 
 
@@ -160,7 +169,10 @@ def defined_twice(name: str, first: tuple[Block, int], second: tuple[Block, int]
         hint = "give it a subscript for each loop around it, or move it out of the loop"
         return error("defined-twice", message, block.relation.target.span, hint)
     line = block.relation.span.line
-    message = f"{name} is defined on line {line}{block.frame.where(row)}, and again here{other.frame.where(other_row)}"
+    message = (
+        f"{name} is defined on line {line}{block.frame.where(row)}, and "
+        f"again here{other.frame.where(other_row)}"
+    )
     hint = twice_hint(block.relation, other.relation)
     fault = error("defined-twice", message, other.relation.target.span, hint)
     return replace(fault, related=((block.relation.target.span, "the first definition"),))
@@ -187,7 +199,10 @@ def observed_deterministic(block: Block, names: str) -> Diagnostic:
 
 
 def partly_observed(block: Block, names: str) -> Diagnostic:
-    message = f"{names} is partly observed, but a multivariate node is either observed or missing as a whole"
+    message = (
+        f"{names} is partly observed, but a multivariate node is "
+        "either observed or missing as a whole"
+    )
     hint = "write the law of the missing elements given the others"
     return error("partly-observed", message, block.relation.target.span, hint)
 
@@ -216,7 +231,10 @@ def unknown_size(reference: t.Reference) -> Diagnostic:
 def declared_otherwise(
     declaration: t.Declaration, shape: tuple[int, ...], data: tuple[int, ...]
 ) -> Diagnostic:
-    message = f"{declaration.name} is declared as {shape_text(shape)}, but is {shape_text(data)} in the data"
+    message = (
+        f"{declaration.name} is declared as {shape_text(shape)}, "
+        f"but is {shape_text(data)} in the data"
+    )
     return error("shape-mismatch", message, declaration.span)
 
 

@@ -137,7 +137,10 @@ def _about_bounds(program: t.Program, choice: Choice) -> Iterator[Diagnostic]:
             said = choice.saying("dialect", f"{subject} is read as censoring", bounds)
             yield replace(said, hint="censoring does not renormalise; write T(,) to truncate")
         elif id(bounds) in censors:
-            message = f"{subject} is read as censoring, as in WinBUGS: JAGS allows it only with known parameters"
+            message = (
+                f"{subject} is read as censoring, as in WinBUGS: JAGS "
+                "allows it only with known parameters"
+            )
             yield warning(
                 "dialect", message, bounds.span, "write T(,) to truncate, or C(,) to censor"
             )

@@ -16,14 +16,22 @@ _COMMENTS = "a comment starts with #, or stands between /* and */"
 _ONCE = "each element is defined once, with <- or ~; keep the terms in an array and use sum()"
 _STRINGS = "there is no text in a model: code categories as 1, 2, 3 and so on"
 _INSTEAD = {
-    "&": "write && for 'and'", "|": "write || for 'or'", "?": "write ifelse(condition, a, b)",
+    "&": "write && for 'and'",
+    "|": "write || for 'or'",
+    "?": "write ifelse(condition, a, b)",
     "$": "there are no lists or data frames: pass each column in the data under its own name",
-    "//": _COMMENTS, "%": f"there are no percentages, and {_COMMENTS}", "@": "write %*% for a matrix product",
-    '"': _STRINGS, "'": f"{_STRINGS}; t(x) transposes", "_": "a name starts with a letter",
-    ".": "a name starts with a letter, and a number has one point", "\\": "a statement may simply go on in the next line",
-    "->": "the target stands on the left: name <- value", "<<-": "write <-", ":=": "write <-",
-    "+=": _ONCE, "-=": _ONCE, "*=": _ONCE, "/=": _ONCE, "++": _ONCE,
-}  # fmt: skip
+    "//": _COMMENTS,
+    "%": f"there are no percentages, and {_COMMENTS}",
+    "@": "write %*% for a matrix product",
+    '"': _STRINGS,
+    "'": f"{_STRINGS}; t(x) transposes",
+    "_": "a name starts with a letter",
+    ".": "a name starts with a letter, and a number has one point",
+    "\\": "a statement may simply go on in the next line",
+    "->": "the target stands on the left: name <- value",
+    **dict.fromkeys(("<<-", ":="), "write <-"),
+    **dict.fromkeys(("+=", "-=", "*=", "/=", "++"), _ONCE),
+}
 _TYPES = ("real", "int", "vector", "matrix", "array", "double", "float", "const", "parameters")
 _PRECISIONS = ("dnorm", "dlnorm", "dt")
 
@@ -170,7 +178,10 @@ def _inside_brackets(piece: Piece, stop: int) -> Faults:
 def _left_side(piece: Piece, stop: int) -> Faults:
     sign = piece.sign
     if piece.at(0) in _TYPES and sign != 1 and piece.at(1) != "(":
-        hint = "variables need no declaration: give each a relation with ~ or <-, or a value in the data"
+        hint = (
+            "variables need no declaration: give each a relation "
+            "with ~ or <-, or a value in the data"
+        )
         yield piece.fault("syntax", f"{piece.quoted()} is not part of this language", 0, hint)
     if sign is None and piece.at(0) not in ("for", "var", "model", "data"):
         hint = "a statement is name ~ distribution(...), or name <- expression"
@@ -224,7 +235,10 @@ def _right_side(piece: Piece, stop: int) -> Faults:
         message = f"the right of ~ must be one distribution, not {piece.quoted(sign + 1)}"
         hint = f"use <- to compute {target} by a formula, or put the formula among the parameters"
         if len(piece.words) == sign + 2:
-            hint = f"a distribution needs its parameters in brackets; to copy a value, write {target} <-"
+            hint = (
+                "a distribution needs its parameters in brackets; to "
+                f"copy a value, write {target} <-"
+            )
         yield error("right-side", message, piece.span(sign + 1), hint)
 
 
@@ -248,7 +262,10 @@ def _sequence(piece: Piece, stop: int) -> Faults:
             message = f"nothing joins {before.text} and {word.text} in {piece.quoted()}"
             hint = "write * to multiply" + ", or a comma" * (piece.enclosing[position] is not None)
             yield piece.fault("syntax", message, position, hint)
-    position = min(stop, last)
+
+
+def _unexpected(piece: Piece, stop: int) -> Faults:
+    position = min(stop, len(piece.words) - 1)
     word, before = piece.at(position), piece.at(position - 1)
     advice = None
     if word == "[" and before in ("]", "["):
@@ -280,6 +297,6 @@ def _reach(piece: Piece, stop: int) -> int:
 
 _RULES: list[Callable[[Piece, int], Faults]] = [
     _loop_header, _control, _characters, _brackets, _inside_brackets, _left_side, _right_side,
-    _sequence,
+    _sequence, _unexpected,
 ]  # fmt: skip
 _OF_STATEMENTS = (_loop_header, _left_side, _right_side)

@@ -34,7 +34,7 @@ def described(character: str) -> str:
 
 
 def retyped(text: str, locate: Locate) -> tuple[str, Locate, list[Diagnostic]]:
-    """The text in plain characters, a way back to the user's file, and one warning for each kind."""
+    """The text in plain characters, a way back to the user's file, and a warning for each kind."""
     if text.isascii() and "\x1a" not in text:
         return text, locate, []
     pieces, places, last = [], defaultdict(list), 0

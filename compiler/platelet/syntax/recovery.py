@@ -97,8 +97,8 @@ def _starts_anew(run: list[Word], position: int, piece: list[Word], depth: int) 
         return (word.text != "if" and len(piece) == 1) or word.opens_line
     if depth == 0 and piece[0].text in _CONTROL and text_at(piece, 1) == "(":
         return word.kind == "name"
-    if piece[0].text == "var" and word.text in ("model", "data"):
-        return True
+    if piece[0].text == "var" and piece[1:2] and piece[1].kind == "name":
+        return word.text in ("model", "data")
     if not word.opens_line:
         return False
     if opens_statement(run, position):

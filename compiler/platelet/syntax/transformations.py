@@ -75,7 +75,8 @@ def to_data_block(program: t.Program, moved: list[t.Deterministic]) -> t.Program
     """Move these relations, and those that compute what they read."""
     if not moved:
         return program
-    chosen, needs, read = set(map(id, moved)), defaultdict(set), set()
+    needs: dict[str, set[str]] = defaultdict(set)
+    chosen, read = set(map(id, moved)), set()
     for relation, loops in t.relations(program.model):
         needs[relation.target.name] |= _reads(relation, loops)
         read |= _reads(relation, loops) if id(relation) in chosen else set()
