@@ -24,6 +24,7 @@ from platelet.checks.drafts import draft_faults
 from platelet.checks.inits import misfits
 from platelet.checks.posterior import pressed_against_bounds
 from platelet.checks.subject import Subject
+from platelet.checks.subscripts import with_causes
 from platelet.diagnostics import Diagnostic
 from platelet.limits import allow_deep_trees
 from platelet.network.bound import Network
@@ -34,7 +35,7 @@ _OF_NAMES = (names.distributions, names.functions, names.links)
 _ALWAYS = (
     loops.range_precedence, loops.descending, loops.single_pass, loops.reused_counter,
     precision.sd_as_precision, precision.covariance_as_precision, precision.narrow_prior,
-    priors.invalid_values_allowed,
+    precision.cancelled_divisor, priors.invalid_values_allowed, priors.link_for_its_inverse,
 )  # fmt: skip
 _WITHOUT_DATA = (top_nodes.data_needed, top_nodes.misspelt, top_nodes.stray_counters)
 # In this order, and only the first fault of a statement: the later ones tend to follow from it.
@@ -86,7 +87,7 @@ def check_posterior(network: Network, rows: Mapping[str, Row]) -> list[Diagnosti
 
 
 def _with_data(subject: Subject, network: Network) -> Iterator[Diagnostic]:
-    yield from top_nodes.own_faults(subject, network)
+    yield from (with_causes(network, fault) for fault in top_nodes.own_faults(subject, network))
     yield from _in_numbers(subject, network)
     yield from usage.unused_data(subject, network)
     if subject.names_are_sound and not network.faults and not network.refusals:

@@ -133,6 +133,19 @@ def covariance_as_precision(subject: Subject) -> Iterator[Diagnostic]:
                     yield warning("sd-as-precision", message, matrix.span, hint)
 
 
+def cancelled_divisor(subject: Subject) -> Iterator[Diagnostic]:
+    for part in subject.expressions():
+        match part:
+            case t.Binary("*", t.Binary("/", top, t.Name() | t.Index() as divisor) as left, factor):
+                name = expression_text(divisor)
+                if not left.parenthesised and expression_text(factor) == name:
+                    message = (
+                        f"{name} cancels in {expression_text(part)}, which is read from the left"
+                    )
+                    hint = f"to divide by the square, write {expression_text(top, 6)} / {name}^2"
+                    yield warning("cancelled-divisor", message, part.span, hint)
+
+
 def narrow_prior(subject: Subject) -> Iterator[Diagnostic]:
     """dnorm(0, 1000) is nearly always meant to be vague."""
     for relation in subject.laws:

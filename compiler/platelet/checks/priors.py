@@ -16,6 +16,7 @@ from platelet.syntax.printer import distribution_text, expression_text
 
 _INF = math.inf
 _NEGLIGIBLE = 3.5  # standard deviations
+_INVERSES = {"logit": "ilogit", "probit": "phi", "cloglog": "icloglog"}
 _CODE = "prior-allows-invalid"
 
 
@@ -89,6 +90,8 @@ def _without_log_link(subject: Subject, expression: t.Expression, domain: Domain
         match subject.definitions(expression.name):
             case [t.Deterministic(_, t.Binary("+") as predictor, "log")]:
                 return predictor
+            case [t.Deterministic(_, t.Call("exp", (t.Binary("+") as predictor,)), None)]:
+                return predictor
     return expression
 
 
@@ -147,3 +150,17 @@ def invalid_values_allowed(subject: Subject) -> Iterator[Diagnostic]:
             )
         fault = warning(_CODE, message, argument.span, hint)
         yield replace(fault, related=((law.span, "the prior"),))
+
+
+def link_for_its_inverse(subject: Subject) -> Iterator[Diagnostic]:
+    """p <- logit(a + b * x), where logit(p) <- a + b * x is meant."""
+    for part in subject.expressions():
+        if isinstance(part, t.Call) and part.function in _INVERSES and len(part.arguments) == 1:
+            text = expression_text(part.arguments[0])
+            if law := _signed_term(subject, part.arguments[0]):
+                message = (
+                    f"{part.function} takes a probability, but {text} can be any number, "
+                    f"since {expression_text(law.target)} ~ {distribution_text(law)}"
+                )
+                hint = f"to make a probability of it, write {_INVERSES[part.function]}({text})"
+                yield warning(_CODE, message, part.span, hint)
