@@ -90,11 +90,13 @@ def _vague_ratio(posterior: Conjugate, linked: Linked) -> Diagnostic | None:
         )
         return warning("prior-sensitive", message, term.block.relation.span, hint)
     if nearly_flat:
-        mean, sd = ratio.law().moments(1)
-        if prior.rate * sd[0] ** 2 > _NOTICEABLE * min(mean[0], 10 * sd[0]):
+        # The prior moves the mean by about its rate times the variance.
+        low, middle, high = ratio.law().quantiles(np.array([0.16, 0.5, 0.84]))
+        sd = (high - low) / 2
+        if prior.rate * sd**2 > _NOTICEABLE * min(middle, 10 * sd):
             message = (
                 f"the prior, and not only the data, sets the figures of {name}: "
-                f"with a rate of {prior.rate:g} it is not flat out to {mean[0]:.3g}"
+                f"with a rate of {prior.rate:g} it is not flat out to {middle:.3g}"
             )
             return warning("prior-sensitive", message, term.block.relation.span, hint)
     return None

@@ -154,10 +154,10 @@ class Conjugate:
         entries = self.priors.index(forms.leaves)
         usable = forms.found & (forms.degree > 0) & ((entries >= 0).sum(axis=1) == forms.degree)
         places = np.flatnonzero(usable)
-        # The sign of the second power tells a product from a quotient.
-        for rows in groups(forms.powers[places]):
-            power, second = forms.powers[places[rows[0]]]
-            for chosen, law in self._laws(*entries[places[rows]].T, power, second / power):
+        for rows in groups(forms.powers[places]) if places.size else ():
+            power, other = forms.powers[places[rows[0]]]
+            first, second = entries[places[rows]].T
+            for chosen, law in self._laws(first, second, power, other / power):
                 own = places[rows[chosen]]
                 if own.size:
                     yield own, Marginals.of(law, forms.offset[own], forms.factor[own], power)
@@ -186,7 +186,7 @@ class Conjugate:
             if read == {linked.entry}:
                 yield np.array([k]), linked.ratio.law()
             elif rate.size == 1 and (relative == 0 or linked.entry in read):
-                yield np.array([k]), linked.ratio.law_of_rate(int(rate[0]), relative == 1)
+                yield np.array([k]), linked.ratio.law_of_rate(int(rate[0]), bool(relative))
 
     def draw(self, generator: np.random.Generator, count: int) -> np.ndarray:
         entries = np.flatnonzero(self.informed)

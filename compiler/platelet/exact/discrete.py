@@ -21,6 +21,7 @@ from platelet.network.bound import Network, Term
 from platelet.network.densities import log_density
 
 _MOST_UNKNOWNS = 2000
+_MOST_FACTORS = 20_000
 _MOST_NODES = 300_000
 _MOST_OPERANDS = 2_000_000
 
@@ -101,10 +102,12 @@ class Discrete:
         leaves = concatenated(term.leaves for term in unknown)
         if not leaves.size:
             return Solution(leaves, np.zeros(0))
-        if leaves.size > _MOST_UNKNOWNS or self.network.circuit.size > _MOST_NODES:
-            raise Obstacle("the network is too large to sum exactly", unknown[0])
-        circuit = self.network.circuit.copy()
+        circuit = self.network.circuit
         terms = [term for term in self.network.terms if term.observed] + unknown
+        sizes = leaves.size, sum(map(len, terms)), circuit.size
+        if np.greater(sizes, (_MOST_UNKNOWNS, _MOST_FACTORS, _MOST_NODES)).any():
+            raise Obstacle("the network is too large to sum exactly", unknown[0])
+        circuit = circuit.copy()
         factors = concatenated(ids_of(circuit, log_density(term.on(circuit))) for term in terms)
         first, last = (np.concatenate(ends) for ends in zip(*map(_range, unknown), strict=True))
         nodes = _tabulable(circuit, np.unique(nodes), leaves, last - first + 1)

@@ -20,6 +20,7 @@ class Law(ABC):
     """Of a variable Z. Arguments broadcast against the elements, which are the last axis."""
 
     positive = True
+    depth = np.inf  # how far below its peak the log density of log Z is still right
 
     @abstractmethod
     def names(self) -> list[str]: ...

@@ -25,7 +25,9 @@ class Marginals:
     @classmethod
     def of(cls, law: Law, offset: np.ndarray, factor: np.ndarray, power: float) -> Marginals:
         """With as much as possible moved into the law's parameters, where users look for it."""
-        size, sign = np.abs(factor) ** (1 / power), np.sign(factor)
+        if abs(power) != 1:
+            return cls(law, offset, factor, power)
+        size, sign = np.abs(factor) ** power, np.sign(factor)
         match law:
             case Gamma(shape, rate):
                 return cls(Gamma(shape, rate / size), offset, sign, power)

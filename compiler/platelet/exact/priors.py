@@ -82,7 +82,7 @@ class Priors:
 
     def __init__(self, terms: list[Term]) -> None:
         self.terms = terms
-        columns = [(np.zeros(0, int),) * 5 + (np.zeros(0),) * 2]
+        columns: list[tuple[np.ndarray, ...]] = [(np.zeros(0, int),) * 5 + (np.zeros(0),) * 2]
         for number, term in enumerate(terms):
             leaves = term.leaves.reshape(len(term), -1)
             sizes = np.full(leaves.size, leaves.shape[1])
@@ -153,6 +153,8 @@ class RatioPrior:
         result = self.shape * t - (self.rate * np.exp(t) if self.rate else 0)
         if self.gamma:
             return np.asarray(result)
+        if self.row.name == "dlnorm":  # a vague one reaches far beyond the edge
+            return np.asarray(result - self.parameters[1] * (t - self.parameters[0]) ** 2 / 2)
         # Beyond the range of floating-point numbers, a tail goes on as the power that it is there.
         inside = t.clip(-_EDGE, _EDGE)
         slope = np.where(t < 0, *self._slopes[:, 0])
@@ -163,7 +165,9 @@ class RatioPrior:
     @property
     def trusted(self) -> tuple[float, float]:
         """The range of t in which `log_density` is right."""
-        straight = (np.abs(self._slopes[:, 0] - self._slopes[:, 1]) < 1e-9) | bool(self.gamma)
+        if self.gamma or self.row.name == "dlnorm":
+            return -FAR, FAR
+        straight = np.abs(self._slopes[:, 0] - self._slopes[:, 1]) < 1e-9
         return -FAR if straight[0] else -_EDGE, FAR if straight[1] else _EDGE
 
     def quantiles(self, scores: np.ndarray) -> np.ndarray:

@@ -69,7 +69,10 @@ def adapt(log_f: Curve, seeds: np.ndarray, lower: float, upper: float) -> np.nda
             inner = edges[:-1][split, None] + width[split, None] * [0.25, 0.5, 0.75]
             edges = np.union1d(edges, inner)
             continue
-        if (wanting & (mass > -14)).any() or not abs(top.max()) < 1e12:
+        # What stays unresolved, such as the pole of a beta prior, must be next to nothing.
+        held = np.logaddexp.reduce(values[:, 1:-1] + np.log(_WEIGHTS), axis=1) + np.log(width)
+        lost = np.exp(held[wanting] - np.logaddexp.reduce(held)).sum()
+        if lost > 1e-5 or not abs(top.max()) < 1e12:
             break
         kept = np.flatnonzero(mass > -_DEPTH)
         return edges[kept[0] : kept[-1] + 2]
@@ -164,7 +167,7 @@ def invert(
 
 
 def peak(curve: Curve, grid: np.ndarray) -> float:
-    """Where the curve is highest: -inf or inf if it rises, or stays level, to an end of the grid."""
+    """Where the curve is highest: -inf or inf if it rises, or is level, to an end of the grid."""
     values = curve(grid)
     level = values >= values.max() - 1e-7
     if level[0] or level[-1]:

@@ -148,6 +148,7 @@ class _GammaMixture(Law):
     steady: float
     moving: float
     sign: int
+    depth = 45.0
 
     def names(self) -> list[str]:
         return [f"a mixture of gamma(shape={self.shape:.10g}) over the ratio, by quadrature"]

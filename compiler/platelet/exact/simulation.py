@@ -32,9 +32,16 @@ class Joint(Protocol):
 
 
 def simulate(
-    network: Network, joint: Joint, wanted: list[list[Quantity]], settings: Settings, many: bool
+    network: Network,
+    joint: Joint | None,
+    wanted: list[list[Quantity]],
+    settings: Settings,
+    many: bool,
 ) -> list[Draws]:
-    """Draws for each list of quantities, and lastly of the pointwise log likelihood if asked."""
+    """Draws for each list of quantities, and lastly of the pointwise log likelihood if asked.
+
+    Without a joint law for the parameters, they too are drawn from their priors.
+    """
     with np.errstate(all="ignore"):
         draft = Draft.of(network)
         # The observations count even if unasked, so that saving them changes no figure.
@@ -44,20 +51,21 @@ def simulate(
         parts = [concatenated(q.nodes[q.varies] for q in quantities) for quantities in wanted]
         outputs = concatenated(parts)
         needed = draft.circuit.reach(outputs, parents=True)
-        for term in draft.predictive:
+        for term in draft.predictive + ([] if joint else draft.unknown):
             if (rows := needed[term.leaves].reshape(len(term), -1).any(axis=1)).any():
                 draft.draw_afterwards(term[rows])
-        noise = concatenated(draft.noise)
-        tape = build_tape(draft.circuit, concatenated([joint.leaves, noise]), outputs)
+        given, noise = [joint.leaves] if joint else [], concatenated(draft.noise)
+        tape = build_tape(draft.circuit, concatenated([*given, noise]), outputs)
         each = _draws_of_a_chain(settings, many, outputs.size, kept + tape.input_count)
         values = np.empty((settings.chains * each, outputs.size))
         generator = np.random.default_rng(settings.seed)
         for piece in np.array_split(values, 1 + len(values) * tape.input_count // _VALUES_AT_ONCE):
             # Keeping clear of 0 keeps every quantile finite.
             uniform = generator.random((len(piece), noise.size)).clip(2**-54)
-            piece[:] = tape(np.hstack([joint.draw(generator, len(piece)), uniform]))
-    values = values.reshape(settings.chains, each, outputs.size)
-    columns = np.split(values, np.cumsum([part.size for part in parts])[:-1], axis=2)
+            given = [joint.draw(generator, len(piece))] if joint else []
+            piece[:] = tape(np.hstack([*given, uniform]))
+    chains = values.reshape(settings.chains, each, outputs.size)
+    columns = np.split(chains, np.cumsum([part.size for part in parts])[:-1], axis=2)
     return [Draws(quantities, own) for quantities, own in zip(wanted, columns, strict=True)]
 
 
