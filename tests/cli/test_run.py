@@ -50,7 +50,9 @@ def test_every_output_holds_the_draws_that_were_summarised(cli, folder):
 
 
 def test_prior_leaves_the_observations_out(cli):
-    row = cli(*RUN, "--prior", "--monitor", "mu", "--json").json["summary"]["mu"]
+    done = cli(*RUN, "--prior", "--monitor", "mu", "--json")
+    row = done.json["summary"]["mu"]
+    assert "this is the prior" in done.err
     assert (row["mean"], row["sd"]) == pytest.approx((0, 1), abs=0.05)
 
 
@@ -117,6 +119,21 @@ def test_a_script_sets_the_chains_and_gets_its_coda_files(cli, folder):
     before = contents(folder)
     assert cli("run", "go.cmd", "--prior").status == 0
     assert contents(folder) == before
+
+
+def test_an_exact_answer_saves_independent_draws(cli):
+    done = cli("run", "m.bug", "--data", "d.csv", "--seed", 1, "--out", "f.nc")
+    assert "mu ~ normal" in done.out
+    with xr.open_datatree("f.nc") as tree:
+        assert tree.attrs["method"] == "exact"
+        assert float(tree["posterior"]["mu"].std()) == pytest.approx(SD, rel=0.05)
+        assert tree["log_likelihood"]["y"].shape[2] == 4
+
+
+def test_the_belief_ratio_takes_the_place_of_the_usual_plot(cli, folder):
+    done = cli("run", "zero-counts", "--belief-ratio", "r", "--plot", "f.svg")
+    assert done.status == 0
+    assert "belief updating ratio" in (folder / "f.svg").read_text("utf-8")
 
 
 def test_a_plot_says_when_it_leaves_elements_out(cli, monkeypatch):

@@ -94,6 +94,6 @@ def test_censoring_that_the_likelihood_cannot_count_is_known():
 
 def test_discrete_unknowns_and_the_zeros_trick_are_caveats():
     mixture = "model { for (i in 1:2) { z[i] ~ dbern(0.5); y[i] ~ dnorm(z[i], 1) } }"
-    assert "discrete unknown z" in seen(mixture, {"y": [0, 1]}).caveats[0]
+    assert "discrete unknowns (z)" in seen(mixture, {"y": [0, 1]}).caveats[0]
     trick = "model { for (i in 1:2) { o[i] ~ dpois(m^2 + 10) }; m ~ dnorm(0, 1) }"
     assert "zeros or ones trick" in seen(trick, {"o": [0, 0]}).caveats[0]

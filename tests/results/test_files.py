@@ -147,9 +147,9 @@ def test_coda_in_r_reads_the_files(fit, tmp_path):
     if not shutil.which("Rscript") or r("library(coda)").returncode:
         pytest.skip("needs R with coda")
     draws = fit.draws
-    write_coda(type(draws)(draws.quantities, draws.values, 101, 4), f"{tmp_path}/out-")
+    write_coda(type(draws)(draws.quantities, draws.values, 101, 4), f"{tmp_path}/o-")
     done = r("""
-        read <- function(k) coda::read.coda(sprintf("out-chain%d.txt", k), "out-index.txt", quiet=TRUE)
+        read <- function(k) coda::read.coda(sprintf("o-chain%d.txt", k), "o-index.txt", quiet=TRUE)
         x <- coda::mcmc.list(lapply(1:2, read)); all <- as.matrix(x)
         cat(coda::varnames(x), "\\n", start(x), end(x), coda::thin(x), "\\n")
         cat(format(colMeans(all[, c("chain", "a.b", "m[2,3]")]), digits=12), "\\n")

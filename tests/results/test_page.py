@@ -37,7 +37,8 @@ class Page(HTMLParser):
 def report(cli, tmp_path):
     (tmp_path / "m.yaml").write_text(SPEC)
     path = tmp_path / "report.html"
-    done = cli("run", tmp_path / "m.yaml", "--draws", 10, "--seed", 1, "--json", "--report", path)
+    flags = ("--set", "y=2.25", "--draws", 10, "--seed", 1, "--json", "--report", path)
+    done = cli("run", tmp_path / "m.yaml", *flags)
     assert done.status == 3
     return path, done.json
 
@@ -49,6 +50,7 @@ def test_the_page_has_every_part_and_needs_nothing_else(report):
     assert all(link.startswith(("data:", "#")) for link in page.links)
     assert f"{results['summary']['mu']['mean']:#.4g}" in page.text
     assert "NOT CONVERGED" in page.text
+    assert "y = 2.25" in page.text
     assert "warning[not-converged]" in page.text
     assert SPEC.strip() in page.text
     assert not {"script", "b"} & set(page.tags)

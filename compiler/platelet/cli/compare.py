@@ -28,7 +28,6 @@ from platelet.cli.common import (
 )
 from platelet.cli.destinations import (
     PICTURES,
-    input_files,
     refuse,
     unwritable,
     write_all,
@@ -72,7 +71,7 @@ def compare(
 
     faults = wrong_ending("--plot", plot, PICTURES)
     if plot and not faults:
-        faults += unwritable([plot], input_files([*models, *(data or ())], ()))
+        faults += unwritable([plot], [*models, *(data or ())])
     if len(set(models)) < max(2, len(models)):
         faults.append(error("wrong-call", "compare needs two or more models, each named once"))
     if not max_time >= 0:
@@ -85,10 +84,10 @@ def compare(
             if not _is_saved(name):
                 with _concerning(name):
                     analyses[name] = open_model(name, data, set_, dialect, number, run_r, order)
-        settings = Settings(monitor=monitor or (), max_time=max_time, progress=progress)
-        settings = replace(
-            settings, log_likelihood=True, **({} if seed is None else {"seed": seed})
-        )
+        settings = Settings(
+            monitor=monitor or (), max_time=max_time, progress=progress, log_likelihood=True,
+            seed=Settings().seed if seed is None else seed,
+        )  # fmt: skip
         comparison = _compared(models, analyses, settings)
     if (data or set_) and len(analyses) < len(models):
         message = "--data and --set do not change results that were saved"

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import typer
 
 from platelet.cli.common import WRONG_CALL, print_json, tell
 from platelet.diagnostics import Diagnostic, ModelError, error, note
-
-if TYPE_CHECKING:
-    from platelet.document import Document
 
 PICTURES = (".png", ".svg", ".pdf")
 
@@ -34,19 +30,6 @@ def wrong_ending(option: str, path: str | None, endings: Sequence[str]) -> list[
         return []
     listed = f"{', '.join(endings[:-1])} or {endings[-1]}"
     return [error("output-path", f"{option} needs a name that ends in {listed}, not '{path}'")]
-
-
-def input_files(arguments: Iterable[str], documents: Iterable[Document]) -> list[str]:
-    """The paths that the command line names, and those that a spec or a script may name."""
-    found = [path for given in arguments for path in (given, given.partition("=")[2]) if path]
-    for document in documents:
-        source = document.program.span.source
-        code = re.sub(r"(?m)(?:^|\s)#.*", "", source.text)
-        quoted = re.findall(r"""["']([^"'\n]{1,255}\.\w+)["']""", code)
-        bare = re.findall(r"(?i)(?<![\w./-])[\w./-]{1,255}\.(?:csv|txt)\b", code)
-        for name in {*quoted, *bare}:
-            found += [name, os.path.join(os.path.dirname(source.name), name)]
-    return found
 
 
 def unwritable(paths: Iterable[str], inputs: Sequence[str]) -> Iterator[Diagnostic]:

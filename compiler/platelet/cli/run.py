@@ -23,10 +23,11 @@ from platelet.cli.common import (
     reporting,
     tell,
 )
-from platelet.cli.destinations import input_files, refuse
+from platelet.cli.destinations import refuse
 from platelet.cli.fitting import MaxTimeOption, MonitorOption, SeedOption, fitted, progress_bar
 from platelet.cli.outputs import Outputs
-from platelet.diagnostics import error
+from platelet.diagnostics import error, note
+from platelet.files import recording_reads
 
 if TYPE_CHECKING:
     from platelet.analysis import Analysis
@@ -96,18 +97,18 @@ def run(
     from platelet.settings import Settings
 
     outputs = Outputs(out or (), () if coda is None else [(coda, ())], plot, belief_ratio, report)
-    named = [model, *(data or ()), *(inits or ())]
-    if faults := outputs.faults(chains or 1, input_files(named, ())):
+    # Once now, since reading may run a long R script, and again when the script's wishes are known.
+    if faults := outputs.faults(chains or 1, inputs=()):
         refuse(faults, as_json)
     try:
         settings = Settings(
             monitor=monitor or (), prob=prob or (), prior=prior, method=method, engine=engine,
             draws=draws, target_ess=target_ess, max_time=max_time,
-            log_likelihood=outputs.need_log_likelihood, **({} if seed is None else {"seed": seed}),
+            log_likelihood=outputs.need_log_likelihood, seed=Settings().seed if seed is None else seed,
         )  # fmt: skip
     except ValueError as problem:
         refuse([error("wrong-call", str(problem))], as_json)
-    with reporting(as_json), progress_bar() as progress:
+    with reporting(as_json), progress_bar() as progress, recording_reads() as inputs:
         analysis = open_model(model, data, set_, dialect, number, run_r, order)
         document = analysis.document
         settings = replace(
@@ -117,11 +118,13 @@ def run(
         # Draws of the prior must not take the place of a script's results.
         if coda is None and not prior:
             outputs = replace(outputs, coda=[*dict(document.coda).items()])
-        if faults := outputs.faults(settings.chains, input_files(named, [document])):
+        if faults := outputs.faults(settings.chains, inputs):
             refuse(faults, as_json)
         if belief_ratio is not None:
             settings = _also_monitoring(belief_ratio, analysis, settings)
         fit = fitted(analysis, settings)
+    if prior:
+        fit.diagnostics.append(note("prior", "the observations were left out: this is the prior"))
     # The files come first, so that a reader who closes the pipe does not cost them.
     fit.diagnostics += outputs.write(analysis, fit)
     tell(fit.diagnostics)

@@ -64,9 +64,9 @@ class Comparison:
         elif min(own.values[..., 0].size for own in pointwise.values()) < LEAST_LOO_DRAWS:
             yield note("not-comparable", f"no LOO: it needs at least {LEAST_LOO_DRAWS} draws")
         else:
-            for name, own in pointwise.items():
-                self.loo[name] = loo(own.values)
-                yield from _pareto_warning(name, self.loo[name], own.labels)
+            self.loo = {name: loo(own.values) for name, own in pointwise.items()}
+            for name, found in self.loo.items():
+                yield from _pareto_warning(name, found, pointwise[name].labels)
 
     def _loo_figures(self, name: str) -> dict[str, float]:
         own, best = self.loo[name], max(self.loo.values(), key=lambda found: found.elpd)
@@ -146,7 +146,8 @@ def _matched(
             return f"the likelihood of {left_out} can be counted for only one of {first} and {name}"
         draws = fits[name].log_likelihood
         if draws is None or not draws.quantities:
-            return f"{name} has no pointwise log likelihood"
+            reason = f", since {', '.join(own.uncounted)} only confines unknowns"
+            return f"{name} has no pointwise log likelihood{reason * bool(own.uncounted)}"
         elements = draws.elements()
         by_variable = {q.name: np.array(q.labels)[np.argsort(q.cells)] for q in draws.quantities}
         groups = [by_variable.get(pairs[variable], ()) for variable in seen[first].digests]

@@ -67,7 +67,6 @@ def shape(sample: np.ndarray, within: Window, exact: Density | None = None) -> S
     if repeats and distinct.size <= _MOST_BARS and not within.log:
         masses = dict(zip(distinct.tolist(), (counts / sample.size).tolist(), strict=True))
         return Shape(masses=masses, outside=outside, not_finite=not_finite)
-    ends = within.scaled(np.array([within.low, within.high]))
     if exact:
         x = (np.geomspace if within.log else np.linspace)(within.low, within.high, 2 * _POINTS)
         if not within.log:  # a narrow law beside a wide one still needs its own points
@@ -81,7 +80,8 @@ def shape(sample: np.ndarray, within: Window, exact: Density | None = None) -> S
         zip(distinct[atoms].tolist(), (counts[atoms] / sample.size).tolist(), strict=True)
     )
     rest = values[~np.isin(values, distinct[atoms]) & ((values > 0) | (not within.log))]
-    x, density = _kernel_density(within.scaled(rest), *ends, 0.7 * (whole and not within.log))
+    low, high = within.scaled(np.array([within.low, within.high]))
+    x, density = _kernel_density(within.scaled(rest), low, high, 0.7 * (whole and not within.log))
     density *= rest.size / sample.size
     return Shape(10**x if within.log else x, density, masses, outside, not_finite)
 

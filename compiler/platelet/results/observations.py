@@ -93,12 +93,16 @@ def _digest(terms: list[Term]) -> str:
 
 def _caveats(network: Network, counted: np.ndarray) -> Iterator[str]:
     observed, parameters, _ = network.by_role()
-    for term in parameters:
-        if term.row.discrete and not np.isin(term.leaves, counted).all():
-            yield (
-                f"the likelihood is taken given the discrete unknown {term.variable.name}, "
-                "which makes DIC and LOO unreliable"
-            )
+    discrete = dict.fromkeys(
+        term.variable.name
+        for term in parameters
+        if term.row.discrete and not np.isin(term.leaves, counted).all()
+    )
+    if discrete:
+        yield (
+            f"the likelihood is taken given discrete unknowns ({', '.join(discrete)}), "
+            "which makes DIC and LOO unreliable"
+        )
     for term in observed:
         values = term.variable.values[term.variable.given]
         trick = {"dpois": 0, "dbern": 1}.get(term.row.name)

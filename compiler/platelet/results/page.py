@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 MOST_PLOTS = 24
 _NOTEBOOK_ROWS = 60
+_MOST_VALUES = 8
 # A second line of defence: the page runs no script and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; font-src data:; style-src 'unsafe-inline'"
 
@@ -54,6 +55,7 @@ def report_html(fit: Fit, diagram: str | None) -> tuple[str, str | None]:
         ],
         "Densities" if fit.method == "exact" else "Traces and densities": plots,
         "Notes": _messages(d for d in fit.diagnostics if d.severity == "note"),
+        "Data": _data(fit),
         "Source": [f'<p class="quiet">{escape(name)}</p>', _listing(source.text)],
     }  # fmt: skip
     page = [
@@ -113,6 +115,19 @@ def _plots(fit: Fit) -> tuple[list[str], str | None]:
     key += f" {remark.capitalize()}; monitor fewer to choose them." if remark else ""
     grid = f'<div class="plots {fit.method}">', *images, "</div>"
     return [f'<p class="quiet">{key}</p>', *grid], remark
+
+
+def _data(fit: Fit) -> list[str]:
+    """As they were used: the command line may have replaced what the source says."""
+    lines = []
+    for name, variable in fit.network.variables.items() if fit.network else ():
+        if variable.given.any():
+            first = variable.values.reshape(variable.shape).flatten("F")[:_MOST_VALUES]
+            values = ", ".join(f"{value:.10g}".replace("nan", "NA") for value in first)
+            size = f"[{', '.join(f'1:{n}' for n in variable.shape)}]" * (variable.size > 1)
+            lines.append(f"{name}{size} = {values}" + ", …" * (variable.size > _MOST_VALUES))
+    text = "\n".join(lines)
+    return [f"<pre>{escape(text)}</pre>"] if lines else []
 
 
 def _listing(text: str) -> str:

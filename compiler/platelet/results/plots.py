@@ -8,7 +8,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,9 +25,10 @@ if TYPE_CHECKING:
 MOST_PANELS = 16
 # Okabe and Ito's colours, which stay apart under colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":")  # so that one curve does not hide its equal
 _GREY, _ALARM = "#555555", "#B00020"
 # Users' text is neither mathtext nor TeX.
-_PLAIN = {"parse_math": False, "usetex": False}
+_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _PANEL = (4.3, 2.4)  # inches, with the margins below
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.85, 0.2, 0.42, 0.42
 _LINE = 0.3
@@ -92,7 +93,7 @@ def overlaid(fits: Mapping[str, Fit], labels: Iterable[str]) -> tuple[Figure, st
         within, densities = window(list(samples.values())), [f.densities for f in fits.values()]
         shapes = {k: shape(own, within, densities[k].get(label)) for k, own in samples.items()}
         _distributions(_titled(axes, label), shapes, within)
-    keys = [Line2D([], [], color=_colour(k), linewidth=3) for k in range(len(names))]
+    keys = [Line2D([], [], **_pen(k)) for k in range(len(names))]
     legend = page.legend(keys, ["-"] * len(keys), loc="upper center", ncols=across, frameon=False)
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, **_PLAIN)
@@ -162,6 +163,10 @@ def _colour(number: int) -> str:
     return _COLOURS[number % len(_COLOURS)]
 
 
+def _pen(number: int) -> dict[str, Any]:
+    return {"color": _colour(number), "linestyle": _DASHES[number % len(_DASHES)], "linewidth": 1.6}
+
+
 def _trace(axes: Axes, fit: Fit, draws: np.ndarray, within: Window) -> None:
     iterations = fit.draws.first_iteration + fit.draws.thin * np.arange(draws.shape[1])
     usable = (np.abs(draws) < LARGEST) & ((draws > 1 / LARGEST) | (not within.log))
@@ -174,8 +179,7 @@ def _trace(axes: Axes, fit: Fit, draws: np.ndarray, within: Window) -> None:
             axes.set_yscale("symlog", linthresh=linear)
     axes.margins(x=0, y=0.02)
     for chain, values in enumerate(np.where(usable, draws, np.nan)):
-        style = {"linewidth": 0.5, "alpha": 0.65, "rasterized": True}
-        axes.plot(iterations, values, color=_colour(chain), **style)
+        axes.plot(iterations, values, color=_colour(chain), lw=0.5, alpha=0.65, rasterized=True)
     if (diverging := fit.sampler_statistics.get("diverging")) is not None and diverging.any():
         places = iterations[diverging.any(axis=0)]
         along = axes.get_xaxis_transform()
@@ -194,7 +198,7 @@ def _distributions(axes: Axes, shapes: Mapping[int, Shape], within: Window) -> N
         said = [f"{100 * own.outside:.2g}% beyond the axis"] * int(own.outside >= 0.001)
         said += [f"{100 * own.not_finite:.3g}% not finite"] * int(own.not_finite > 0)
         if has_curve:
-            axes.plot(own.x, own.density, color=colour, linewidth=1.5)
+            axes.plot(own.x, own.density, **_pen(number))
             axes.fill_between(own.x, own.density, color=colour, alpha=0.12, linewidth=0)
             for value in own.masses:
                 axes.axvline(value, color=colour, linewidth=2.5)
@@ -203,11 +207,11 @@ def _distributions(axes: Axes, shapes: Mapping[int, Shape], within: Window) -> N
         elif own.masses:
             width = 0.8 * step / len(shapes)
             places = np.array(list(own.masses)) + width * (place - (len(shapes) - 1) / 2)
-            axes.bar(places, list(own.masses.values()), width, color=colour, alpha=0.85)
+            axes.bar(places, list(own.masses.values()), width, color=colour, ec=colour, lw=0.5)
         lines += [(text, colour if len(shapes) > 1 else _GREY) for text in said]
     for line, (text, colour) in enumerate(lines):
-        where = {"ha": "right", "va": "top", "transform": axes.transAxes}
-        axes.text(1, 1 - 0.09 * line, text, size=8, color=colour, **where)
+        y = 1 - 0.09 * line
+        axes.text(1, y, text, size=8, color=colour, ha="right", va="top", transform=axes.transAxes)
     measure = "density per decade" if within.log else "density" if has_curve else "probability"
     axes.set_ylabel(measure, size=8, color=_GREY)
     if within.log:

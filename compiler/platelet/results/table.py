@@ -78,7 +78,8 @@ def aligned(table: Sequence[Sequence[str]], left: int = 1) -> str:
 
 def heading(fit: Fit) -> str:
     if fit.method == "exact":
-        return "Exact result"
+        drawn = any(math.isfinite(row.ess_bulk) for row in fit.rows.values())
+        return "Exact result" + f"; rows with an ESS are from draws, seed {fit.seed}" * drawn
     draws = fit.draws
     chains, length = draws.values.shape[:2]
     last = draws.first_iteration + draws.thin * (length - 1)
