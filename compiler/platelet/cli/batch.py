@@ -189,13 +189,14 @@ def _outcomes(
 
 
 def _report(heading: str, outcome: Outcome, said: set[str]) -> None:
-    """Each error, and every other message the first time that it comes."""
+    """Each error, each different warning, and the first note of each kind."""
     from platelet.batch.folder import described
 
     lines = [f"{heading}: {outcome.status}"]
     for diagnostic in outcome.diagnostics:
-        if diagnostic["severity"] == "error" or diagnostic["message"] not in said:
-            said.add(diagnostic["message"])
+        kind = diagnostic["code" if diagnostic["severity"] == "note" else "message"]
+        if diagnostic["severity"] == "error" or kind not in said:
+            said.add(kind)
             lines.append(f"  {described(diagnostic)}")
     if len(lines) > 1 or outcome.status != "converged" or not sys.stderr.isatty():
         for line in lines:

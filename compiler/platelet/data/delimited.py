@@ -23,6 +23,7 @@ _DECLARED = re.compile(r'"?sep=(.)"?[ \t]*\n', re.I)
 _WITH_COMMA = re.compile(r"[-+−]?[0-9]*,[0-9]+(?:[eE][-+]?[0-9]+)?")
 _WITH_POINT = re.compile(r"[-+−]?[0-9]*\.[0-9]+(?:[eE][-+]?[0-9]+)?")
 _LONE_NUMBER = re.compile(rf"{_WITH_COMMA.pattern}|[-+−]?[0-9]+|NA")
+_END_SPACES = re.compile(r"(?<! ) ++$", re.M)
 _THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -60,12 +61,10 @@ class _Text:
             end = text.find("\n", start + _BLOCK) + 1 or len(text)
             block = text[start:end]
             if separator == " ":
-                block = re.sub(
-                    r"(?<! ) ++$|^ *+# (?=[^\n]*\n[^#])" if start == 0 else r"(?<! ) ++$",
-                    "",
-                    block.replace("\t", " "),
-                    flags=re.M,
-                )
+                block = block.replace("\t", " ")
+                block = block if start else re.sub(r"\A# (?=.*\n[^#])", "", block)  # numpy.savetxt
+            if " \n" in block or block.endswith(" "):
+                block = _END_SPACES.sub("", block)
             yield io.StringIO(block)
             start = end
 

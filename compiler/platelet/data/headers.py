@@ -79,14 +79,7 @@ def find_matrix(head: list[Row]) -> Layout:
         if not named and not (head[0][1][0] == "" and any(map(is_word, head[0][1]))):
             return Layout(head[0][0], None, width)
     layout = find_header(head)
-    # One word in a row of numbers is a bad cell, and must not turn that row into a header.
-    if (
-        layout is None
-        or 2 * sum(map(is_word, layout.names or ())) <= layout.width - 1
-        or (
-            any(map(is_figure, (layout.names or [])[1:])) and not is_word((layout.names or [""])[0])
-        )
-    ):
+    if layout is None or not _mostly_words(layout.names or []):
         while width > 1 and len(head) > 1 and _is_title(head[0][1], head[1:]):
             head = head[1:]
         names = head[0][1][:width] if _numbers_are_names(head) else None
@@ -96,6 +89,13 @@ def find_matrix(head: list[Row]) -> Layout:
     labelled &= not any(is_word(cell) for cells in body for cell in cells[1:2])
     labelled &= layout.width > 1 and len({cells[0] for cells in body}) == len(body)
     return Layout(layout.start, layout.names, layout.width, layout.row_names or labelled)
+
+
+def _mostly_words(names: list[str]) -> bool:
+    """One word in a row of numbers is a bad cell, and must not turn that row into a header."""
+    if any(map(is_figure, names)) and not is_word(names[0]):
+        return False
+    return 2 * sum(map(is_word, names)) > len(names) - 1
 
 
 def _is_title(cells: list[str], rest: list[Row]) -> bool:

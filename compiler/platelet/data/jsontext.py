@@ -15,8 +15,9 @@ from platelet.diagnostics import Span
 
 _STRING = r'"(?:[^"\\\n]++|\\.)*+"?'
 _KEY = re.compile(rf"({_STRING})(\s*+:)?")
-# What Python's parser would reject, though people write it: comments, and a comma at the end.
-_LAX = re.compile(rf"({_STRING})|//[^\n]*+|/\*.*?(?:\*/|\Z)|(?<=[^\[,\s]),(?=\s*+[\]}}])", re.S)
+# What Python's parser would reject, though people write it.
+_COMMENT = re.compile(rf"({_STRING})|//[^\n]*+|/\*.*?(?:\*/|\Z)", re.S)
+_LAST_COMMA = re.compile(rf"({_STRING})|(?<=[^\[,\s]),(?=\s*+[\]}}])")
 _SPACE = re.compile(r"\s*+")
 
 
@@ -32,8 +33,8 @@ def read_json(span: Span) -> Data:
             refuse("data-value", f"{name} is given twice", keys.get(name, (at(0, 1),))[-1])
         return found
 
-    if "/" in text or re.search(r",\s*+[\]}]", text):
-        text = _LAX.sub(lambda found: found[1] or re.sub(r".", " ", found[0]), text)
+    text = _COMMENT.sub(_blanked, text) if "/" in text else text
+    text = _LAST_COMMA.sub(_blanked, text) if re.search(r",\s*+[\]}]", text) else text
     if _depth(text) > DEPTH:
         refuse("too-large", f"brackets are nested more than {DEPTH} deep", at(0, 1))
     keys: dict[str, tuple[Span, ...]] = {}
@@ -58,6 +59,11 @@ def read_json(span: Span) -> Data:
         values if len(values) > 1 else values[0],  # JSON Lines has a record on each line
         lambda path: (keys.get(path[-1], whole) if path else whole)[0],
     )
+
+
+def _blanked(found: re.Match[str]) -> str:
+    """A string as it is, and anything else as spaces, so that positions hold."""
+    return found[1] or re.sub(r".", " ", found[0])
 
 
 def _depth(text: str) -> int:

@@ -66,4 +66,4 @@ def _written(values: np.ndarray) -> str:
 def _number(value: float) -> str:
     # JAGS rejects the word Inf, but reads a number too large for a double as infinite.
     text = repr(value).removesuffix(".0")
-    return {"nan": "NA", "inf": "1e999", "-inf": "-1e999"}.get(text, text)
+    return {"nan": "NA", "inf": "1e+999", "-inf": "-1e+999"}.get(text, text)

@@ -14,7 +14,7 @@ from platelet.diagnostics import Span
 
 _GAP = r"(?:\s++|#[^\n]*+)*+"
 _COLUMN = r"([A-Za-z][\w.]*+) ?\[ *+((?:, *+[0-9]{1,9} *+)*+)\]"
-_NEXT_COLUMN = re.compile(_COLUMN + _GAP)
+COLUMN = re.compile(_COLUMN + _GAP)
 # A header that is followed by a value, as prose that mentions x[] is not.
 HEADER = rf"(?:{_COLUMN}{_GAP}){{1,100000}}+(?=[-+−–.0-9]|NA\b)"
 _PLAIN = re.compile(r"[-+0-9.eE\s]*+")
@@ -31,7 +31,7 @@ class Column:
 def read_table(span: Span) -> tuple[list[Column], int]:
     """The table that starts where `span` does, and the offset of its end."""
     source, at, columns = span.source, span.start, []
-    while found := _NEXT_COLUMN.match(source.text, at, span.end):
+    while found := COLUMN.match(source.text, at, span.end):
         index = tuple(map(int, found[2].split(",")[1:]))
         columns.append(Column(found[1], index, Span(source, at, found.end(2) + 1), np.empty(0)))
         at = found.end()

@@ -27,7 +27,7 @@ _RUN_WORDS = (("NA_real_", "NA"), ("TRUE", "1"), ("FALSE", "0"), ("NA", "nan"), 
 _TEXT_RUN = re.compile(r'(?:\s*+"[^"\\]*+"\s*+,){2,20000}+')
 _SIGNS = re.compile(r"(?:[-+−–]\s*+)++")
 _POINTER = re.compile(r"<(?:pointer: [^>\n]*|environment)>")
-_CODE = re.compile(rf"{_STRING}|#[^\n]*|[(){{}}\[\]\n]", re.S)
+_CODE = re.compile(rf"{_STRING}|#[^\n]*|[(){{}}\[\],\n]", re.S)
 _ESCAPE = re.compile(r"\\(?:[xuU]\{?([0-9a-fA-F]{1,4})\}?|(.))", re.S)
 _WORDS = {"TRUE": 1.0, "T": 1.0, "FALSE": 0.0, "F": 0.0, "Inf": math.inf, "pi": math.pi}
 _WORDS |= dict.fromkeys(("NA", "NA_real_", "NA_integer_", "NA_character_", "NaN"), math.nan)
@@ -189,7 +189,7 @@ class RText:
         for found in _CODE.finditer(self.text, self.at, self.end):
             token = found.group()
             depth += (token in "([{") - (token in ")]}")
-            if depth < 0 or (depth == 0 and (token == "\n" or not to_line_end)):
+            if depth < 0 or (depth == 0 and (token in ",\n" or not to_line_end)):
                 self.at = found.start() if to_line_end else found.end()
                 return
         self.at = self.end

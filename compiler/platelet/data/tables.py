@@ -13,7 +13,16 @@ import numpy as np
 
 from platelet.data.cells import Cells, tidy
 from platelet.data.contents import NAME, Allowance, Data, listed, refuse, shown
-from platelet.data.headers import Layout, Row, counts_up, find_header, find_matrix, is_word, reach
+from platelet.data.headers import (
+    Layout,
+    Row,
+    counts_up,
+    find_header,
+    find_matrix,
+    is_figure,
+    is_word,
+    reach,
+)
 from platelet.data.robjects import repeated
 from platelet.diagnostics import Span, note, warning
 
@@ -49,6 +58,10 @@ def read_sheet(sheet: Sheet, variable: str | None) -> Data:
         message = f"{sheet.name} has no row of names for its columns"
         hint = "name the columns, or read the whole table as a matrix with --data NAME=FILE"
         refuse("data-format", message, sheet.locate(head[0][0], 0)[1], hint)
+    prose = not any(is_figure(cell) for _, cells in head for cell in cells)
+    if prose and not variable and not any(map(NAME.fullmatch, layout.names or ())):
+        message = f"{sheet.name} is not a table, nor data in any other known format"
+        refuse("data-format", message, sheet.locate(layout.start, 0)[1])
     table = _Table(sheet, layout, chain(taken[layout.start + bool(layout.names) :], rows))
     if head[0][0] < layout.start:
         where, span = sheet.locate(layout.start, 0)
@@ -103,6 +116,9 @@ class _Table:
             headings = listed([shown(heading) for heading in layout.names[first:]])
             message += f", from the column{'s' * (width > 1)} {headings}"
         message += "; the first column names the rows" * first
+        message += "; its empty last column is not read" * (
+            len(first_row) > layout.width and not layout.names
+        )
         self.data.notes.append(note("data-layout", message))
         if (
             not layout.names

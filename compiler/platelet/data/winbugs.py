@@ -6,17 +6,31 @@ import re
 
 from platelet.data.contents import UNNAMED, Data, listed
 from platelet.data.lists import read_unnamed
-from platelet.data.rectangular import HEADER, Column, assemble, read_table
+from platelet.data.rectangular import COLUMN, HEADER, Column, assemble, read_table
 from platelet.data.rtext import RText
 from platelet.diagnostics import Span, warning
 
 _GAP = r"(?:\s++|#[^\n]*+)*+"
-_LIST = rf"""(?<![\w.])list\s*+\({_GAP}["'`]?[A-Za-z.][\w.]*+["'`]?\s*+="""
+_LIST = (
+    rf"""(?<![\w.])list\s*+\({_GAP}["'`]?[A-Za-z.][\w.]*+["'`]?\s*+=|(?<![^\n])list\((?=\s*+\w)"""
+)
 # Comments, and runs of x[] that are not a header, are matched only to be passed over at once.
 _SCAN = re.compile(
     rf"#[^\n]*+|(?P<list>{_LIST})|(?<![\w.\]])(?P<table>{HEADER})"
-    rf"|(?<![\w.])(?:[A-Za-z][\w.]*+ ?\[[ ,0-9]*+\]{_GAP})++"
+    rf"|(?P<columns>(?<![\w.])(?:[A-Za-z][\w.]*+ ?\[[ ,0-9]*+\]{_GAP})++)"
 )
+# A header on a line of its own, and an END: a table, though its first value is not a number.
+_SPOILT = re.compile(r"(?<![^\n])[ \t]*+(?:[\w.]++\[[ ,0-9]*+\][ \t]*+)++\n[^\[(]*?\bEND\b")
+
+
+_RUNS_ON = re.compile(
+    r"\)?,?\s*+(?!list\b)[A-Za-z][\w.]*+\s*+=\s*+(?:c\s*\(|structure\s*\(|[-.0-9]+\s*[,)])"
+)
+
+
+def _is_spoilt(span: Span, start: int) -> bool:
+    text = span.source.text
+    return bool(_SPOILT.match(text, start, span.end) and COLUMN.match(text, start))
 
 
 def read_lists(span: Span, array_order: str | None = None) -> list[Data]:
@@ -29,7 +43,9 @@ def read_lists(span: Span, array_order: str | None = None) -> list[Data]:
             blocks.append(read_unnamed(reader, array_order))
             blocks[-1].discard(UNNAMED)
             columns = []
-        elif found["table"]:
+            if _RUNS_ON.match(reader.text, reader.skip(), span.end):
+                reader.expected("nothing more", "the bracket before this closes the list too early")
+        elif found["table"] or (found["columns"] and _is_spoilt(span, found.start())):
             more, reader.at = read_table(Span(span.source, found.start(), span.end))
             if _continues(columns, more):
                 blocks.pop()

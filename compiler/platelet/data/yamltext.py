@@ -25,7 +25,10 @@ def read_yaml(source: Source) -> Data:
         value = reader.document()
     except yaml.MarkedYAMLError as problem:
         place = reader.place(problem.problem_mark)
-        refuse("data-syntax", f"not valid YAML: {problem.problem}", place)
+        code = (
+            "too-large" if "depth" in str(problem.problem) else "data-syntax"
+        )  # libyaml's own limit
+        refuse(code, f"not valid YAML: {problem.problem}", place)
     except (yaml.YAMLError, UnicodeError):
         odd = yaml.reader.Reader.NON_PRINTABLE.search(source.text)
         place = Span(source, *(odd.span() if odd else (0, 1)))
@@ -39,7 +42,7 @@ class _Reader:
         self.keys: dict[tuple[str, ...], Span] = {}
         self.anchors: dict[str, tuple[Any, float]] = {}  # the value, and how many it holds
         loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-        self.events: Iterator[Any] = yaml.parse(source.text, loader)
+        self.events: Iterator[Any] = yaml.parse(source.text.replace("\xa0", " "), loader)
 
     def place(self, mark: Any, length: int = 1) -> Span:
         last = max(len(self.source.text.rstrip()) - 1, 0)
