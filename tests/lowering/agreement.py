@@ -109,7 +109,7 @@ def check_agreement(network, points=4, spread=0.3, gradient=False):
         values[nodes], terms = np.split(tape(values[leaves][None])[0], [nodes.size])
         expected = terms.sum()
         assert number or np.isfinite(density), "no finite density at the start"
-        if not np.isfinite(expected):
+        if not np.isfinite(expected) or (with_sum and (values[leaves] == -1).any()):
             assert not density > -np.inf, f"density {density} where there is none"
             continue
         finite += 1

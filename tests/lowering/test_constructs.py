@@ -1,8 +1,12 @@
 """Each construct of the language has the same density, and the same values, in PyMC."""
 
+import warnings
+
 import numpy as np
 import pytest
+
 from lowering.agreement import check_agreement, network_of
+from platelet.lowering import build_model
 
 pytestmark = pytest.mark.end_to_end
 
@@ -71,7 +75,8 @@ MODELS = {
     "scan": A + """s[1] <- 9 \n for (t in 1:5) { d[t] <- s[t] * a / (4 + t)
         s[t + 1] <- s[t] - d[t] + x[t] / 9 \n counts[t] ~ dpois(d[t]) }""",
     "ragged scan": B + """for (i in 1:3) { s[i, first[i]] <- b[i]
-        for (t in (first[i] + 1):4) { s[i, t] <- log(1 + s[i, t - 1]^2) \n Y[i, t] ~ dnorm(s[i, t], 1) }}""",
+        for (t in (first[i] + 1):4) { s[i, t] <- log(1 + s[i, t - 1]^2)
+        Y[i, t] ~ dnorm(s[i, t], 1) }}""",
     "scan over sums": A + """s[1] <- a \n M[1, 1:2] <- c(a, 1) \n for (t in 2:5) {
         s[t] <- a * mean(s[1:(t - 1)]) + sum(x[1:t]) \n M[t, 1:2] <- S %*% M[t - 1, ] / t }""",
     "scan inside a series": A + """h[1] <- 1 \n for (t in 1:5) { e[t] ~ dnorm(0, 1 / h[t])
@@ -82,7 +87,8 @@ MODELS = {
         x[1] ~ dlogis(hi, 1) T(, 9 + s)""",
     "far tails": A + """t ~ dweib(2, a) \n far ~ dinterval(t, 300)
         u ~ dgamma(2, a) \n late[2] ~ dinterval(u, 200) \n whole ~ dexp(400 * a) T(5, )""",
-    "censoring": A + "for (i in 1:4) { late[i] ~ dinterval(time[i], limit[i]) \n time[i] ~ dweib(2, a) }",
+    "censoring": A + """for (i in 1:4) { late[i] ~ dinterval(time[i], limit[i])
+        time[i] ~ dweib(2, a) }""",
     "censored and read": A + """for (i in 1:4) { late[i] ~ dinterval(time[i], limit[i])
         time[i] ~ dgamma(2, a) \n x[i] ~ dnorm(time[i], 1) }""",
     "censored function": A + "u ~ dnorm(a, 1) \n far ~ dinterval(exp(u), 20)",
@@ -104,9 +110,11 @@ MODELS = {
     "vague priors": """r ~ dgamma(1, 1.0E-6) \n s ~ dlnorm(0, 1.0E-6) \n p ~ dbeta(100, 100)
         whole ~ dweib(r, s)""",
     "counts": """for (i in 1:3) { N[i] ~ dpois(2) \n counts[i + 3] ~ dbin(0.5, N[i]) }""",
+    "counts in pieces": """N[1] <- 5 \n N[2] ~ dpois(9) \n v[1:3] ~ dmulti(n, N[2])
+        for (i in 1:2) { counts[i] ~ dbin(0.5, N[i]) } \n x[1] ~ dnorm(v[1], 1)""",
     "constants": A + """m <- mean(x) \n for (i in 1:6) { c[i] <- (x[i] - m) / sd(x[]) + (g[i] == 1)
         q[i] <- qt(i / 7, 0, 1, 3) + ifelse(counts[i] > 0, log(counts[i]), 0) + g[i]^-2
-        x[i] ~ dnorm(a * c[i] + q[i], 1) }""",
+        u[i] ~ dnorm(a * c[i] + q[i], 1) }""",
     "data block": """data { for (i in 1:6) { z[i] <- x[i] - mean(x) } \n k ~ dpois(3) }
         model { a ~ dnorm(k, 1) \n for (i in 1:6) { z[i] ~ dnorm(a, 1) }}""",
 }  # fmt: skip
@@ -115,3 +123,24 @@ MODELS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_agrees_with_the_network(name):
     check_agreement(network_of(MODELS[name], **DATA))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_can_be_simulated_and_scored(name):
+    import pymc as pm
+
+    model = build_model(network_of(MODELS[name], **DATA))
+    if name == "truncation":  # dflat
+        with pytest.raises(NotImplementedError, match="flat"):
+            pm.sample_prior_predictive(2, model=model)
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        trace = pm.sample_prior_predictive(2, model=model, random_seed=1)
+    for variable in model.observed_RVs:
+        assert (
+            trace["prior_predictive"][variable.name].shape[2:]
+            == model.rvs_to_values[variable].data.shape
+        )
+    # What pm.compute_log_likelihood does first, and where initial values would stop it.
+    assert pm.model.transform.conditioning.remove_value_transforms(model).free_RVs

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from lowering.agreement import check_agreement, network_of
 from scipy import stats
 
+from lowering.agreement import check_agreement, network_of
 from platelet.circuit.tape import build_tape
 from platelet.density.draft import Draft, concatenated
 from platelet.library import DISTRIBUTION_ROWS, DISTRIBUTIONS, FUNCTION_ROWS, FUNCTIONS, OPERATORS
@@ -74,10 +74,11 @@ def scalar_model(name, bounds=""):
 def vector_model(name):
     arguments, value = VECTORS[name]
     rest = ", ".join(["1:3"] * np.ndim(value))
+    first, second = (", ".join(k * (1 + np.ndim(value))) for k in "12")
     return network_of(
         f"""{UNKNOWN} y ~ {name}({arguments})
         for (i in 1:2) {{ x[i, {rest}] ~ {name}({arguments}) }}
-        z ~ dnorm(x[{", ".join(["2"] * (1 + np.ndim(value)))}] + x[{", ".join(["1"] * (1 + np.ndim(value)))}], 1)""",
+        z ~ dnorm(x[{first}] + x[{second}], 1)""",
         y=value, z=1, S=S,
     )  # fmt: skip
 

@@ -116,7 +116,7 @@ class Arrays:
         return f"{variable.name}_dim" + f"_{axis + 1}" * (len(squeezed(variable.shape)) > 1)
 
     def part_dimensions(self, variable: Variable, grid: Grid, cells: np.ndarray) -> list[str]:
-        """For some of the cells. Where an axis follows one subscript, that gives its coordinates."""
+        """For some of the cells. An axis that follows a subscript has that as coordinates."""
         shape: Shape = squeezed(variable.shape)
         places, whole = places_of(grid, cells, shape), self.dimensions(variable)
         found: list[str] = []

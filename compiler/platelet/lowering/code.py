@@ -189,6 +189,10 @@ def spread(code: Code, lead: Shape) -> Code:
     if stripped(code.lead) == stripped(lead):
         return code
     shape = stripped(lead) + code.own
+    if not code.shape and not code.tensor:
+        return replace(
+            code.then("np.full(shape, a)", shape=shape[0] if len(shape) == 1 else shape), lead=lead
+        )
     return replace(code.then("xp.broadcast_to(a, shape)", shape=shape), lead=lead)
 
 

@@ -168,8 +168,8 @@ class Expressions:
         if not code.known or code.padded:
             return code
         # NumPy does not follow JAGS where infinities are involved, and lacks some functions.
-        plain = self.grid.sequences or not _needs_pytensor(code.node)
-        if plain and (code.shape or code.kind != "bool") and not _lacks_form(code):
+        plain = (self.grid.sequences and code.tensor) or not _needs_pytensor(code.node)
+        if plain and (code.shape or code.tensor or code.kind != "bool"):
             parts = (whole, *arguments) if name not in functions.ON_ARRAYS else (whole,)
             if all(np.isfinite(self.numbers(part)).all() for part in parts):
                 return code
@@ -177,9 +177,9 @@ class Expressions:
 
     def _applied(self, name: str, arguments: tuple[t.Expression, ...]) -> Code:
         codes = [self.value(argument) for argument in arguments]
-        if self._padding and any(code.padded for code in codes):
-            if not functions.is_elementwise(name) or any(c.own and not c.padded for c in codes):
-                raise Ragged(self._padding[0][0])
+        alike = functions.is_elementwise(name) and all(c.padded or not c.own for c in codes)
+        if self._padding and any(code.padded for code in codes) and not alike:
+            raise Ragged(self._padding[0][0])
         if name == "*" and any(map(_may_be_zero_times_infinity, arguments, codes[::-1])):
             (a, b), own = functions.aligned([numeric(code) for code in codes])
             return combined("product_or_zero(a, b)", own, a=a, b=b)
@@ -243,10 +243,6 @@ def _is_minus_two(expression: t.Expression) -> bool:
 
 def _needs_pytensor(node: ast.expr) -> bool:
     return any(name in ("pt", "pm") or name in helpers.sources() for name in names_in([node]))
-
-
-def _lacks_form(code: Code) -> bool:
-    return not code.tensor and _needs_pytensor(code.node)
 
 
 def _may_be_zero_times_infinity(factor: t.Expression, other: Code) -> bool:

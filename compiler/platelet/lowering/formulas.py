@@ -30,7 +30,7 @@ _LOGS = (p.log.code, p.log1m.code)
 
 
 def helper(script: Script, row: Distribution, what: str) -> ast.expr:
-    """The name of a row's logp, logcdf, quantile, random, or log_between, log_above, log_below."""
+    """The name of a row's `random`, or of one of the functions of `_recipe`."""
     name = f"{pymc_forms.stem(row.name)}_{what}"
     if name in helpers.sources():
         return ast.Name(name)
@@ -73,7 +73,7 @@ def _recipe(row: Distribution, what: str) -> tuple[str, list[str], Callable[...,
             lambda x, lower, *rest: cut(x, lower, INF, *rest),
         ),
         "between_logp": ("The truncated log density", ["value", "least", "most"], cut),
-        "quantile": ("The quantile", ["q"], lambda q, *rest: row.invert(p.log(q), p.log1m(q), rest)),
+        "quantile": ("The quantile", ["q"], lambda q, *a: row.invert(p.log(q), p.log1m(q), a)),
     }  # fmt: skip
     return recipes[what]
 
@@ -130,6 +130,13 @@ class _Printer:
                 self.written[node] = ast.Name(name)
         return self.written[node]
 
+    def _is_wall(self, node: int) -> bool:
+        if self.circuit.op[node] != p.where.code:
+            return False
+        test, _, otherwise = self.operands[node]
+        is_test = p.BY_CODE.get(int(self.circuit.op[test])) in _TESTS
+        return is_test and self.circuit.values(np.array(otherwise)) == -INF
+
     def _computed(self, primitive: p.Primitive, node: int) -> ast.expr:
         if primitive.name not in pymc_forms.PRIMITIVES:
             raise Unsupported(f"{primitive.name} has no PyMC form")
@@ -138,6 +145,10 @@ class _Printer:
             self.value(operand) if primitive is p.where and not k else self.number(operand)
             for k, operand in enumerate(read)
         ]
+        if primitive is p.where and self._is_wall(node) and self._is_wall(read[1]):
+            match parts[1]:
+                case ast.Call(args=[test, inner, _]):
+                    parts[:2] = fill("a & b", a=parts[0], b=test), inner
         if primitive is p.total:
             return reduce(_plus, parts)
         if not primitive.arity:

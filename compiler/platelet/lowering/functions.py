@@ -66,9 +66,9 @@ def elementwise(name: str, codes: list[Code]) -> Code:
         return _applied(forms.LOGICAL[name], [truth(code) for code in codes], "bool")
     if name == "ifelse":
         return _choice(*codes)
-    if name == "*" and sorted(code.kind for code in codes) == ["bool", "float"]:
-        if all(code.tensor or code.shape for code in codes):
-            return _applied("a * b", codes)
+    arrays = sorted(code.kind for code in codes if code.tensor or code.shape)
+    if name == "*" and arrays == ["bool", "float"]:
+        return _applied("a * b", codes)
     codes = [numeric(code) for code in codes]
     whole = all(code.kind == "int" for code in codes)
     if name in forms.TESTS:

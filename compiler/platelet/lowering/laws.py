@@ -84,6 +84,8 @@ def stock(
 def _typed(code: Code, domain: Domain) -> Code:
     if domain.upper == 1:
         return functions.as_float(code)  # PyMC cannot start from a probability of integer type
+    if domain.whole and code.kind == "float" and (code.tensor or code.shape):
+        return code.then('a.astype("int64")')
     return code if domain.whole else _wide(code)
 
 
@@ -168,6 +170,7 @@ def family_member(script: Script, name: str, codes: list[Code]) -> Code:
         rank = 0 if row.is_scalar else 1 + (row.space == "definite")
         codes = [ranked(codes[0], rank), *with_ranks(row, codes[1:])]
     value, *parameters = codes
+    node: ast.expr
     if prefix == "q" and not row.quantile:
         logcdf, most = formulas.helper(script, row, "logcdf"), _most(row, parameters)
         node = call("count_quantile", logcdf, value, most, *parameters)

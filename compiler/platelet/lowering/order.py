@@ -87,7 +87,8 @@ class Order:
                 origin, row, reader = (each[origin >= 0] for each in (origin, row, reader))
                 later = waits(origin, np.full(origin.size, k))
                 edges.append(np.stack([first[origin] + row, first[k] + reader, later]))
-        return np.split(_longest_paths(*np.concatenate(edges, axis=1), first[-1]), first[1:-1])
+        parent, child, length = np.concatenate(edges, axis=1)
+        return np.split(_longest_paths(parent, child, length, first[-1]), first[1:-1])
 
 
 def _references(piece: Piece) -> Iterator[tuple[t.Reference, Frame]]:

@@ -89,7 +89,7 @@ def require(name, condition):
 
 
 def observed_event(name, log_probability, shape, dims=None):
-    """Events that were seen to happen, such as that a value lies in an interval."""
+    """Values that were seen to lie in intervals. Unlike pm.Censored, safe in far tails."""
 
     def logp(value, log_p):
         return pt.switch(value, log_p, pt.log1mexp(pt.switch(value, -1.0, log_p)))

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-WIDTH, INDENT = 88, "    "
+WIDTH, INDENT = 100, "    "
 _COMPARISON, _SIGN, _POWER, _ATOM = 1, 6, 7, 8
 _OPERATORS: dict[type, tuple[str, int]] = {
     ast.Lt: ("<", 1), ast.LtE: ("<=", 1), ast.Gt: (">", 1), ast.GtE: (">=", 1),
     ast.Eq: ("==", 1), ast.NotEq: ("!=", 1), ast.BitOr: ("|", 2), ast.BitAnd: ("&", 3),
     ast.Add: ("+", 4), ast.Sub: ("-", 4), ast.Mult: ("*", 5), ast.Div: ("/", 5),
-    ast.MatMult: ("@", 5), ast.Pow: ("**", _POWER), ast.USub: ("-", _SIGN), ast.Invert: ("~", _SIGN),
+    ast.MatMult: ("@", 5), ast.Pow: ("**", _POWER),
+    ast.USub: ("-", _SIGN), ast.Invert: ("~", _SIGN),
 }  # fmt: skip
 
 
@@ -76,7 +77,7 @@ def text(node: ast.expr | None, least: int = 0) -> str:
         case ast.Constant(value):
             said = constant(value)
         case ast.Attribute(value, name):
-            said = f"{text(value, _ATOM)}.{name}"
+            said = f"{text(value, _ATOM + isinstance(value, ast.Constant))}.{name}"
         case ast.Slice(lower, upper, step):
             said = f"{text(lower)}:{text(upper)}" + (f":{text(step)}" if step else "")
         case ast.UnaryOp(operator, operand):
@@ -135,10 +136,22 @@ def _wrapped(
     opening, items, closing = _bracketed(node)
     together = margin + INDENT + ", ".join([name + text(item) for name, item in items])
     lines = [together + "," * (opening == "(" and len(items) == 1)]
-    if len(together) > WIDTH or (isinstance(node, ast.Dict) and len(items) > 1):
+    if isinstance(node, ast.List) and all(isinstance(item, ast.Constant) for _, item in items):
+        lines = _filled([text(item) for _, item in items], depth + 1)
+    elif len(together) > WIDTH or (isinstance(node, ast.Dict) and len(items) > 1):
         comma = "," * (len(items) > 1 or opening == "(")
         lines = [x for name, item in items for x in _wrapped(name, item, comma, depth + 1, True)]
     return [margin + before + opening, *lines, margin + closing + after]
+
+
+def _filled(words: list[str], depth: int) -> list[str]:
+    lines = [f"{INDENT * depth}{words[0]},"]
+    for word in words[1:]:
+        if len(lines[-1]) + len(word) + 2 <= WIDTH:
+            lines[-1] += f" {word},"
+        else:
+            lines.append(f"{INDENT * depth}{word},")
+    return lines
 
 
 def _chain(before: str, node: ast.expr, after: str, depth: int) -> list[str]:

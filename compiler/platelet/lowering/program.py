@@ -12,7 +12,7 @@ import numpy as np
 
 from platelet.diagnostics import Diagnostic, raise_errors, warning
 from platelet.lowering import helpers
-from platelet.lowering.code import call, names_in, node_of
+from platelet.lowering.code import call, fill, names_in, node_of
 from platelet.lowering.order import Order
 from platelet.lowering.pieces import WRITING, Piece, Plan, Role
 from platelet.lowering.printing import Line, array_text, comment, constant
@@ -59,6 +59,9 @@ def lower(network: Network, data_file: str | None = None) -> Program:
             script.lines.append(Line(script.depth, "if predictions", ast.Name(""), ":"))
             script.depth += 1
             write_pieces(statements, order, later)
+    if counts := dict.fromkeys(p.variable.name for p in sampled if p.terms[0].row.discrete):
+        said = "nothing discrete is summed out: PyMC takes Gibbs or Metropolis steps for"
+        script.note("discrete", f"{said} {', '.join(counts)}")
     if script.coords:
         script.note("indices", "arrays are indexed from 0, and their coordinates count from 1")
     notes = list(script.notes.values())
@@ -73,37 +76,29 @@ def lower(network: Network, data_file: str | None = None) -> Program:
 
 
 def _main(statements: Statements, sampled: list[Piece], later: set[Piece]) -> list[Line]:
-    script, pieces = statements.script, statements.plan.pieces
-    predicted = {piece.variable.name for piece in later}
-    written = {p.variable.name: p.variable for p in pieces if p.role in WRITING}
-    lines = [Line(0, 'if __name__ == "__main__":'), Line(1, "import arviz as az"), Line(0)]
+    """Sample, and summarise the scalars, or everything if there are none."""
+    labels, pieces = statements.script.labels, statements.plan.pieces
+    lines = [Line(0, 'if __name__ == "__main__":')]
     if not any(piece.role == Role.FREE for piece in pieces):
-        return [lines[0], Line(1, "build_model()  # it has no unknowns to sample")]
-    shown = [name for name, own in written.items() if name not in predicted and own.size == 1]
-    shown = shown or [name for name in written if name not in predicted]
-    labels = [script.labels[name] for name in shown]
-    if not sampled:
-        return [
-            *lines,
-            Line(1, "with build_model():"),
-            Line(2, "trace = pm.sample_prior_predictive(4000)"),
-            Line(
-                1,
-                "",
-                call(
-                    "print",
-                    call("az.summary", ast.Name("trace.prior"), var_names=labels, kind="stats"),
-                ),
-            ),
-        ]
-    lines.append(Line(1, f"with build_model({'predictions=False' * bool(later)}):"))
-    lines.append(Line(2, "trace = pm.sample()"))
+        return [*lines, Line(1, "build_model()  # it has no unknowns to sample")]
+    written = {p.variable.name: p.variable.size for p in pieces if p.role in WRITING}
+    predicted = {piece.variable.name for piece in later}
+    scalars = [labels[n] for n, size in written.items() if size == 1 and n not in predicted]
+    lines += [
+        Line(1, "import arviz as az"),
+        Line(0),
+        Line(1, f"with build_model({'predictions=False' * bool(later)}):"),
+        Line(2, "trace = " + ("pm.sample()" if sampled else "pm.sample_prior_predictive(4000)")),
+    ]
     if later:
-        names = [script.labels[name] for name in written if name in predicted]
+        names = [labels[name] for name in written if name in predicted]
         drawn = call("pm.sample_posterior_predictive", ast.Name("trace"), var_names=names)
         lines += [Line(1, "with build_model():"), Line(2, "predictions = ", drawn)]
-    summary = call("az.summary", ast.Name("trace"), var_names=labels or None)
-    return [*lines, Line(1, "", call("print", summary))]
+    summary = call(
+        "az.summary", fill("trace" if sampled else "trace.prior"),
+        var_names=scalars or None, kind=None if sampled else "stats",
+    )  # fmt: skip
+    return [*lines, Line(1, "summary = ", summary), Line(1, "print(summary)")]
 
 
 def _builder(script: Script, has_predictions: bool) -> list[Line]:
@@ -118,7 +113,7 @@ def _builder(script: Script, has_predictions: bool) -> list[Line]:
         lines.append(
             Line(
                 1,
-                '"""Sampling is quicker without the predictions, which can be drawn afterwards."""',
+                '"""Sampling is quicker without the predictions, which can follow it."""',
             )
         )
     if coords:
@@ -139,8 +134,12 @@ def _builder(script: Script, has_predictions: bool) -> list[Line]:
 
 
 def _text(
-    script: Script, notes: list[Diagnostic], has_predictions: bool, main: list[Line], data_file: str | None
-) -> tuple[str, bytes | None]:  # fmt: skip
+    script: Script,
+    notes: list[Diagnostic],
+    has_predictions: bool,
+    main: list[Line],
+    data_file: str | None,
+) -> tuple[str, bytes | None]:
     builder = _builder(script, has_predictions)
     used = set(names_in(line.node for line in builder if line.node))
     for name, definition in reversed(script.definitions.items()):
@@ -148,11 +147,11 @@ def _text(
             used.add(name)
         if name in used and isinstance(definition.value, ast.expr):
             used.update(names_in([definition.value]))
+    data_text, data = _data(script, used, data_file)
     for name, lines in reversed(script.formulas.values()):
         used.update(names_in(line.node for line in lines if line.node and name in used))
     printed = [lines for name, lines in script.formulas.values() if name in used]
     used = helpers.needed({*used, "np", "pm"})
-    data_text, data = _data(script, used, data_file)
     imports = ["from pathlib import Path", ""] * (data is not None)
     imports += [line for name, line in _IMPORTS.items() if name in used]
     if scipy := [name for name in ("special", "stats") if name in used]:

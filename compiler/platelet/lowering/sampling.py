@@ -15,6 +15,7 @@ from platelet import limits
 from platelet.circuit.tape import Tape, build_tape
 from platelet.density.censoring import confine, integrate_censored
 from platelet.density.draft import Draft, concatenated
+from platelet.density.pointwise import pointwise_log_likelihood
 from platelet.density.sums import solve_sums
 from platelet.diagnostics import ModelError, error, note
 from platelet.lowering import DATA_FILE, builder
@@ -27,7 +28,7 @@ from platelet.results.draws import Draws
 from platelet.results.fit import Fit
 from platelet.results.summary import probabilities, summarise
 from platelet.sampling import account, iterate
-from platelet.sampling.outputs import pointwise_log_likelihood
+from platelet.sampling.rounds import Kept
 from platelet.sampling.team import Team
 from platelet.settings import Settings
 
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 _TUNING, _FIRST_DRAWS, _INDEPENDENT_DRAWS = 1000, 1000, 2500
+_LEAST_DRAWS = 4
 _ACCEPTANCE = (0.8, 0.95)  # the second after divergences
 _ROWS_OF_NOISE = 2_000_000
 # From the number of draws and the acceptance rate to aim at, an ArviZ trace.
@@ -42,7 +44,6 @@ Sampler = Callable[[int, float], Any]
 
 
 def sample(network: Network, request: Request, settings: Settings) -> Fit:
-    """PyMC cannot go on from where it stopped, so a run that falls short is repeated, longer."""
     began, team = time.perf_counter(), Team(settings)
     program = lower(network, DATA_FILE)
     tape, leaves, pointwise = _outputs(network, request, settings.log_likelihood)
@@ -54,49 +55,63 @@ def sample(network: Network, request: Request, settings: Settings) -> Fit:
     settings.progress("compiling", 0.0)
     with _quietly():
         sampler, method = _sampler(program, settings)
-    compiled, acceptance = time.perf_counter(), _ACCEPTANCE[0]
-    monitored = [sum(int(q.varies.sum()) for q in qs) for qs in (request.monitors, request.events)]
-    while True:
+    compiled = time.perf_counter()
+    widths = [sum(int(q.varies.sum()) for q in own) for own in (request.monitors, request.events)]
+
+    def run(count: int, acceptance: float) -> Kept:
         settings.progress("sampling", 0.0)
-        started = time.monotonic()
         with _quietly():
             trace = sampler(count, acceptance) if sampler else None
         values = _evaluated(tape, _states(program, trace, leaves, count, settings), settings.seed)
         statistics = _statistics(trace, values.shape[:2])
-        convergence = assess(values[..., : sum(monitored)])
-        needed = convergence.shortfall(settings.target_ess)
-        diverged = statistics[..., iterate.DIVERGED].mean() > 0.002 and acceptance < _ACCEPTANCE[1]
-        if values.shape[1] < count:
-            team.interrupted.set()
-        if team.stopped or not (diverged or (needed > 1 and not settings.draws)):
-            break
-        each = (time.monotonic() - started) / (_TUNING + count)
-        most = min(room, (team.deadline - time.monotonic()) / each - _TUNING)
-        more = settings.draws or int(min(count * np.clip(1.3 * needed, 1, 8), most))
-        if most < count or (more == count and not diverged):
-            team.deadline = 0.0
-            break
-        count, acceptance = more, _ACCEPTANCE[1] if diverged else acceptance
-    monitors, events, likelihood = np.split(values, np.cumsum(monitored), axis=2)
+        return Kept(values, statistics, 1, assess(values[..., : sum(widths)]))
+
+    kept = _until_converged(run, count, room, team)
+    monitors, events, likelihood = np.split(kept.values, np.cumsum(widths), axis=2)
     draws = Draws(request.monitors, monitors, _TUNING + 1 if sampler else 1)
-    rows, undefined = summarise(draws, convergence)
-    labels = [label for q in request.quantities for label in np.array(q.labels)[q.varies].tolist()]
-    said = [
-        note("method", method),
-        *account.of_convergence(convergence, labels, statistics, 1, team),
-    ]
+    rows, undefined = summarise(draws, kept.convergence)
+    said = [note("method", method), *account.of_convergence(kept, request, team), *undefined]
     return Fit(
         method="mcmc",
         converged=not any(d.code == account.NOT_CONVERGED for d in said),
         rows=rows,
         probabilities=probabilities(Draws(request.events, events)),
-        diagnostics=[*said, *undefined],
+        diagnostics=said,
         timings={"compile": compiled - began, "sample": time.perf_counter() - compiled},
         seed=settings.seed,
         make_draws=lambda: draws,
         log_likelihood=Draws(pointwise, likelihood) if pointwise else None,
-        sampler_statistics=account.named_statistics(statistics) if sampler else {},
+        sampler_statistics=account.named_statistics(kept) if sampler else {},
     )
+
+
+def _until_converged(run: Callable[[int, float], Kept], count: int, room: int, team: Team) -> Kept:
+    """PyMC cannot go on from where it stopped, so a run that falls short is repeated, longer."""
+    settings, acceptance = team.settings, _ACCEPTANCE[0]
+    before: Kept | None = None
+    while True:
+        started = time.monotonic()
+        try:
+            kept = run(count, acceptance)
+        except KeyboardInterrupt:
+            if before is None:
+                raise
+            team.interrupted.set()
+            return before
+        if kept.length < count:  # the samplers catch Ctrl-C themselves
+            team.interrupted.set()
+            return before if before and before.length > kept.length else kept
+        needed = 0 if settings.draws else kept.convergence.shortfall(settings.target_ess)
+        diverged = kept.divergences > 0.002 * kept.iterations and acceptance < _ACCEPTANCE[1]
+        if needed <= 1 and not diverged:
+            return kept
+        each = (time.monotonic() - started) / (_TUNING + count)
+        most = int(min(room, (team.deadline - time.monotonic()) / each - _TUNING))
+        if most < count + (not diverged):
+            team.deadline = 0.0  # the time that is left would not do
+            return kept
+        before, count = kept, min(most, int(count * np.clip(1.3 * needed, 1, 8)))
+        acceptance = _ACCEPTANCE[1] if diverged else acceptance
 
 
 def _outputs(
@@ -110,8 +125,9 @@ def _outputs(
         solve_sums(draft)
         for term in draft.predictive:
             draft.draw_afterwards(term)
-    # It reads only the circuit and the censored factors, which a draft has too.
-    pointwise = pointwise_log_likelihood(network, draft) if log_likelihood else []  # type: ignore[arg-type]
+    pointwise = (
+        pointwise_log_likelihood(network, draft.circuit, draft.censored) if log_likelihood else []
+    )
     nodes = concatenated(q.nodes[q.varies] for q in request.quantities + pointwise)
     needed = draft.circuit.reach(nodes)
     leaves, noise = concatenated(term.leaves for term in draft.unknown), concatenated(draft.noise)
@@ -190,6 +206,8 @@ def _states(
     """(chain, draw, leaf)"""
     if trace is None:
         return np.zeros((settings.chains, count, 0))
+    if trace["posterior"].sizes.get("draw", 0) < _LEAST_DRAWS:
+        raise KeyboardInterrupt  # it came while tuning
     drawn = [np.asarray(trace["posterior"][name], float) for name in program.sampled]
     columns = np.concatenate([own.reshape(*own.shape[:2], -1) for own in drawn], axis=2)
     place = np.full(program.plan.network.circuit.size, columns.shape[2])
@@ -201,10 +219,10 @@ def _states(
 def _evaluated(tape: Tape, states: np.ndarray, seed: int) -> np.ndarray:
     generator, (chains, count, width) = np.random.default_rng(seed), states.shape
     rows = states.reshape(chains * count, width)
-    values = [
-        tape(np.column_stack([part, generator.random((len(part), tape.input_count - width)).clip(2**-54)]))
-        for part in np.array_split(rows, 1 + len(rows) * tape.input_count // _ROWS_OF_NOISE)
-    ]  # fmt: skip
+    values = []
+    for part in np.array_split(rows, 1 + len(rows) * tape.input_count // _ROWS_OF_NOISE):
+        uniform = generator.random((len(part), tape.input_count - width)).clip(2**-54)
+        values.append(tape(np.column_stack([part, uniform])))
     return np.concatenate(values).reshape(chains, count, tape.outputs.size)
 
 

@@ -6,7 +6,7 @@ import ast
 import builtins
 import keyword
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -14,12 +14,12 @@ import numpy as np
 
 from platelet.diagnostics import Diagnostic, Span, note
 from platelet.lowering import helpers
-from platelet.lowering.code import call, is_whole, names_in, node_of
+from platelet.lowering.code import call, fill, is_whole, names_in, node_of
 from platelet.lowering.printing import Line, comment
 
 _OWN_NAMES = (
     *("np", "pm", "pt", "pytensor", "az", "special", "stats", "Path"),
-    *("arrays", "build_model", "coords", "model", "predictions", "trace"),
+    *("arrays", "build_model", "coords", "model", "predictions", "summary", "trace"),
 )
 _ARVIZ_NAMES = ("chain", "draw", "sample")
 _MOST_IN_A_LINE = 6
@@ -91,21 +91,25 @@ class Script:
             return node_of(values.item())
         key = (values.shape, values.dtype.str, values.tobytes())
         if key not in self._arrays:
-            if (short := _short_form(values)) is not None:
+            short = _short_form(values)
+            if short and (formula is None or _is_run(values)):
                 return short
             self._arrays[key] = self.identifier(hint)
             self.definitions[self._arrays[key]] = Definition(formula or values)
         return ast.Name(self._arrays[key])
 
-    def dimension(self, hint: str, places: np.ndarray, besides: Iterable[str] = ()) -> str:
+    def dimension(self, hint: str, places: np.ndarray, besides: Collection[str] = ()) -> str:
         """A dimension for these places from 0, whose coordinates count from 1."""
         key = (hint, places.astype(np.int64).tobytes())
         if self._dimensions.get(key) in besides:
             return self.dimension(f"{hint}_2", places, besides)
         if key not in self._dimensions:
             label = self._dimensions[key] = self.label(hint)
-            self.coords[label] = _short_form(places + 1) or ast.BinOp(
-                self.array(places, hint), ast.Add(), ast.Constant(1)
+            named = self.array(places, hint)
+            self.coords[label] = (
+                fill("a + 1", a=named)
+                if isinstance(named, ast.Name)
+                else self.array(places + 1, hint)
             )
         return self._dimensions[key]
 
@@ -142,10 +146,14 @@ class Script:
         self.notes.setdefault(message, note(f"pymc-{code}", message, span))
 
 
+def _is_run(values: np.ndarray) -> bool:
+    return np.array_equal(values, values.flat[0] + np.arange(values.size))
+
+
 def _short_form(values: np.ndarray) -> ast.expr | None:
     first = values.flat[0].item()
     shape = values.shape if values.ndim > 1 else len(values)
-    if values.size <= 3 and not np.array_equal(values, first + np.arange(values.size)):
+    if values.size <= 3 and not _is_run(values):
         return call("np.array", values.tolist())
     if (values == first).all():
         return call("np.full", shape, first)

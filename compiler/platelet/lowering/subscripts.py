@@ -77,7 +77,7 @@ def _counter(grid: Grid, places: np.ndarray) -> str:
 
 
 def _with_gaps(index: list[Any], gaps: list[slice | None]) -> list[Any]:
-    merged, pending = [], list(gaps)
+    merged, pending = list[Any](), list(gaps)
     for part in index:
         while isinstance(part, slice) and pending.pop(0) is None:
             merged.append(None)
