@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 
 from platelet.checks import check, check_inits, check_posterior
-from platelet.data import DataSource, load_data
+from platelet.data import Data, DataSource, load_data
 from platelet.diagnostics import Diagnostic, raise_errors
 from platelet.document import Document
 from platelet.exact import solve_exactly
@@ -28,8 +28,10 @@ class Analysis:
     ) -> None:
         self.document, self.array_order = document, array_order
         sources = [*([] if document.data is None else [document.data]), *data]
-        self.data = load_data(sources, array_order)
-        supplied = {*self.data.arrays, *(["*"] if data else [])}
+        self.data = load_data(sources, array_order, used=self.graph)
+        # A --set value comes ready parsed, and cannot stand for data whose names are unknown.
+        whole = any(not isinstance(source, Data) for source in data)
+        supplied = {*self.data.arrays, *(["*"] if whole else [])}
         self.lacking = [fault for name, fault in document.computed.items() if name not in supplied]
         self.has_data = bool(sources) and not self.lacking
 
@@ -59,8 +61,11 @@ class Analysis:
 
     def read_inits(self, sources: Sequence[DataSource]) -> list[Mapping[str, np.ndarray]]:
         """One for each chain: those of the sources, or else the document's own."""
-        read = [load_data([source], self.array_order).arrays for source in sources]
-        return [*(read or self.document.inits)]
+        read = [load_data([source], self.array_order) for source in sources]
+        self.data.notes += dict.fromkeys(
+            n for r in read for n in r.notes if n not in self.data.notes
+        )
+        return [inits.arrays for inits in read] or [*self.document.inits]
 
     def fit(self, settings: Settings) -> Fit:
         network, said = self.checked(settings.seed, settings.prior)

@@ -93,7 +93,7 @@ def batches(circuit: Circuit, depth: np.ndarray) -> Iterator[tuple[int, np.ndarr
     nodes = np.flatnonzero((depth > 0) & (circuit.op[: depth.size] > LEAF))
     for members in groups(_run_keys(depth[nodes], circuit.op[nodes], circuit.arity(nodes))):
         ids = nodes[members]
-        places = circuit.start[ids][:, None] + np.arange(circuit.arity(ids[0]))
+        places = circuit.start[ids][:, None] + np.arange(int(circuit.arity(ids[0])))
         yield int(circuit.op[ids[0]]), ids, circuit.resolve(circuit.args[places])
 
 

@@ -128,7 +128,8 @@ def join(values: Sequence[Value]) -> Value:
 
 def column(value: Value) -> Value:
     """With a last axis of length one added."""
-    return value[..., None] if isinstance(value, Symbolic) else np.asarray(value, float)[..., None]
+    array: Value = value if isinstance(value, Symbolic) else np.asarray(value, float)
+    return array[..., None]
 
 
 def select(index: Value, options: Value) -> Value:

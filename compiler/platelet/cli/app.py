@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from platelet.cli.batch import batch
+from platelet.cli.check import check
+from platelet.cli.compare import compare
+from platelet.cli.convert import convert
+from platelet.cli.fmt import fmt
+from platelet.cli.graph import graph
+from platelet.cli.port import port
+from platelet.cli.run import run
+from platelet.cli.specs import specs
 from platelet.version import __version__
 
 app = typer.Typer(
@@ -16,9 +23,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for name in ("check", "graph", "run", "convert", "fmt", "compare", "port", "batch", "specs"):
-    if find_spec(f"platelet.cli.{name}"):
-        app.command(name)(getattr(import_module(f"platelet.cli.{name}"), name))
+for command in (check, graph, run, convert, fmt, compare, port, batch, specs):
+    app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -25,7 +25,7 @@ ModelArgument = Annotated[
 ]
 DataOption = Annotated[
     list[str] | None,
-    typer.Option("--data", metavar="FILE", help="Data; later values replace earlier ones."),
+    typer.Option("--data", metavar="[NAME=]FILE", help="Data; later values replace earlier ones."),
 ]
 SetOption = Annotated[
     list[str] | None,

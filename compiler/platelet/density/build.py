@@ -9,7 +9,7 @@ import numpy as np
 
 from platelet.circuit import primitives as p
 from platelet.circuit.graph import Circuit
-from platelet.circuit.tape import Tape, build_tape
+from platelet.circuit.tape import NOTHING, Tape, build_tape
 from platelet.density.censoring import confine, integrate_censored
 from platelet.density.centring import Centring, centre
 from platelet.density.coordinates import Coordinates, place_coordinates
@@ -59,14 +59,16 @@ class Density:
         """The settings under which centring changes nothing."""
         return np.repeat([0.0, 1.0, 0.0], self.adjustable.size)
 
-    def log_density(self, outputs: np.ndarray | None = None) -> Tape:
-        summed = concatenated(factor.ids for factor in self.factors)
-        return self._tape(self.inputs, concatenated([] if outputs is None else [outputs]), summed)
+    def log_density(self) -> Tape:
+        return self._tape(self.inputs, NOTHING, concatenated(factor.ids for factor in self.factors))
 
-    def values(self, outputs: np.ndarray) -> Tape:
+    def noise_for(self, outputs: np.ndarray) -> np.ndarray:
+        return self.noise[self.circuit.reach(outputs)[self.noise]]
+
+    def values(self, outputs: np.ndarray, noise: np.ndarray | None = None) -> Tape:
         """Its last inputs are uniform numbers, one for each draw that the outputs need."""
-        needed = self.noise[self.circuit.reach(outputs)[self.noise]]
-        return self._tape(concatenated([self.inputs, needed]), outputs, concatenated([]))
+        noise = self.noise_for(outputs) if noise is None else noise
+        return self._tape(concatenated([self.inputs, noise]), outputs, NOTHING)
 
     def _tape(self, inputs: np.ndarray, outputs: np.ndarray, summed: np.ndarray) -> Tape:
         definitions = [(self.centring.centred, self.centring.forward)]
@@ -96,10 +98,18 @@ def build_density(network: Network, stretch: Mapping[str, float] | None = None) 
         concatenated(np.full(c.leaves.size, bool(c.guide)) for c in coordinates)
     )
     return Density(
-        draft.circuit, draft.factors, draft.censored, coordinates, counts, centring,
-        concatenated([continuous, counts.leaves[~counts.summed]]), adjustable, jumps[continuous],
-        concatenated(draft.noise), list(dict.fromkeys(draft.integrated + counts.names(counts.summed))),
-    )  # fmt: skip
+        draft.circuit,
+        draft.factors,
+        draft.censored,
+        coordinates,
+        counts,
+        centring,
+        concatenated([continuous, counts.leaves[~counts.summed]]),
+        adjustable,
+        jumps[continuous],
+        concatenated(draft.noise),
+        list(dict.fromkeys(draft.integrated + counts.names(counts.summed))),
+    )
 
 
 def _jumps(draft: Draft) -> np.ndarray:

@@ -46,7 +46,7 @@ def confine(draft: Draft) -> None:
 
 
 def integrate_censored(draft: Draft) -> None:
-    """An unknown that is informed only by its bounds gives their probability, and is drawn later."""
+    """An unknown informed only by its bounds gives their probability, and is drawn later."""
     circuit = draft.circuit
     candidates = [
         term
@@ -57,8 +57,10 @@ def integrate_censored(draft: Draft) -> None:
         return
     bounds = [
         draft.ids(limit.value(circuit, term.leaves), term.leaves.shape)
-        for term in draft.unknown for limit in (draft.lower, draft.upper) if limit.has_node(term.leaves).any()
-    ]  # fmt: skip
+        for term in draft.unknown
+        for limit in (draft.lower, draft.upper)
+        if limit.has_node(term.leaves).any()
+    ]
     read = draft.read_by(draft.observed + draft.unknown) | circuit.reach(concatenated(bounds))
     alone = [term.leaves[_is_confined(draft, term) & ~read[term.leaves]] for term in candidates]
     for term in draft.withdraw(concatenated(alone)):

@@ -45,7 +45,7 @@ def place_coordinates(draft: Draft) -> list[Coordinates]:
         "definite": _matrices,
         "zero-sum": _zero_sums,
     }
-    placed = []
+    placed: list[Coordinates] = []
     for term in continuous:
         steady = smooth[term.parent_ids()].all(axis=1) & ~draft.tied[term.leaves].reshape(
             len(term), -1

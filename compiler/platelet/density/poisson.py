@@ -51,9 +51,7 @@ def _merge_once(draft: Draft) -> bool:
             means[term.leaves[free]] = draft.ids(term.parameters[0], (len(term),))[free]
     every = concatenated(counts.values())
     others = [term.all_parent_ids() for term in terms if term not in counts]
-    others += [
-        ids for ids in (concatenated(f.ids for f in draft.factors), every[~draft.is_free(every)])
-    ]
+    others += [concatenated(f.ids for f in draft.factors), every[~draft.is_free(every)]]
     others += [
         term.parameters[0].ids
         for term in counts

@@ -95,7 +95,8 @@ def plan_rounds(
 ) -> tuple[list[Round], np.ndarray]:
     """The rounds, and the unknowns that they leave. Adds the tables' operands to `cost`."""
     padding = sizes.size - 1
-    left, rounds = np.ones(padding, bool), []
+    left = np.ones(padding, bool)
+    rounds: list[Round] = []
     scattered = np.arange(padding) * 0.6180339887 % 1
     while left.any():
         widths = (factors != padding).sum(axis=1)

@@ -42,7 +42,7 @@ class Interval:
         return p.log(x - self.lower) - (0.0 if self.upper is None else p.log(self.upper - x))
 
     def guide(self, location: Value, scale: Value) -> tuple[Value, Value]:
-        """About where a bell of this location and scale, cut to the interval, has its coordinate."""
+        """The rough location and scale of the coordinate, for a bell cut to the interval."""
         middle, width = 0.0, 0.0
         for bound, sign in ((self.lower, 1.0), (self.upper, -1.0)):
             if bound is not None:

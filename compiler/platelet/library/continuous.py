@@ -161,14 +161,20 @@ def _location_and_precision(mu: Value, tau: Value, *_: Value) -> Pair:
 
 ROWS = (
     Distribution(
-        "dnorm", "normal; tau is the precision", {"mu": REAL, "tau": POSITIVE},
-        density=_normal, tails=_normal_tails, quantile=_normal_quantile,
+        "dnorm",
+        "normal; tau is the precision",
+        {"mu": REAL, "tau": POSITIVE},
+        density=_normal,
+        tails=_normal_tails,
+        quantile=_normal_quantile,
         draw=lambda noise, mu, tau: mu + standard_normal(noise) / sqrt(tau),
         typical=_location_and_precision,
         pymc="pm.Normal(mu=mu, sigma=tau**-0.5)",
     ),
     Distribution(
-        "dlnorm", "log-normal: log x is dnorm(mu, tau)", {"mu": REAL, "tau": POSITIVE},
+        "dlnorm",
+        "log-normal: log x is dnorm(mu, tau)",
+        {"mu": REAL, "tau": POSITIVE},
         density=lambda x, mu, tau: _normal(log(x), mu, tau) - log(x),
         support=(0, INF),
         constrains=lambda x, *_: [Condition(0.0, x, True, "the value is below the support")],
@@ -178,12 +184,18 @@ ROWS = (
         pymc="pm.LogNormal(mu=mu, sigma=tau**-0.5)",
     ),
     Distribution(
-        "dt", "Student's t with k degrees of freedom", {"mu": REAL, "tau": POSITIVE, "k": POSITIVE},
-        density=_t, tails=_t_tails, quantile=_t_quantile, typical=_location_and_precision,
+        "dt",
+        "Student's t with k degrees of freedom",
+        {"mu": REAL, "tau": POSITIVE, "k": POSITIVE},
+        density=_t,
+        tails=_t_tails,
+        quantile=_t_quantile,
+        typical=_location_and_precision,
         pymc="pm.StudentT(nu=k, mu=mu, sigma=tau**-0.5)",
     ),
     Distribution(
-        "dnt", "non-central t: dnorm(mu, tau) over sqrt(dchisqr(k) / k)",
+        "dnt",
+        "non-central t: dnorm(mu, tau) over sqrt(dchisqr(k) / k)",
         {"mu": REAL, "tau": POSITIVE, "k": POSITIVE},
         density=_noncentral_t,
         tails=lambda x, mu, tau, k: (
@@ -191,12 +203,16 @@ ROWS = (
             log(p.nctdtr(k, -mu * sqrt(tau), -x * sqrt(tau))),
         ),
         quantile=lambda below, _, mu, tau, k: p.nctdtrit(k, mu * sqrt(tau), exp(below)) / sqrt(tau),
-        draw=lambda noise, mu, tau, k: (mu + standard_normal(noise) / sqrt(tau))
-        * exp((log(k / 2) - log_standard_gamma(noise, k / 2)) / 2),
+        draw=lambda noise, mu, tau, k: (
+            (mu + standard_normal(noise) / sqrt(tau))
+            * exp((log(k / 2) - log_standard_gamma(noise, k / 2)) / 2)
+        ),
         typical=_location_and_precision,
     ),
     Distribution(
-        "dlogis", "logistic; tau is the inverse of the scale", {"mu": REAL, "tau": POSITIVE},
+        "dlogis",
+        "logistic; tau is the inverse of the scale",
+        {"mu": REAL, "tau": POSITIVE},
         density=lambda x, mu, tau: log(tau) + tau * (x - mu) - 2 * p.softplus(tau * (x - mu)),
         tails=lambda x, mu, tau: (-p.softplus(tau * (mu - x)), -p.softplus(tau * (x - mu))),
         quantile=lambda below, above, mu, tau: mu + (below - above) / tau,
@@ -204,16 +220,21 @@ ROWS = (
         pymc="pm.Logistic(mu=mu, s=1 / tau)",
     ),
     Distribution(
-        "ddexp", "Laplace; tau is the inverse of the scale", {"mu": REAL, "tau": POSITIVE},
+        "ddexp",
+        "Laplace; tau is the inverse of the scale",
+        {"mu": REAL, "tau": POSITIVE},
         density=lambda x, mu, tau: log(tau) - LOG_2 - tau * p.absolute(x - mu),
         tails=lambda x, mu, tau: _symmetric_tails(x - mu, -tau * p.absolute(x - mu) - LOG_2),
-        quantile=lambda below, above, mu, tau: mu
-        + where(p.less(below, above), below + LOG_2, -above - LOG_2) / tau,
+        quantile=lambda below, above, mu, tau: (
+            mu + where(p.less(below, above), below + LOG_2, -above - LOG_2) / tau
+        ),
         typical=lambda mu, tau: (mu, 1.4 / tau),
         pymc="pm.Laplace(mu=mu, b=1 / tau)",
     ),
     Distribution(
-        "dunif", "uniform", {"lower": REAL, "upper": REAL},
+        "dunif",
+        "uniform",
+        {"lower": REAL, "upper": REAL},
         density=lambda x, lower, upper: 0 * x - log(upper - lower),
         support=lambda lower, upper: (lower, upper),
         requires=lambda lower, upper: [Condition(lower, upper, True, "lower must be below upper")],
@@ -223,22 +244,34 @@ ROWS = (
         pymc="pm.Uniform(lower=lower, upper=upper)",
     ),
     Distribution(
-        "dflat", "flat over all numbers, and so improper", {},
-        density=lambda x: 0 * x, draw=_no_draw, typical=lambda: (0.0, 1e3),
-        proper=False, module="WinBUGS",
+        "dflat",
+        "flat over all numbers, and so improper",
+        {},
+        density=lambda x: 0 * x,
+        draw=_no_draw,
+        typical=lambda: (0.0, 1e3),
+        proper=False,
+        module="WinBUGS",
         pymc="pm.Flat()",
     ),
     Distribution(
-        "dbeta", "beta", {"a": POSITIVE, "b": POSITIVE},
+        "dbeta",
+        "beta",
+        {"a": POSITIVE, "b": POSITIVE},
         density=lambda x, a, b: times(a - 1, log(x)) + times(b - 1, p.log1m(x)) - log_beta(a, b),
         support=(0, 1),
         tails=lambda x, a, b: _beta_tails(x, 1 - x, a, b),
         quantile=lambda *arguments: _beta_quantile(*arguments)[0],
-        typical=lambda a, b: (log(a) - log(b), sqrt(_log_gamma_variance(a) + _log_gamma_variance(b))),
+        typical=lambda a, b: (
+            log(a) - log(b),
+            sqrt(_log_gamma_variance(a) + _log_gamma_variance(b)),
+        ),
         pymc="pm.Beta(alpha=a, beta=b)",
     ),
     Distribution(
-        "dexp", "exponential", {"rate": POSITIVE},
+        "dexp",
+        "exponential",
+        {"rate": POSITIVE},
         density=lambda x, rate: log(rate) - rate * x,
         support=(0, INF),
         tails=lambda x, rate: _from_log_survival(-rate * x),
@@ -247,26 +280,45 @@ ROWS = (
         pymc="pm.Exponential(lam=rate)",
     ),
     Distribution(
-        "dgamma", "gamma", {"shape": POSITIVE, "rate": POSITIVE},
-        density=_gamma, support=(0, INF), tails=_gamma_tails,
+        "dgamma",
+        "gamma",
+        {"shape": POSITIVE, "rate": POSITIVE},
+        density=_gamma,
+        support=(0, INF),
+        tails=_gamma_tails,
         quantile=lambda below, above, shape, rate: p.gamma_quantile(shape, below, above) / rate,
         typical=_gamma_typical,
         pymc="pm.Gamma(alpha=shape, beta=rate)",
     ),
     Distribution(
-        "dgen.gamma", "generalised gamma: (rate x)^b is dgamma(shape, 1)",
+        "dgen.gamma",
+        "generalised gamma: (rate x)^b is dgamma(shape, 1)",
         {"shape": POSITIVE, "rate": POSITIVE, "b": POSITIVE},
-        density=lambda x, shape, rate, b: log(b) + shape * b * log(rate) - log_gamma(shape)
-        + times(shape * b - 1, log(x)) - (rate * x) ** b,
+        density=lambda x, shape, rate, b: (
+            log(b)
+            + shape * b * log(rate)
+            - log_gamma(shape)
+            + times(shape * b - 1, log(x))
+            - (rate * x) ** b
+        ),
         support=(0, INF),
         tails=lambda x, shape, rate, b: _gamma_tails((rate * x) ** b, shape, 1.0),
-        quantile=lambda below, above, shape, rate, b: p.gamma_quantile(shape, below, above) ** (1 / b) / rate,
-        typical=lambda shape, rate, b: (log(shape) / b - log(rate), sqrt(_log_gamma_variance(shape)) / b),
+        quantile=lambda below, above, shape, rate, b: (
+            p.gamma_quantile(shape, below, above) ** (1 / b) / rate
+        ),
+        typical=lambda shape, rate, b: (
+            log(shape) / b - log(rate),
+            sqrt(_log_gamma_variance(shape)) / b,
+        ),
         aliases=("dggamma",),
     ),
     Distribution(
-        "dweib", "Weibull, with survival exp(-rate x^shape)", {"shape": POSITIVE, "rate": POSITIVE},
-        density=lambda x, shape, rate: log(shape) + log(rate) + times(shape - 1, log(x)) - rate * x**shape,
+        "dweib",
+        "Weibull, with survival exp(-rate x^shape)",
+        {"shape": POSITIVE, "rate": POSITIVE},
+        density=lambda x, shape, rate: (
+            log(shape) + log(rate) + times(shape - 1, log(x)) - rate * x**shape
+        ),
         support=(0, INF),
         tails=lambda x, shape, rate: _from_log_survival(-(rate * x**shape)),
         quantile=lambda _, above, shape, rate: (-above / rate) ** (1 / shape),
@@ -276,7 +328,9 @@ ROWS = (
         pymc="pm.Weibull(alpha=shape, beta=rate ** (-1 / shape))",
     ),
     Distribution(
-        "dpar", "Pareto, from c upwards", {"alpha": POSITIVE, "c": POSITIVE},
+        "dpar",
+        "Pareto, from c upwards",
+        {"alpha": POSITIVE, "c": POSITIVE},
         density=lambda x, alpha, c: log(alpha) + alpha * log(c) - (alpha + 1) * log(x),
         support=lambda alpha, c: (c, INF),
         tails=lambda x, alpha, c: _from_log_survival(alpha * (log(c) - log(x))),
@@ -285,7 +339,9 @@ ROWS = (
         pymc="pm.Pareto(alpha=alpha, m=c)",
     ),
     Distribution(
-        "dchisqr", "chi-square", {"k": POSITIVE},
+        "dchisqr",
+        "chi-square",
+        {"k": POSITIVE},
         density=lambda x, k: _gamma(x, k / 2, 0.5),
         support=(0, INF),
         tails=lambda x, k: _gamma_tails(x, k / 2, 0.5),
@@ -295,7 +351,9 @@ ROWS = (
         pymc="pm.ChiSquared(nu=k)",
     ),
     Distribution(
-        "dnchisqr", "non-central chi-square, with mean k + delta", {"k": POSITIVE, "delta": NONNEGATIVE},
+        "dnchisqr",
+        "non-central chi-square, with mean k + delta",
+        {"k": POSITIVE, "delta": NONNEGATIVE},
         density=_noncentral_chi_square,
         support=(0, INF),
         tails=lambda x, k, delta: _from_cdf(p.chndtr(x, k, delta)),
@@ -304,12 +362,18 @@ ROWS = (
         aliases=("dnchisq",),
     ),
     Distribution(
-        "df", "F", {"n": POSITIVE, "m": POSITIVE},
-        density=_f, support=(0, INF), tails=_f_tails, quantile=_f_quantile,
+        "df",
+        "F",
+        {"n": POSITIVE, "m": POSITIVE},
+        density=_f,
+        support=(0, INF),
+        tails=_f_tails,
+        quantile=_f_quantile,
         typical=lambda n, m: (0.0, sqrt(_log_gamma_variance(n / 2) + _log_gamma_variance(m / 2))),
     ),
     Distribution(
-        "dscaled.gamma", "a precision whose standard deviation is s times a half-t(k)",
+        "dscaled.gamma",
+        "a precision whose standard deviation is s times a half-t(k)",
         {"s": POSITIVE, "k": POSITIVE},
         # x s^2 is F(k, 1).
         density=lambda x, s, k: _f(x * s * s, k, 1.0) + 2 * log(s),
@@ -320,22 +384,34 @@ ROWS = (
         module="glm",
     ),
     Distribution(
-        "dnormmix", "a mixture of normals; the weights need not sum to 1",
+        "dnormmix",
+        "a mixture of normals; the weights need not sum to 1",
         {"mu": VECTOR, "tau": POSITIVE_VECTOR, "weights": POSITIVE_VECTOR},
-        density=lambda x, mu, tau, weights: p.log_sum_exp(_log_shares(weights) + _normal(column(x), mu, tau)),
+        density=lambda x, mu, tau, weights: p.log_sum_exp(
+            _log_shares(weights) + _normal(column(x), mu, tau)
+        ),
         tails=lambda x, mu, tau, weights: tuple(
             p.log_sum_exp(_log_shares(weights) + tail) for tail in _normal_tails(column(x), mu, tau)
         ),
         draw=_mixture_draw,
-        typical=lambda mu, tau, weights: (dot(mu, weights) / p.total(weights), p.smallest(tau) ** -0.5),
-        truncatable=False, module="mix",
-        pymc="pm.NormalMixture(w=weights / weights.sum(axis=-1, keepdims=True), mu=mu, sigma=tau**-0.5)",
+        typical=lambda mu, tau, weights: (
+            dot(mu, weights) / p.total(weights),
+            p.smallest(tau) ** -0.5,
+        ),
+        truncatable=False,
+        module="mix",
+        pymc=(
+            "pm.NormalMixture(w=weights / weights.sum(axis=-1, keepdims=True), mu=mu, "
+            "sigma=tau**-0.5)"
+        ),
     ),
     Distribution(
-        "dround", "t rounded to d decimals, halves to even", {"t": REAL, "d": REAL},
+        "dround",
+        "t rounded to d decimals, halves to even",
+        {"t": REAL, "d": REAL},
         density=lambda x, t, d: log(p.less(p.absolute(x - _rounded(t, d)), 10.0**-d / 2)),
         function=_rounded,
         confines=lambda x, t, d: (x - 10.0**-d / 2, x + 10.0**-d / 2),
         truncatable=False,
     ),
-)  # fmt: skip
+)

@@ -165,9 +165,19 @@ def _of_arrays(name: str, about: str, arity: int | None, compute: Callable[..., 
 
 
 _CIRCULAR = (
-    p.sin, p.cos, p.tan, p.sinh, p.cosh, p.tanh,
-    p.arcsin, p.arccos, p.arctan, p.arcsinh, p.arccosh, p.arctanh,
-)  # fmt: skip
+    p.sin,
+    p.cos,
+    p.tan,
+    p.sinh,
+    p.cosh,
+    p.tanh,
+    p.arcsin,
+    p.arccos,
+    p.arctan,
+    p.arcsinh,
+    p.arccosh,
+    p.arctanh,
+)
 
 FUNCTION_ROWS = (
     Function("abs", "absolute value", 1, p.absolute),
@@ -188,7 +198,9 @@ FUNCTION_ROWS = (
     Function("trunc", "whole part, towards zero", 1, p.trunc),
     Function("step", "1 if x >= 0, else 0", 1, lambda x: p.less_equal(0.0, x)),
     Function(
-        "equals", "1 if equal within 16 machine epsilons, else 0", 2,
+        "equals",
+        "1 if equal within 16 machine epsilons, else 0",
+        2,
         lambda a, b: p.less(p.absolute(a - b), 16 * math.ulp(1.0)),
     ),
     Function("ifelse", "the second argument if the first is not 0, else the third", 3, p.where),
@@ -203,20 +215,32 @@ FUNCTION_ROWS = (
     _of_arrays("rank", "ranks from 1, ties by position", 1, _rank),
     _of_arrays("order", "the subscripts that sort", 1, _order),
     _of_arrays("inprod", "sum of products", 2, _inprod),
-    _of_arrays("t", "transpose", 1, lambda v: v if v.ndim < 3 else linalg.transpose(with_rank(v, 2))),
-    _of_arrays("inverse", "of a symmetric positive definite matrix", 1, _symmetric_only(linalg.inverse)),
-    _of_arrays("logdet", "log determinant of such a matrix", 1, _symmetric_only(linalg.log_determinant)),
+    _of_arrays(
+        "t", "transpose", 1, lambda v: v if v.ndim < 3 else linalg.transpose(with_rank(v, 2))
+    ),
+    _of_arrays(
+        "inverse", "of a symmetric positive definite matrix", 1, _symmetric_only(linalg.inverse)
+    ),
+    _of_arrays(
+        "logdet", "log determinant of such a matrix", 1, _symmetric_only(linalg.log_determinant)
+    ),
     _of_arrays("interp.lin", "linear interpolation, constant beyond the ends", 3, _interpolate),
     # These two get an array of the right shape that holds nothing.
-    _of_arrays("length", "number of elements", 1, lambda v: np.array([math.prod(v.shape[1:])], float)),
+    _of_arrays(
+        "length", "number of elements", 1, lambda v: np.array([math.prod(v.shape[1:])], float)
+    ),
     _of_arrays("dim", "extents", 1, lambda v: np.array([v.shape[1:] or (1,)], float)),
     Function("rep", "repeat the whole, or each element", 2, _rep, elementwise=False, fixed=(1,)),
     Function(
-        "ranked", "the k-th smallest element", 2,
-        lambda v, k: select(with_rank(k, 0), linalg.sort(flat(v))), elementwise=False, module="WinBUGS",
+        "ranked",
+        "the k-th smallest element",
+        2,
+        lambda v, k: select(with_rank(k, 0), linalg.sort(flat(v))),
+        elementwise=False,
+        module="WinBUGS",
     ),
     Function("cut", "can be checked and drawn, but not run", 1, _cut, module="WinBUGS"),
-)  # fmt: skip
+)
 
 SHAPE_FUNCTIONS = ("length", "dim")
 # The inverse of each link.

@@ -72,7 +72,7 @@ def _coloured_noise(noise: Noise, matrix: Value, covariance: bool) -> Value:
 
 
 def _conditional(x: Value, mu: Value, matrix: Value, covariance: bool) -> tuple[Value, Value]:
-    """A precision's factor conditions each element on the later ones, a covariance's on the earlier."""
+    """A precision conditions each element on the later ones, a covariance on the earlier."""
     if (source := inverted_from(matrix)) is not None:
         matrix, covariance = source, not covariance
     factor = cholesky(matrix)
@@ -213,92 +213,163 @@ def _equals_sum(x: Value, amount: Value) -> Value:
 
 ROWS = (
     Distribution(
-        "dmnorm", "multivariate normal; omega is the precision", {"mu": VECTOR, "omega": DEFINITE},
+        "dmnorm",
+        "multivariate normal; omega is the precision",
+        {"mu": VECTOR, "omega": DEFINITE},
         density=lambda x, mu, omega: _normal(x, mu, omega, covariance=False),
         draw=lambda noise, mu, omega: mu + _coloured_noise(noise, omega, covariance=False),
         conditional=lambda x, mu, omega: _conditional(x, mu, omega, covariance=False),
-        shape=_vector_and_matrix, truncatable=False,
+        shape=_vector_and_matrix,
+        truncatable=False,
         pymc="pm.MvNormal(mu=mu, tau=omega)",
     ),
     Distribution(
-        "dmnorm.vcov", "multivariate normal; sigma is the covariance", {"mu": VECTOR, "sigma": DEFINITE},
+        "dmnorm.vcov",
+        "multivariate normal; sigma is the covariance",
+        {"mu": VECTOR, "sigma": DEFINITE},
         density=lambda x, mu, sigma: _normal(x, mu, sigma, covariance=True),
         draw=lambda noise, mu, sigma: mu + _coloured_noise(noise, sigma, covariance=True),
         conditional=lambda x, mu, sigma: _conditional(x, mu, sigma, covariance=True),
-        shape=_vector_and_matrix, truncatable=False,
+        shape=_vector_and_matrix,
+        truncatable=False,
         pymc="pm.MvNormal(mu=mu, cov=sigma)",
     ),
     Distribution(
-        "dmt", "multivariate t; omega is the inverse of the scale matrix",
+        "dmt",
+        "multivariate t; omega is the inverse of the scale matrix",
         {"mu": VECTOR, "omega": DEFINITE, "k": POSITIVE},
-        density=_t, draw=_t_draw, conditional=lambda x, mu, omega, k: _conditional(x, mu, omega, covariance=False),
-        shape=_vector_and_matrix, truncatable=False,
+        density=_t,
+        draw=_t_draw,
+        conditional=lambda x, mu, omega, k: _conditional(x, mu, omega, covariance=False),
+        shape=_vector_and_matrix,
+        truncatable=False,
         pymc="pm.MvStudentT(nu=k, mu=mu, tau=omega)",
     ),
     Distribution(
-        "dwish", "Wishart, with mean k times the inverse of r", {"r": DEFINITE, "k": POSITIVE},
-        density=lambda x, r, k: _wishart_kernel(x, k) + (k * log_determinant(r) - total(dot(r, x))) / 2,
-        requires=lambda r, k: [Condition(r.shape[-1] - 1.0, k, True, "k must exceed the dimension less 1")],
+        "dwish",
+        "Wishart, with mean k times the inverse of r",
+        {"r": DEFINITE, "k": POSITIVE},
+        density=lambda x, r, k: (
+            _wishart_kernel(x, k) + (k * log_determinant(r) - total(dot(r, x))) / 2
+        ),
+        requires=lambda r, k: [
+            Condition(r.shape[-1] - 1.0, k, True, "k must exceed the dimension less 1")
+        ],
         draw=_wishart_draw,
         typical=lambda r, k: (log(column(k)) - log(diagonal(r)), 1.0),
-        shape=lambda r, k: r if r[0] == r[1] else None, space="definite", truncatable=False,
+        shape=lambda r, k: r if r[0] == r[1] else None,
+        space="definite",
+        truncatable=False,
     ),
     Distribution(
-        "dscaled.wishart", "a precision matrix whose standard deviations are s times a half-t(k)",
+        "dscaled.wishart",
+        "a precision matrix whose standard deviations are s times a half-t(k)",
         {"s": POSITIVE_VECTOR, "k": POSITIVE},
-        density=_scaled_wishart, draw=_scaled_wishart_draw,
+        density=_scaled_wishart,
+        draw=_scaled_wishart_draw,
         typical=lambda s, k: (-2 * log(s), 1.0),
-        shape=lambda s, k: s * 2, space="definite", truncatable=False, module="glm",
+        shape=lambda s, k: s * 2,
+        space="definite",
+        truncatable=False,
+        module="glm",
     ),
     Distribution(
-        "ddirch", "Dirichlet; a zero in alpha fixes that element at zero", {"alpha": WEIGHTS},
-        density=_dirichlet, support=(0, 1), requires=has_weight,
+        "ddirch",
+        "Dirichlet; a zero in alpha fixes that element at zero",
+        {"alpha": WEIGHTS},
+        density=_dirichlet,
+        support=(0, 1),
+        requires=has_weight,
         constrains=lambda x, alpha: _sums_to(x, 1.0, "the elements must sum to 1"),
         draw=_dirichlet_draw,
-        shape=_like_first, space="simplex", truncatable=False, aliases=("ddirich",),
+        shape=_like_first,
+        space="simplex",
+        truncatable=False,
+        aliases=("ddirich",),
         pymc="pm.Dirichlet(a=alpha)",
     ),
     Distribution(
-        "dmulti", "multinomial; the weights come first and need not sum to 1",
+        "dmulti",
+        "multinomial; the weights come first and need not sum to 1",
         {"weights": WEIGHTS, "n": COUNT},
-        density=_multinomial, support=lambda weights, n: (0.0, column(n)), discrete=True,
-        requires=lambda weights, n: [Condition(0.0, total(weights) + p.equal(n, 0), True, "the weights must not all be zero")],
-        constrains=lambda x, weights, n: [Condition(p.absolute(total(x) - n), 0.0, False, "the counts must sum to n")],
+        density=_multinomial,
+        support=lambda weights, n: (0.0, column(n)),
+        discrete=True,
+        requires=lambda weights, n: [
+            Condition(0.0, total(weights) + p.equal(n, 0), True, "the weights must not all be zero")
+        ],
+        constrains=lambda x, weights, n: [
+            Condition(p.absolute(total(x) - n), 0.0, False, "the counts must sum to n")
+        ],
         draw=_multinomial_draw,
-        shape=_like_first, space="fixed-sum", truncatable=False, aliases=("dmultinom",),
+        shape=_like_first,
+        space="fixed-sum",
+        truncatable=False,
+        aliases=("dmultinom",),
         pymc="pm.Multinomial(n=n, p=weights / weights.sum(axis=-1, keepdims=True))",
     ),
     Distribution(
-        "dsample", "n items marked 1, chosen without replacement", {"weights": WEIGHTS, "n": COUNT},
-        density=_sample, support=(0, 1), discrete=True, requires=has_weight,
-        constrains=lambda x, weights, n: [Condition(p.absolute(total(x) - n), 0.0, False, "n elements must be 1")],
+        "dsample",
+        "n items marked 1, chosen without replacement",
+        {"weights": WEIGHTS, "n": COUNT},
+        density=_sample,
+        support=(0, 1),
+        discrete=True,
+        requires=has_weight,
+        constrains=lambda x, weights, n: [
+            Condition(p.absolute(total(x) - n), 0.0, False, "n elements must be 1")
+        ],
         draw=_sample_draw,
-        shape=_like_first, space="fixed-sum", truncatable=False,
+        shape=_like_first,
+        space="fixed-sum",
+        truncatable=False,
     ),
     Distribution(
-        "drw1", "a random walk that sums to zero", {"tau": POSITIVE, "at": VECTOR},
+        "drw1",
+        "a random walk that sums to zero",
+        {"tau": POSITIVE, "at": VECTOR},
         density=_walk,
         requires=lambda tau, at: [
-            Condition(p.absolute(at[..., 1:] - at[..., :-1] - 1), 1e-9, False, "at must go up in steps of 1", 1)
+            Condition(
+                p.absolute(at[..., 1:] - at[..., :-1] - 1),
+                1e-9,
+                False,
+                "at must go up in steps of 1",
+                1,
+            )
         ],
         constrains=lambda x, tau, at: _sums_to(x, 0.0, "the elements must sum to 0"),
         draw=_walk_draw,
         typical=lambda tau, at: (0.0, column(tau) ** -0.5 * np.ones(at.shape[-1])),
-        shape=lambda tau, at: at, space="zero-sum", truncatable=False,
+        shape=lambda tau, at: at,
+        space="zero-sum",
+        truncatable=False,
     ),
     Distribution(
-        "car.normal", "intrinsic autoregression over a map; sums to zero, and islands are zero",
+        "car.normal",
+        "intrinsic autoregression over a map; sums to zero, and islands are zero",
         {"adjacent": VECTOR, "weights": VECTOR, "counts": VECTOR, "tau": POSITIVE},
-        density=_conditional_autoregression, draw=_no_draw,
-        typical=lambda adjacent, weights, counts, tau: (0.0, times(column(tau) ** -0.5, p.less(0, counts))),
+        density=_conditional_autoregression,
+        draw=_no_draw,
+        typical=lambda adjacent, weights, counts, tau: (
+            0.0,
+            times(column(tau) ** -0.5, p.less(0, counts)),
+        ),
         shape=lambda adjacent, weights, counts, tau: counts if adjacent == weights else None,
-        space="zero-sum", proper=False, truncatable=False, module="WinBUGS",
+        space="zero-sum",
+        proper=False,
+        truncatable=False,
+        module="WinBUGS",
     ),
     # Binding maps dsum over arrays, and hands the elements of sum's arrays over one by one.
     Distribution(
-        "dsum", "exactly the sum of its arguments; observed, it constrains them", {"part": REAL},
+        "dsum",
+        "exactly the sum of its arguments; observed, it constrains them",
+        {"part": REAL},
         density=lambda x, *parts: _equals_sum(x, total(stack(parts))),
         function=lambda *parts: total(stack(parts)),
-        variadic=True, truncatable=False, aliases=("sum",),
+        variadic=True,
+        truncatable=False,
+        aliases=("sum",),
     ),
-)  # fmt: skip
+)

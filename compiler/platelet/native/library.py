@@ -18,6 +18,7 @@ from platelet.native.translate import Function, field_kinds, signature, symbol, 
 F = TypeVar("F", bound=Callable[..., Any])
 _RESULTS = {"float": ctypes.c_double, "int": ctypes.c_int64, "None": None}
 _LOADING = threading.RLock()
+_ENGINES: list[Any] = []  # each owns code that must outlive all its callers
 _PACKAGE = Path(__file__).parents[1]
 _COMPILED_FOLDERS = ("native", "circuit", "sampling")
 
@@ -73,10 +74,11 @@ class Library:
             (names, _source_digest(), llvmlite.__version__, machine.triple, processor, features)
         )
         code = cached(key, compile_all)
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        self._engine.finalize_object()
-        return {f: self._engine.get_function_address(symbol(f)) for f in self._functions}
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        _ENGINES.append(engine)
+        return {f: engine.get_function_address(symbol(f)) for f in self._functions}
 
 
 def _source_digest() -> str:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class Variable:
         """The element's name as JAGS spells it."""
         if self.size == 1:
             return self.name
-        return element_name(self.name, [k + 1 for k in np.unravel_index(cell, self.shape)])
+        return element_name(self.name, [int(k) + 1 for k in np.unravel_index(cell, self.shape)])
 
     def elements(self, cells: np.ndarray, most: int = 4) -> str:
         """Names for a message, with ranges collapsed."""
@@ -82,7 +83,7 @@ def collapsed(name: str, places: np.ndarray, most: int = 4) -> str:
         return box(places)
     follows = (np.diff(places, axis=0) == np.eye(places.shape[1])[-1]).all(axis=1)
     ends = [0, *np.flatnonzero(~follows)[:most] + 1, len(places)][: most + 1]
-    text = ", ".join(box(places[a:b]) for a, b in zip(ends, ends[1:], strict=False))
+    text = ", ".join(box(places[a:b]) for a, b in pairwise(ends))
     return text + (f" and {len(places) - ends[-1]:,} more" if ends[-1] < len(places) else "")
 
 
@@ -123,7 +124,7 @@ class Block:
 
 def take(value: Value, rows: np.ndarray) -> Value:
     """Some passes of a value, which may be the same in all of them."""
-    return value if np.ndim(getattr(value, "ids", value)) == 0 or len(value) == 1 else value[rows]
+    return value if len(value) == 1 else value[rows]
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,7 +67,10 @@ def shape_from_left(blocks: list[Block], lefts: dict[Block, Left]) -> tuple[int,
     for block in blocks:
         for _, subscripts in lefts[block]:
             if len(subscripts) != len(shape):
-                message = f"{block.name} has {len(subscripts)} subscripts here and {len(shape)} on line {target.span.line}"
+                message = (
+                    f"{block.name} has {len(subscripts)} subscripts here and {len(shape)} on line "
+                    f"{target.span.line}"
+                )
                 raise ModelError(error("subscript-count", message, block.relation.target.span))
             for axis, index in enumerate(subscripts):
                 shape[axis] = (

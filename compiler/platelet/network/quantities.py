@@ -70,10 +70,9 @@ class Request:
 
 def request(network: Network, monitors: Iterable[str], events: Iterable[str] = ()) -> Request:
     """A monitor is a name or a subset such as `p[2, 1:3]`; one string may list several."""
-    texts = [part for text in monitors for part in re.findall(r"(?:[^,\[]|\[[^\]]*\]?)+", text)]
     chosen: dict[str, list[np.ndarray]] = {}
     with np.errstate(all="ignore"):
-        for text in [text.strip() for text in texts if text.strip()] or default_monitors(network):
+        for text in split_monitors(monitors) or default_monitors(network):
             name, cells = _monitored_cells(network, text)
             chosen.setdefault(name, []).append(cells)
         return Request(
@@ -83,6 +82,12 @@ def request(network: Network, monitors: Iterable[str], events: Iterable[str] = (
             ],
             [_event(network, text) for text in dict.fromkeys(events)],
         )
+
+
+def split_monitors(texts: Iterable[str]) -> list[str]:
+    """At the commas that stand outside square brackets."""
+    parts = (part for text in texts for part in re.findall(r"(?:[^,\[]|\[[^\]]*\]?)+", text))
+    return [part.strip() for part in parts if part.strip()]
 
 
 def default_monitors(network: Network) -> list[str]:

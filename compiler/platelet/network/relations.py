@@ -102,11 +102,19 @@ class Relations:
             if (rows := np.flatnonzero(given[:, 0] == observed)).size:
                 chosen = bounds and (take(bounds[0], rows), take(bounds[1], rows))
                 term = Term(
-                    block, variable, passes[rows], cells[rows], row, observed,
-                    variable.values[cells[rows]] if observed else Nodes(self.tracer.circuit, variable.nodes[cells[rows]]),
+                    block,
+                    variable,
+                    passes[rows],
+                    cells[rows],
+                    row,
+                    observed,
+                    variable.values[cells[rows]]
+                    if observed
+                    else Nodes(self.tracer.circuit, variable.nodes[cells[rows]]),
                     tuple(take(value, rows) for value in parameters),
-                    chosen if truncated else None, None if truncated else chosen,
-                )  # fmt: skip
+                    chosen if truncated else None,
+                    None if truncated else chosen,
+                )
                 self._record(term)
 
     def _bounds(

@@ -229,7 +229,7 @@ def cells_at(
     shape, axes = extents(reference, variable), []
     for axis, (index, extent) in enumerate(zip(subscripts, shape, strict=True)):
         index = np.arange(1.0, extent + 1)[None] if isinstance(index, Nodes) else index
-        axes.append(np.expand_dims(index, [k + 1 for k in range(len(shape)) if k != axis]))
+        axes.append(np.expand_dims(index, tuple(k + 1 for k in range(len(shape)) if k != axis)))
     require_room(np.broadcast(0, *axes).size)
     cells = np.zeros(1, np.int32)
     for index, extent in zip(axes, shape, strict=True):
@@ -249,7 +249,7 @@ def cells_at(
 
 def _pick(value: Value, index: Value, axis: int) -> Value:
     options = rearrange(lambda a: np.expand_dims(np.moveaxis(a, axis, -1), axis), value)
-    others = [k for k in range(1, value.ndim) if k != axis]
+    others = tuple(k for k in range(1, value.ndim) if k != axis)
     return select(rearrange(lambda a: np.expand_dims(a, others), index), options)
 
 

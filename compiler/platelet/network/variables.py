@@ -69,7 +69,8 @@ def layout_reads(
 def _reads(
     expressions: tuple[t.Expression, ...], loops: tuple[t.Loop, ...]
 ) -> Iterator[tuple[t.Reference, bool]]:
-    counters, measured = {loop.counter for loop in loops}, set()
+    counters = {loop.counter for loop in loops}
+    measured: set[int] = set()
     for part in t.walk(*expressions):
         if isinstance(part, t.Call) and part.function in SHAPE_FUNCTIONS:
             measured.update(map(id, part.arguments))

@@ -37,7 +37,7 @@ class Draws:
         return found
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """(chain, draw, *shape) arrays by the variable's name, with NaN in what was not monitored."""
+        """(chain, draw, *shape) arrays by the variable's name, with NaN where not monitored."""
         found = {}
         for quantity, own in self.by_quantity():
             whole = np.full((*own.shape[:2], int(np.prod(quantity.shape))), np.nan)

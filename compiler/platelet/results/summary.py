@@ -72,7 +72,10 @@ def summarise(draws: Draws, convergence: Convergence) -> tuple[dict[str, Row], l
         if faulty:
             said = "; ".join(f"{label} {_gaps(rows[label])}" for label in faulty[:_MOST_NAMED])
             more = f"; and {len(faulty) - _MOST_NAMED} more elements" * (len(faulty) > _MOST_NAMED)
-            hint = "the mean and sd are those of the finite draws; look for a division by zero, a log of a negative number or an invalid parameter"
+            hint = (
+                "the mean and sd are those of the finite draws; look for a division by zero, a "
+                "log of a negative number or an invalid parameter"
+            )
             warnings.append(warning("not-finite", said + more, hint=hint))
     return rows, warnings
 
@@ -102,10 +105,15 @@ def _varying_rows(values: np.ndarray, convergence: Convergence) -> Iterator[Row]
                 )
             quantiles = _quantiles(defined)
         yield Row(
-            float(mean), float(sd), quantiles,
-            float(convergence.ess_bulk[column]), float(convergence.ess_tail[column]), float(convergence.r_hat[column]),
-            nan_share=1 - defined.size / ordered.size, infinite_share=(defined.size - usable.size) / ordered.size,
-        )  # fmt: skip
+            float(mean),
+            float(sd),
+            quantiles,
+            float(convergence.ess_bulk[column]),
+            float(convergence.ess_tail[column]),
+            float(convergence.r_hat[column]),
+            nan_share=1 - defined.size / ordered.size,
+            infinite_share=(defined.size - usable.size) / ordered.size,
+        )
 
 
 def _quantiles(ordered: np.ndarray) -> tuple[float, ...]:

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from platelet.density.build import Density
 from platelet.diagnostics import Diagnostic, error, note, warning
+from platelet.network.quantities import Request
 from platelet.results.convergence import WORST_R_HAT, Convergence, assess
 from platelet.sampling import iterate
+from platelet.sampling.rounds import Kept
 from platelet.sampling.team import Team
 from platelet.sampling.warmup import WarmUp
 
@@ -23,7 +24,8 @@ def _listed(names: list[str], most: int = 6) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
-def of_method(density: Density, warm_up: WarmUp, inits_set_aside: bool) -> Iterator[Diagnostic]:
+def of_method(warm_up: WarmUp) -> Iterator[Diagnostic]:
+    density = warm_up.density
     names = np.array(
         [c.term.variable.name for c in density.coordinates for _ in range(c.leaves.size)], str
     )
@@ -45,33 +47,34 @@ def of_method(density: Density, warm_up: WarmUp, inits_set_aside: bool) -> Itera
     if changes:
         yield note("reparameterised", f"{'; '.join(changes)}; the posterior is unchanged")
     if warm_up.rescued:
-        message = f"{warm_up.rescued} of the chains stayed at a far lower density in the warm-up, and joined the best one"
+        message = (
+            f"{warm_up.rescued} of the chains stayed at a far lower density in the warm-up, and "
+            "joined the best one"
+        )
         yield note(
             "chain-restarted",
             message,
             hint="the posterior may have a minor mode; see whether other --inits agree",
         )
-    if inits_set_aside:
-        yield warning(
-            "inits-ignored", "the initial values have no density, so platelet found its own"
-        )
 
 
-def of_convergence(
-    convergence: Convergence, labels: list[str], statistics: np.ndarray, thin: int, team: Team
-) -> Iterator[Diagnostic]:
-    settings, iterations = team.settings, thin * statistics[..., 0].size
-    if diverged := int(statistics[..., iterate.DIVERGED].sum()):
+def of_convergence(kept: Kept, request: Request, team: Team) -> Iterator[Diagnostic]:
+    settings, iterations, convergence = team.settings, kept.iterations, kept.convergence
+    if diverged := kept.divergences:
         serious = diverged > _UNTRUSTWORTHY_DIVERGENCES * iterations
         say = warning if diverged > 0.001 * iterations else note
-        message = f"{diverged:,} of {iterations:,} transitions diverged, so a narrow part of the posterior may be under-sampled"
+        message = (
+            f"{diverged:,} of {iterations:,} transitions diverged, so a narrow part of the "
+            "posterior may be under-sampled"
+        )
         hint = "a less vague prior usually helps, such as a half-normal on a standard deviation"
         yield say(NOT_CONVERGED if serious else "divergences", message, hint=hint)
     target = min(settings.target_ess, _LEAST_USABLE_ESS) if settings.draws else settings.target_ess
-    cut_short = team.interrupted.is_set() or statistics.shape[1] < (settings.draws or 0)
+    cut_short = team.interrupted.is_set() or kept.length < (settings.draws or 0)
     if convergence.shortfall(target) > 1 or cut_short:
+        labels = [q.labels[k] for q in request.quantities for k in np.flatnonzero(q.varies)]
         yield _shortfall(convergence, labels, target, team)
-    elif assess(statistics[..., iterate.LOG_DENSITY, None]).r_hat[0] > 1.1:
+    elif assess(kept.statistics[..., iterate.LOG_DENSITY, None]).r_hat[0] > 1.1:
         message = "the monitored nodes agree between chains, but the log density does not"
         yield warning(
             "chains-differ", message, hint="monitor more nodes, to see which of them mix badly"
@@ -96,27 +99,36 @@ def _shortfall(
     if (convergence.r_hat > WORST_R_HAT).any():
         worst = int(np.nanargmax(convergence.r_hat))
         facts.append(
-            f"{labels[worst]} has R-hat {convergence.r_hat[worst]:.3f} (at most {WORST_R_HAT} is wanted)"
+            f"{labels[worst]} has R-hat {convergence.r_hat[worst]:.3f} (at most {WORST_R_HAT} is "
+            "wanted)"
         )
         if convergence.r_hat[worst] > 1.3 and not team.interrupted.is_set():
-            hint += "; if the chains stay apart, look for several modes, such as labels that can be swapped"
+            hint += (
+                "; if the chains stay apart, look for several modes, such as labels that can be "
+                "swapped"
+            )
     if np.isfinite(convergence.ess_bulk).any():
         least = int(np.nanargmin(convergence.ess_bulk))
         facts.append(
-            f"the least ESS is {convergence.ess_bulk[least]:.0f}, for {labels[least]} ({target:g} is wanted)"
+            f"the least ESS is {convergence.ess_bulk[least]:.0f}, for {labels[least]} ({target:g} "
+            "is wanted)"
         )
     return warning(NOT_CONVERGED, "; ".join([f"not converged {cause}", *facts]), hint=hint)
 
 
 def cut_too_low(names: list[str]) -> Diagnostic:
-    message = f"the run stopped before the sum over {_listed(names)} reached far enough to hold its posterior"
+    message = (
+        f"the run stopped before the sum over {_listed(names)} reached far enough to hold its "
+        "posterior"
+    )
     return error(
         "unbounded-count", message, hint="raise --max-time, or bound the count with T(, upper)"
     )
 
 
-def named_statistics(statistics: np.ndarray) -> dict[str, np.ndarray]:
+def named_statistics(kept: Kept) -> dict[str, np.ndarray]:
     """Under the names that ArviZ uses."""
+    statistics = kept.statistics
     return {
         "lp": statistics[..., iterate.LOG_DENSITY],
         "n_steps": statistics[..., iterate.STEPS],

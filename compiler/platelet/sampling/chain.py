@@ -21,6 +21,16 @@ class Stretch:
     gradients: np.ndarray
     statistics: np.ndarray
 
+    @classmethod
+    def side_by_side(cls, pieces: list[list[Stretch]], length: int) -> Stretch:
+        """From the consecutive pieces of each chain."""
+
+        def gathered(name: str) -> np.ndarray:
+            chains = [np.concatenate([getattr(piece, name) for piece in own]) for own in pieces]
+            return np.stack([chain[:length] for chain in chains])
+
+        return cls(gathered("states"), gathered("gradients"), gathered("statistics"))
+
     @property
     def log_density(self) -> np.ndarray:
         return self.statistics[..., iterate.LOG_DENSITY]

@@ -135,7 +135,7 @@ def _violation(m: Machine, s: Sites, site: int) -> float:
 
 
 def repair(m: Machine, s: Sites, generator: int, temperature: float) -> None:
-    """One round of random moves, at the sites next to an impossible value, towards a valid state."""
+    """One round of random moves towards a valid state, at the sites next to a violation."""
     for site in range(s.count):
         before = _violation(m, s, site)
         for _ in range(8):

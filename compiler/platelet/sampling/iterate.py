@@ -78,7 +78,7 @@ def iterate(
     gradients: Floats,
     statistics: Floats,
 ) -> None:
-    """The chain's state is the machine's first `width` inputs. Gradients are kept while adapting."""
+    """The state is the machine's first `width` inputs. Gradients are kept while adapting."""
     m, d = h.machine, h.dimension
     for i in range(d):
         h.trees[i] = m.values[h.places[i]]

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from platelet.circuit.values import Nodes
 from platelet.density.build import Density
 from platelet.density.draft import concatenated
-from platelet.network.bound import Network
-from platelet.network.densities import log_density
 from platelet.network.quantities import Quantity
 
-_ROWS_OF_NOISE = 2_000_000
+_MOST_INPUTS = 2_000_000  # in one call of the tape
 _NEAR_THE_CUT = {True: 0.8, False: 0.92}  # of the range summed over: while warming up, and after
 
 
@@ -23,33 +20,41 @@ class CutReached(Exception):
 
 
 class Outputs:
-    """Evaluates the varying elements of the quantities, and watches the counts that were cut."""
+    """Evaluates the varying elements of the quantities, and watches the counts that were cut.
+
+    The `extras` have random numbers of their own, so that asking for them changes nothing else.
+    """
 
     def __init__(
-        self, density: Density, quantities: list[Quantity], seeds: list[np.random.SeedSequence]
+        self,
+        density: Density,
+        quantities: list[Quantity],
+        extras: list[Quantity],
+        seeds: list[np.random.SeedSequence],
     ) -> None:
         self.counts = counts = density.counts
         self.cut = counts.summed & np.isfinite(counts.cut_at)
-        nodes = concatenated(quantity.nodes[quantity.varies] for quantity in quantities)
-        self.width = nodes.size
-        self.tape = density.values(concatenated([nodes, counts.leaves[self.cut]]))
-        self.generators = [np.random.default_rng(seed) for seed in seeds]
+        nodes, more = (concatenated(q.nodes[q.varies] for q in own) for own in (quantities, extras))
+        watched = counts.leaves[self.cut]
+        self.monitored, self.width = nodes.size, nodes.size + more.size
+        needed = density.circuit.reach(concatenated([nodes, watched]))
+        self.work = int(density.circuit.arity(np.flatnonzero(needed)).sum()) // 2
+        noise = density.noise_for(concatenated([nodes, more, watched]))
+        self.noise = noise[needed[noise]], noise[~needed[noise]]
+        self.tape = density.values(concatenated([nodes, more, watched]), concatenated(self.noise))
+        self.generators = [np.random.default_rng(seed).spawn(2) for seed in seeds]
 
     def __call__(
         self, chain: int, states: np.ndarray, settings: np.ndarray, warming: bool = False
     ) -> np.ndarray:
-        noise = self.tape.input_count - states.shape[1] - settings.size
         pieces = []
-        for rows in np.array_split(
-            states, 1 + len(states) * self.tape.input_count // _ROWS_OF_NOISE
-        ):
-            # Keeping clear of 0 and 1 keeps every quantile finite.
-            uniform = self.generators[chain].random((len(rows), noise)).clip(2**-54)
-            values = self.tape(
-                np.column_stack(
-                    [rows, np.broadcast_to(settings, (len(rows), settings.size)), uniform]
-                )
-            )
+        for rows in np.array_split(states, 1 + len(states) * self.tape.input_count // _MOST_INPUTS):
+            # Keeping clear of 0 keeps every quantile finite.
+            uniform = [
+                generator.random((len(rows), leaves.size)).clip(2**-54)
+                for generator, leaves in zip(self.generators[chain], self.noise, strict=True)
+            ]
+            values = self.tape(np.column_stack([rows, np.tile(settings, (len(rows), 1)), *uniform]))
             self._watch(values[:, self.width :], warming)
             pieces.append(values[:, : self.width])
         return np.concatenate(pieces)
@@ -68,27 +73,7 @@ class Outputs:
             )
 
 
-def pointwise_log_likelihood(network: Network, density: Density) -> list[Quantity]:
-    """Of each observation, given the unknowns. A censored value counts by its probability."""
-    with np.errstate(all="ignore"):
-        terms = [
-            term.on(density.circuit)
-            for term in network.terms
-            if term.observed and not term.row.function
-        ]
-        parts = [(term, Quantity.of("", log_density(term))) for term in terms]
-    parts += [(f.term, Quantity.of("", Nodes(density.circuit, f.ids))) for f in density.censored]
-    quantities = []
-    for variable in dict.fromkeys(term.variable for term, _ in parts):
-        own = [(term, part) for term, part in parts if term.variable is variable]
-        # A multivariate observation goes by its first element.
-        cells = np.concatenate([term.cells.reshape(len(term), -1)[:, 0] for term, _ in own])
-        nodes, fixed = (
-            np.concatenate([getattr(part, field) for _, part in own])
-            for field in ("nodes", "fixed")
-        )
-        order = np.argsort(cells)
-        quantities.append(
-            Quantity(variable.name, variable.shape, cells[order], nodes[order], fixed[order])
-        )
-    return quantities
+def pointwise_log_likelihood(network, density):  # TEMPORARY
+    from platelet.density import pointwise
+
+    return pointwise.pointwise_log_likelihood(network, density.circuit, density.censored)

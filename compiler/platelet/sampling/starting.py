@@ -13,7 +13,7 @@ from platelet.circuit.values import ids_of
 from platelet.density.build import Density
 from platelet.density.draft import Factor, concatenated
 from platelet.density.starts import Inits, start_tape
-from platelet.diagnostics import Diagnostic, ModelError, error
+from platelet.diagnostics import Diagnostic, ModelError, error, warning
 from platelet.network.bound import take
 from platelet.sampling import gibbs
 from platelet.sampling.chain import Chain
@@ -30,8 +30,7 @@ _REPAIR_ROUNDS = 400
 
 def start_chains(
     density: Density, tape: Tape, chains: Sequence[Chain], inits: Sequence[Inits]
-) -> bool:
-    """Returns whether the inits had to be set aside."""
+) -> list[Diagnostic]:
     with np.errstate(all="ignore"):
         tapes = [
             start_tape(
@@ -50,7 +49,8 @@ def start_chains(
         if number == 0:
             raise ModelError(_obstacle(density, chain))
         chain.state[:] = chains[0].state
-    return set_aside
+    message = "the initial values have no density, so platelet found its own"
+    return [warning("inits-ignored", message)] if set_aside else []
 
 
 def _start(density: Density, tape: Tape, chain: Chain, starts: Tape) -> bool:
@@ -119,7 +119,10 @@ def _obstacle(density: Density, chain: Chain) -> Diagnostic:
 def _obstacle_text(factor: Factor, row: int, shown: list[np.ndarray]) -> str:
     name, term = factor.term.describe(row), factor.term
     if factor.summed:
-        return f"no starting point found: the data rule out every value of {name} and the unknowns linked to it"
+        return (
+            f"no starting point found: the data rule out every value of {name} and the unknowns "
+            "linked to it"
+        )
     value, *parameters = (
         f"{v[0]:.6g}"
         if v.size == 1
@@ -127,6 +130,7 @@ def _obstacle_text(factor: Factor, row: int, shown: list[np.ndarray]) -> str:
         for v in shown
     )
     return (
-        f"no starting point found: at the last one tried, {name} = {value} has no finite density under "
+        f"no starting point found: at the last one tried, {name} = {value} has no finite density "
+        "under "
         f"{term.row.name}({', '.join(parameters)})"
     )

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import signal
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -31,7 +33,29 @@ class Team:
         self.settings = settings
         self.deadline = time.monotonic() + settings.max_time
         self.interrupted = threading.Event()
-        self.report: Callable[[float], None] = lambda share: None
+        self._stage = "", 0.0, 0.0
+
+    def announce(self, stage: str, done: float = 0.0, part: float = 0.0) -> None:
+        """The work that comes next is the `part` of this stage that follows what is `done`."""
+        self._stage = stage, done, part
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """The first Ctrl-C ends the run with the draws made so far. A second one is not caught."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def interrupt(*_: object) -> None:
+            if self.interrupted.is_set():
+                raise KeyboardInterrupt
+            self.interrupted.set()
+
+        before = signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.SIG_DFL if before is None else before)
 
     @property
     def stopped(self) -> bool:
@@ -43,11 +67,9 @@ class Team:
         with ThreadPoolExecutor(min(count, self.settings.threads or _cores())) as pool:
             tasks = [pool.submit(work, k) for k in range(count)]
             while not all(task.done() for task in tasks):
-                try:
-                    wait(tasks, timeout=_PIECE_SECONDS)
-                    self.report(share())
-                except KeyboardInterrupt:
-                    self.interrupted.set()
+                wait(tasks, timeout=_PIECE_SECONDS)
+                stage, done, part = self._stage
+                self.settings.progress(stage, min(1.0, done + part * share()))
         return [task.result() for task in tasks]
 
     def advance(
@@ -60,7 +82,8 @@ class Team:
         """
         pieces: list[list[Stretch]] = [[] for _ in chains]
         done, size = np.zeros(len(chains), int), np.full(len(chains), max(least, 2))
-        busy, lock = set(), threading.Lock()
+        busy: set[int] = set()
+        lock = threading.Lock()
         largest = max(1, _PIECE_VALUES // max(1, chains[0].state.size))
 
         def work(_: int) -> None:
@@ -86,8 +109,4 @@ class Team:
                     busy.remove(k)
 
         self.each(work, len(chains), lambda: done.mean() / count)
-        shortest = done.min()
-        return Stretch(*(
-            np.stack([np.concatenate([getattr(piece, field) for piece in own])[:shortest] for own in pieces])
-            for field in ("states", "gradients", "statistics")
-        ))  # fmt: skip
+        return Stretch.side_by_side(pieces, done.min())

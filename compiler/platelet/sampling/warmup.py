@@ -6,7 +6,6 @@ which needs a quarter of the draws that tuning each alone would.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +17,7 @@ from platelet.sampling.chain import Chain, Stretch
 from platelet.sampling.iterate import Pace
 from platelet.sampling.jumps import true_jumps
 from platelet.sampling.metric import diagonal_metric, low_rank_metric
+from platelet.sampling.outputs import Outputs
 from platelet.sampling.recentring import Recentring
 from platelet.sampling.sites import build_sites, sweep_cost
 from platelet.sampling.team import Team
@@ -38,16 +38,10 @@ class WarmUp:
         tape: Tape,
         chains: list[Chain],
         team: Team,
-        watch: Callable[[np.ndarray], None],
+        outputs: Outputs,
     ) -> None:
-        """`watch` sees the states of each pooled window."""
-        self.density, self.tape, self.chains, self.team, self.watch = (
-            density,
-            tape,
-            chains,
-            team,
-            watch,
-        )
+        self.density, self.tape, self.outputs = density, tape, outputs
+        self.chains, self.team = chains, team
         self.pace = Pace(np.zeros(0), target=0.8, max_depth=6, sweeps=1, thin=1)
         self.recentring = Recentring(density) if density.adjustable.size else None
         self.iterations = self.rescued = 0
@@ -82,6 +76,8 @@ class WarmUp:
         self.work = trajectory + self.pace.sweeps * sweep
 
     def run(self) -> None:
+        if not self.chains[0].state.size:
+            return
         stretch = self._find_bulk()
         if self.jumping.any():
             jumping = true_jumps(self.density, self.chains[0], stretch.states)
@@ -120,13 +116,21 @@ class WarmUp:
     def tune(self, windows: tuple[int, ...]) -> None:
         for pooled in windows:
             stretch = self._rescue_stragglers(self._advance(max(15, pooled // len(self.chains))))
-            self.watch(stretch.states)
+            self._check_cuts(stretch.states)
             self._learn(stretch)
             self.pace.max_depth = 10
         self._advance(_SETTLING if self.pace.target < 0.9 else 4 * _SETTLING)
         step = float(np.exp(np.median([np.log(chain.average_step) for chain in self.chains])))
         for chain in self.chains:
             chain.restart_adaptation(step)
+
+    def _check_cuts(self, states: np.ndarray) -> None:
+        """Learn early, and not after sampling, that a count needs a longer sum."""
+        if self.outputs.cut.any():
+            settings = self.chains[0].settings
+            self.team.each(
+                lambda k: self.outputs(k, states[k], settings, warming=True), len(states)
+            )
 
     def _rescue_stragglers(self, stretch: Stretch) -> Stretch:
         """Move a chain that is caught where the posterior has no mass to where the best one is.
