@@ -49,6 +49,11 @@ def test_every_output_holds_the_draws_that_were_summarised(cli, folder):
     assert f"{mean:#.4g}" in (folder / "f.html").read_text("utf-8")
 
 
+def test_saving_does_not_change_the_numbers(cli):
+    plain, saving = (cli(*RUN, "--draws", 100, *flags).out for flags in ((), ("--out", "f.nc")))
+    assert plain == saving
+
+
 def test_prior_leaves_the_observations_out(cli):
     done = cli(*RUN, "--prior", "--monitor", "mu", "--json")
     row = done.json["summary"]["mu"]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -127,7 +126,7 @@ def _concerning(name: str) -> Iterator[None]:
 def _compared(
     names: Sequence[str], analyses: Mapping[str, Analysis], settings: Settings
 ) -> Comparison:
-    from platelet.network.quantities import DEVIANCE, default_monitors
+    from platelet.network.quantities import DEVIANCE, default_monitors, split_monitors
     from platelet.results.comparison import Comparison
     from platelet.results.observations import observations
 
@@ -138,14 +137,16 @@ def _compared(
             with _concerning(name):
                 network = analyses[name].checked(settings.seed)[0]
             offered[name] = {*network.variables, DEVIANCE}
-            usual[name] = _split(analyses[name].document.monitor) or default_monitors(network)
+            usual[name] = split_monitors(analyses[name].document.monitor) or default_monitors(
+                network
+            )
         else:
             from platelet.results.saved import read_fit
 
             fits[name], seen[name] = read_fit(name)
             usual[name] = list(dict.fromkeys(map(_variable, fits[name].rows)))
             offered[name] = set(usual[name])
-    monitors = _monitors(_split(settings.monitor), offered, usual)
+    monitors = _monitors(split_monitors(settings.monitor), offered, usual)
     for name, fit in fits.items():
         _narrow(fit, monitors[name])
     for name, analysis in analyses.items():
@@ -163,11 +164,6 @@ def _compared(
     if skipped := [name for name in names if name not in fits]:
         comparison.diagnostics.append(warning("interrupted", f"not fitted: {', '.join(skipped)}"))
     return comparison
-
-
-def _split(monitors: Sequence[str]) -> list[str]:
-    parts = [part for text in monitors for part in re.findall(r"(?:[^,\[]|\[[^\]]*\]?)+", text)]
-    return [part.strip() for part in parts if part.strip()]
 
 
 def _variable(monitor: str) -> str:

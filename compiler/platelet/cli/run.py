@@ -104,7 +104,8 @@ def run(
         settings = Settings(
             monitor=monitor or (), prob=prob or (), prior=prior, method=method, engine=engine,
             draws=draws, target_ess=target_ess, max_time=max_time,
-            log_likelihood=outputs.need_log_likelihood, seed=Settings().seed if seed is None else seed,
+            log_likelihood=outputs.need_log_likelihood,
+            seed=Settings().seed if seed is None else seed,
         )  # fmt: skip
     except ValueError as problem:
         refuse([error("wrong-call", str(problem))], as_json)
