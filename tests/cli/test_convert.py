@@ -140,6 +140,13 @@ def test_an_output_that_cannot_be_written_is_a_wrong_call(cli, output):
     assert Path("m.yaml").read_text() == RATE
 
 
+def test_a_data_file_that_the_spec_names_is_not_overwritten(cli):
+    Path("d.R").write_text("x <- 3\n")
+    Path("m.yaml").write_text("model: {y: = x}\ndata: d.R")
+    assert cli("convert", "m.yaml", "--to", "jags", "-o", "d.R").status == 2
+    assert Path("d.R").read_text() == "x <- 3\n"
+
+
 def test_a_faulty_model_leaves_the_output_as_it_was(cli):
     Path("m.bug").write_text("model { x ~ }")
     Path("m.yaml").write_text("earlier")

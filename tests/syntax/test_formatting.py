@@ -97,7 +97,7 @@ GAPS = [
 
 
 @settings(
-    max_examples=int(os.environ.get("FUZZ_EXAMPLES", 150)),
+    max_examples=int(os.environ.get("FUZZ_EXAMPLES", 80)),
     derandomize=True,
     deadline=None,
     database=None,

@@ -9,7 +9,7 @@ from platelet.yamlspec import read_spec
 
 @pytest.fixture
 def spec():
-    return lambda text, folder=Path(): read_spec(Source("m.yaml", text), folder)
+    return lambda text, folder=Path(), order=None: read_spec(Source("m.yaml", text), folder, order)
 
 
 @pytest.fixture

@@ -86,6 +86,17 @@ def test_data_files_are_found_beside_the_spec_and_later_values_win(spec, tmp_pat
     assert spec("model: {y: = x}").data is None
 
 
+@pytest.mark.parametrize(("order", "corner"), [("row", 2), ("column", 3)])
+def test_a_data_file_is_read_in_the_order_asked_for(spec, tmp_path, order, corner):
+    (tmp_path / "d.txt").write_text("list(x = structure(.Data = c(1, 2, 3, 4), .Dim = c(2, 2)))")
+    assert spec("model: {y: = x}\ndata: d.txt", tmp_path, order).data["x"][0, 1] == corner
+
+
+def test_a_column_that_the_model_does_not_read_may_hold_anything(spec, tmp_path):
+    (tmp_path / "d.csv").write_text("plot,x\n1,4\n2,5\n3a,6\n4,7\n")
+    assert list(spec("data: d.csv\nmodel: {y: = sum(x)}", tmp_path).data["x"]) == [4, 5, 6, 7]
+
+
 @pytest.mark.parametrize(
     ("text", "code", "place", "words"),
     [

@@ -25,7 +25,7 @@ from platelet.cli.common import (
     tell,
 )
 from platelet.diagnostics import Diagnostic, ModelError, Source, error, note, warning
-from platelet.files import write_file
+from platelet.files import recording_reads, write_file
 
 if TYPE_CHECKING:
     from platelet.analysis import Analysis
@@ -59,15 +59,17 @@ def convert(
 
     Example: platelet convert rats.bug --data rats-data.R --to yaml -o rats.yaml
     """
-    for given in (model, *(data or ())):
-        if output and os.path.isfile(given) and os.path.isfile(output) and output.samefile(given):
-            raise typer.BadParameter(f"that would overwrite the input {given}", param_hint="-o")
     # Nothing can be put beside a pipe or a device.
     place = output if output and (os.path.isfile(output) or not os.path.exists(output)) else None
-    with reporting():
+    with reporting(), recording_reads() as inputs:
         analysis = open_model(model, data, set_, dialect, number, run_r, order)
         write = {"yaml": _to_yaml, "jags": _to_jags, "pymc": _to_pymc}[to]
         text, beside, said = write(analysis, place)
+    for path in (*beside, output) if output else ():
+        if path != output and _holds(path, beside[path]):
+            continue
+        if os.path.isfile(path) and any(path.samefile(p) for p in inputs if os.path.exists(p)):
+            raise typer.BadParameter(f"that would overwrite the input {path}", param_hint="-o")
     tell(said)
     if output is None:
         sys.stdout.flush()
@@ -75,7 +77,8 @@ def convert(
         return
     for path, content in (*beside.items(), (output, text.encode())):
         try:
-            write_file(path, content)
+            if not _holds(path, content):
+                write_file(path, content)
         except OSError as problem:
             message = f"cannot write {path}: {problem.strerror}"
             raise typer.BadParameter(message, param_hint="-o") from None
@@ -164,6 +167,8 @@ def _free_name(output: Path, content: bytes) -> Path:
 
 def _holds(path: Path, content: bytes) -> bool:
     try:
-        return path.stat().st_size == len(content) and path.read_bytes() == content
+        return (
+            path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
+        )
     except OSError:
         return False

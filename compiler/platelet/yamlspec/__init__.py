@@ -33,11 +33,11 @@ def is_spec(text: str) -> bool:
     return bool(_KEY.match(code)) and not _JAGS_BLOCK.search(code) and "\n```" not in code
 
 
-def read_spec(source: Source, folder: Path) -> Document:
-    """Data files that the spec names are looked for in `folder`."""
+def read_spec(source: Source, folder: Path, array_order: str | None = None) -> Document:
+    """Data files that the spec names are looked for in `folder`, and read in `array_order`."""
     from platelet.yamlspec.sections import read_document
 
-    return read_document(source, folder)
+    return read_document(source, folder, array_order)
 
 
 def spec_text(document: Document, data: Mapping[str, Any] | None = None) -> str:

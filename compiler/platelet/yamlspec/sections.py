@@ -11,6 +11,7 @@ import numpy as np
 import yaml
 
 from platelet import limits
+from platelet.data import load_data
 from platelet.diagnostics import Diagnostic, ModelError, Source, Span, error, raise_errors, warning
 from platelet.document import Document
 from platelet.syntax import tree as t
@@ -27,7 +28,7 @@ KEYS = ("version", "title", "var", "data_block", "model", "data", "monitor", "la
 _SIGNED = ("dnorm", "dt", "dlogis", "ddexp", "dflat")
 
 
-def read_document(source: Source, folder: Path) -> Document:
+def read_document(source: Source, folder: Path, array_order: str | None) -> Document:
     limits.allow_deep_trees()
     walker = Walker(source)
     root, sections = _sections(walker)
@@ -44,18 +45,24 @@ def read_document(source: Source, folder: Path) -> Document:
                 declarations = [_declaration(walker, item) for item in items(node)]
             elif key == "monitor":
                 monitor = [_monitored(walker, item) for item in items(node)]
-            elif key == "data":
-                data = read_data(walker, node, folder)
     comments = {c.span.start: c for c in (*_comments(walker, root), *walker.comments)}
     program = t.Program(
         tuple(declarations), blocks["data_block"], blocks["model"],
         tuple(comments[start] for start in sorted(comments)),
         span=Span(source, 0, len(source.text)),
     )  # fmt: skip
+    names = names_in(program)
+    if "data" in sections:
+        with walker.going_on():
+            data = read_data(
+                walker,
+                sections["data"],
+                lambda name: load_data([folder / name], array_order, names),
+            )
     for kind, key in (("label", "labels"), ("about", "about")):
         if key in sections:
             with walker.going_on():
-                _captions(statements, kind, sections[key], key, program)
+                _captions(statements, kind, sections[key], key, names)
     raise_errors(dict.fromkeys(sorted(walker.said, key=lambda d: _order(d, source))))
     signs = _lost_signs(statements.positive, program, data.arrays if data else {})
     return Document(
@@ -63,6 +70,14 @@ def read_document(source: Source, folder: Path) -> Document:
         data=data.arrays if data else None, monitor=tuple(monitor),
         notes=(*walker.said, *signs, *_unclear_bounds(program), *(data.notes if data else ())),
     )  # fmt: skip
+
+
+def names_in(program: t.Program) -> set[str]:
+    names = {declaration.name for declaration in program.declarations}
+    for relation, loops in t.relations((*program.data, *program.model)):
+        read = (relation.target, *t.right_side(relation), *(loop.over for loop in loops))
+        names.update(reference.name for reference in t.references(*read))
+    return names
 
 
 def _order(said: Diagnostic, source: Source) -> int:
@@ -114,17 +129,13 @@ def _monitored(walker: Walker, node: yaml.Node) -> str:
 
 
 def _captions(
-    statements: Statements, kind: str, node: yaml.Node, what: str, program: t.Program
+    statements: Statements, kind: str, node: yaml.Node, what: str, names: set[str]
 ) -> None:
     walker = statements.walker
     if not isinstance(node, yaml.MappingNode):
         hint = f"write {what}: {{x: a text}}; the model as a whole has a title and comments"
         raise walker.fault(node, f"{what} must give a text for each of some variables", hint)
     complete = not walker.said
-    names = {declaration.name for declaration in program.declarations}
-    for relation, loops in t.relations((*program.data, *program.model)):
-        read = (relation.target, *t.right_side(relation), *(loop.over for loop in loops))
-        names.update(reference.name for reference in t.references(*read))
     for key, value in walker.pairs(node, what):
         statements.caption(kind, key.value, value)
         if complete and key.value not in names:

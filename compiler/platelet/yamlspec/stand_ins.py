@@ -19,6 +19,7 @@ from platelet.syntax.formatting import program_text
 from platelet.syntax.printer import distribution_text, left_text
 from platelet.syntax.transformations import random_names
 from platelet.yamlspec import is_spec
+from platelet.yamlspec.sections import names_in
 
 _VAGUE_PRECISION, _VAGUE_RATE = "1e-12", "1e-6"  # both spread over about a million
 
@@ -72,11 +73,7 @@ class _Rewriter:
         self.data = data
         self.random = random_names(program)
         self.keeps_bugs_words = is_spec(program.span.source.text)
-        self.taken = {*data, *(d.name for d in program.declarations)}
-        for relation, loops in t.relations((*program.data, *program.model)):
-            read = (relation.target, *t.right_side(relation), *(loop.over for loop in loops))
-            self.taken.update(reference.name for reference in t.references(*read))
-            self.taken.update(loop.counter for loop in loops)
+        self.taken = {*data, *names_in(program)}
         self.comments = {comment.span.start: comment for comment in program.comments}
         at = _line_end(program.data[-1].span) if program.data else 0
         self.after_data = Span(program.span.source, at, at)

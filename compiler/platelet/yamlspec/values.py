@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import yaml
 
 from platelet import limits
-from platelet.data import Data, load_data
+from platelet.data import Data
 from platelet.diagnostics import ModelError, error
 from platelet.yamlspec.walker import Walker, items, kind_of, shown
 
@@ -27,21 +27,22 @@ _WORDS = {
 }  # fmt: skip
 
 
-def read_data(walker: Walker, node: yaml.Node, folder: Path) -> Data:
-    parts, arrays = [], _Arrays(walker)
+def read_data(walker: Walker, node: yaml.Node, load: Callable[[str], Data]) -> Data:
+    """`load` reads a file by the name that the spec gives it."""
+    merged, arrays = Data(), _Arrays(walker)
     for part in items(node):
         with walker.going_on():
             is_file = isinstance(part, yaml.ScalarNode)
-            parts.append(_from_file(walker, part, folder) if is_file else arrays.named(part))
-    return load_data(parts)
+            merged.update(_from_file(walker, part, load) if is_file else arrays.named(part))
+    return merged
 
 
-def _from_file(walker: Walker, node: yaml.Node, folder: Path) -> Data:
+def _from_file(walker: Walker, node: yaml.Node, load: Callable[[str], Data]) -> Data:
     if not node.value.strip() or not node.value.isprintable():
         hint = "write data: {N: 2, x: [3, 1]}, or data: counts.csv"
         raise walker.fault(node, "data needs values or the name of a file", hint)
     try:
-        return load_data([folder / node.value])
+        return load(node.value)
     except ModelError as fault:
         place = walker.span(node)
         raise ModelError(*[replace(d, span=d.span or place) for d in fault.diagnostics]) from None
