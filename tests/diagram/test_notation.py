@@ -34,6 +34,7 @@ def test_symbols(name, subscripts, expected):
 
 def test_a_label_replaces_the_name_and_keeps_the_subscripts():
     assert written(Notation([], {"beta1": "slope"}).symbol("beta1", ("j",))) == "slope_{j}"
+    assert written(Notation([], {"count": "X₂"}).symbol("count", ("j",))) == "X_{2,j}"
 
 
 def test_names_that_would_look_alike_are_spelt_out():

@@ -32,7 +32,7 @@ def dot_source(drawing: Drawing, settings: str | None = None, order: int = 0) ->
         f'graph [fontname="{FONT}", fontsize={SMALL}, newrank=true, nodesep=0.28, '
         f"ranksep={gap:.2f}, pad=0.1, {settings or [*layouts(figure), _LAYOUTS[-1][1]][0]}]",
         f'node [fontname="{FONT}", fontsize={LARGE}, color="{INK}", fontcolor="{INK}", '
-        "style=filled, margin=0, width=0.58, height=0.58]",
+        'style=filled, margin="0.035,0", width=0.58, height=0.58]',
         f'edge [fontname="{FONT}", fontsize={SMALL - 1}, color="{INK}", arrowsize=0.7, '
         "penwidth=0.9]",
         *_nest(drawing, figure.nested(), tooltips=settings is None),

@@ -16,6 +16,7 @@ Graph = Any
 Curve = list[complex]
 _CROSSING = 120  # as bad as an arrow that is this many points longer
 _INSET = 7
+_RING = 8 / 72  # inches that a second outline adds
 
 
 def render(sources: list[str], kind: str) -> bytes:
@@ -28,6 +29,9 @@ def render(sources: list[str], kind: str) -> bytes:
     if len(graphs) > 1:  # the model's own order stands unless another is clearly better
         graph = min(graphs, key=lambda other: _untidiness(other) * (0.88 if other is own else 1))
     _lift_plate_labels(graph)
+    for node in graph.nodes():
+        if node.attr["peripheries"] == "2":  # the size now counts the ring, which is added again
+            node.attr.update({k: float(node.attr[k]) - _RING for k in ("width", "height")})
     graph.graph_attr["outputorder"] = "edgesfirst"
     if kind == "png":
         graph.graph_attr.update(dpi=200, size="40,40")

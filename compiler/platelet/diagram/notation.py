@@ -20,6 +20,7 @@ _NAMES = (
 # The other capitals would pass for Latin letters.
 _GREEK = dict(zip(_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩε", strict=True))
 _SYMBOL = re.compile(rf"({'|'.join(_GREEK)}|[A-Za-z](?![A-Z]))(?![a-z])[._]?(.*)")
+_LETTER = re.compile(r"([A-Za-zΑ-ω])([₀-₉]*)")
 _IDENTIFIER = re.compile(r"(?<![\w.])[A-Za-z][\w.]*")
 _LONGEST_NAME, _LONGEST_FORMULA, _LONGEST_SUBSCRIPT = 120, 44, 14
 
@@ -59,6 +60,9 @@ class Notation:
         match = None if name in self.spelt_out else _SYMBOL.fullmatch(name)
         if name in self.labels:
             base = Run(self.labels[name])
+            if letter := _LETTER.fullmatch(base.text):  # set like the symbols beside it
+                base = Run(letter[1], italic=True)
+                index[:0] = [unicodedata.normalize("NFKC", letter[2])] if letter[2] else []
         elif match and (match[2] or name[-1] not in "._"):
             base = Run(_GREEK.get(match[1], match[1]), italic=True)
             index[:0] = [_GREEK.get(part, part) for part in re.split("[._]", match[2]) if part]
