@@ -65,7 +65,7 @@ def _read(source: Source, folder: Path, how: Reading, every: bool) -> list[Docum
         raise ModelError(error("no-model", message, hint=odc or _AS_DATA))
     # The readers of scripts are imported here so that a plain model does not wait for them.
     if is_spec(text):
-        document = read_spec(source, folder)
+        document = read_spec(source, folder, how.array_order)
     elif recognition.is_r_script(text):
         from platelet.porting.r_script import read_r_script
 
