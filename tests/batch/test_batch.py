@@ -20,7 +20,7 @@ PLATELET = (sys.executable, "-m", "platelet")
 
 
 def wait_for(condition):
-    for _ in range(12_000):
+    for _ in range(6_000):
         if condition():
             return
         time.sleep(0.01)
@@ -92,10 +92,10 @@ def test_a_dying_worker_and_the_number_of_workers_change_nothing(cli, cluster, s
     arguments = ("batch", "m.bug", "--each", *study, *QUICK, "--seed", "5")
     with running(*PLATELET, *arguments, "-o", "far", "--scheduler", address) as command:
         try:
-            # Stopped first, so that it dies with fits on its hands however fast they are.
-            wait_for(lambda: records("far"))
-            doomed.send_signal(signal.SIGSTOP)
             wait_for(lambda: len(records("far")) >= len(study) / 2)
+            # Stopped first, so that it dies with fits on its hands however fast they are.
+            doomed.send_signal(signal.SIGSTOP)
+            time.sleep(0.3)
         finally:
             doomed.kill()
         assert command.wait(120) == 0

@@ -28,7 +28,10 @@ _GONE = error(
     "the scheduler has gone",
     hint="the finished fits are kept: give the same command again to go on",
 )
-_NO_WEB_PAGES = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+_NO_WEB_PAGES: dict[str, Any] = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
 
 
 @contextmanager

@@ -43,7 +43,8 @@ def read_json(span: Span) -> Data:
             keys[name] = (*earlier, at(*key.span(1)))
 
     decoder = json.JSONDecoder(object_pairs_hook=members, parse_int=float)
-    values, end = [], 0
+    values: list[Any] = []
+    end = 0
     try:
         while (space := _SPACE.match(text, end)) and (space.end() < len(text) or not values):
             value, end = decoder.raw_decode(text, space.end())

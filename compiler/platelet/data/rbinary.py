@@ -98,7 +98,8 @@ class _Converter:
         node = _target(node)
         kind, attributes = node.info.type.name, node.attributes
         if kind == "ALTREP":
-            found, attributes = self._compact(*node.value[:2], depth), node.value[2]
+            info, state, attributes = node.value
+            found = self._compact(info, state, depth)
         elif kind in ("LGL", "INT", "REAL"):
             found = numbers(np.ma.filled(node.value.astype(float), np.nan))
         elif kind == "STR":

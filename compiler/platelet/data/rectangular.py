@@ -106,5 +106,7 @@ def assemble(columns: list[Column], allowance: Allowance) -> dict[str, np.ndarra
         allowance.spend_on_array(shape, next(iter(own.values())).span, name)
         arrays[name] = np.full(shape, np.nan)
         for index, column in own.items():
-            arrays[name][: column.values.size, *(i - 1 for i in index)] = column.values
+            arrays[name].T[tuple(i - 1 for i in reversed(index))][: column.values.size] = (
+                column.values
+            )
     return arrays

@@ -27,7 +27,7 @@ from platelet.data.robjects import repeated
 from platelet.diagnostics import Span, note, warning
 
 HEAD_ROWS = 40
-_BATCH_CELLS = 50_000
+_BATCH_ROWS, _BATCH_CELLS = 2_000, 50_000
 _SUMMARY = re.compile(r"(?:grand |overall )?(?:totals?|sum|mean|average):?", re.I)
 
 
@@ -156,11 +156,11 @@ class _Table:
         rows, allowance, width = self._filled_rows(), Allowance(), self.layout.width
         summaries: set[str] = set()
         batch: list[list[str]] = []
-        while more := list(islice(rows, max(16, _BATCH_CELLS // width))):
+        while more := list(islice(rows, max(16, min(_BATCH_ROWS, _BATCH_CELLS // width)))):
             allowance.spend(len(more) * width, None, self.sheet.name)
             later = more if batch else more[1:]
             self.lone = {p for p in self.lone if not any(row[p].strip() for row in later)}
-            summaries |= {row[0] for row in batch[-1:] + more[:-1] if _SUMMARY.fullmatch(row[0])}
+            summaries |= set(filter(_SUMMARY.fullmatch, {row[0] for row in batch[-1:] + more[:-1]}))
             yield (batch := more)
         if not batch:
             where, span = self.sheet.locate(self.layout.start, 0)
