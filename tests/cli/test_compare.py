@@ -83,6 +83,13 @@ def test_observations_grouped_differently_get_dic_but_no_loo(cli):
     assert "group the observations differently" in said(done, "not-comparable")
 
 
+def test_criteria_from_too_few_draws_are_doubted(cli):
+    cli("run", "free.bug", *DATA, "--method", "mcmc", "--draws", 10, "--out", "short.nc")
+    done = cli("compare", "short.nc", "null.bug", *DATA, "--json")
+    assert (done.status, done.json["converged"]) == (3, False)
+    assert said(done, "doubtful-criteria").startswith("short.nc: the deviance has ESS")
+
+
 def test_saved_results_stand_in_for_a_model_and_high_pareto_k_is_told(cli):
     saved = cli("run", "array.bug", *DATA, "--out", "a.nc", "--json").json
     done = cli("compare", "a.nc", "free.bug", *DATA, "--monitor", "m[2:3],mu", "--json")

@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from platelet.diagnostics import Diagnostic, note, warning
+from platelet.results.convergence import assess
 from platelet.results.criteria import LEAST_LOO_DRAWS, Dic, Loo, loo, standard_error
 from platelet.results.fit import Fit
 from platelet.results.observations import Observations, paired
 from platelet.results.summary import finite
 from platelet.results.table import NOT_CONVERGED, aligned, cells, heading
+
+_LEAST_ESS, _WORST_R_HAT = 100, 1.05
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,13 @@ class Comparison:
             return
         for name, own in seen.items():
             caveats = [*own.caveats]
+            # A run converges for its monitors, which need not be all that the likelihood reads.
+            mixing = assess(pointwise[name].values.sum(axis=2, keepdims=True))
+            if mixing.ess_bulk[0] < _LEAST_ESS or mixing.r_hat[0] > _WORST_R_HAT:
+                caveats.append(
+                    f"the deviance has ESS {mixing.ess_bulk[0]:.0f} and R-hat "
+                    f"{mixing.r_hat[0]:.3f}, so DIC and LOO are imprecise; monitor deviance too"
+                )
             if own.uncounted:
                 caveats.append(
                     f"DIC and LOO leave out {', '.join(own.uncounted)}, which can only be "
@@ -161,7 +171,7 @@ def _matched(
 
 def _pareto_warning(name: str, found: Loo, labels: list[str]) -> Iterator[Diagnostic]:
     if count := int(found.unreliable.sum()):
-        worst = int(np.nan_to_num(found.pareto_k, nan=np.inf).argmax())
+        worst = int(found.pareto_k.argmax())
         message = (
             f"{name}: LOO is unreliable, since Pareto k is above {found.good_k:.2g} for {count} of "
             f"{len(labels)} observations ({labels[worst]} has {found.pareto_k[worst]:.2f})"

@@ -50,7 +50,7 @@ class Loo:
 
     @property
     def unreliable(self) -> np.ndarray:
-        return ~(self.pareto_k <= self.good_k)
+        return self.pareto_k > self.good_k
 
 
 def standard_error(pointwise: np.ndarray) -> float:
@@ -69,6 +69,7 @@ def loo(log_likelihood: np.ndarray) -> Loo:
     has_tail = (flat == flat.min(axis=0)).sum(axis=0) < math.sqrt(count)
     if has_tail.any():
         pointwise[has_tail], pareto_k[has_tail] = _smoothed(log_likelihood[..., has_tail])
+    pareto_k[np.isnan(pareto_k)] = np.inf  # no tail could be fitted
     within_sample = (special.logsumexp(flat, axis=0) - math.log(count)).sum()
     good_k = min(0.7, 1 - 1 / math.log10(count))
     return Loo(pointwise, pareto_k, good_k, float(within_sample - pointwise.sum()))

@@ -178,6 +178,7 @@ def _trace(axes: Axes, fit: Fit, draws: np.ndarray, within: Window) -> None:
         if np.abs(draws[usable]).max() > 10 * linear:
             axes.set_yscale("symlog", linthresh=linear)
     axes.margins(x=0, y=0.02)
+    axes.locator_params("x", integer=True)
     for chain, values in enumerate(np.where(usable, draws, np.nan)):
         axes.plot(iterations, values, color=_colour(chain), lw=0.5, alpha=0.65, rasterized=True)
     if (diverging := fit.sampler_statistics.get("diverging")) is not None and diverging.any():
