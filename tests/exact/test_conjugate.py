@@ -140,6 +140,11 @@ def test_a_vague_prior_and_no_count(solve):
     assert row.quantiles[2:] == pytest.approx(gamma(0.001, 1.001).ppf([0.5, 0.75, 0.975]), 1e-6, 0)
 
 
+def test_a_flat_prior_that_no_data_inform(solve):
+    with pytest.raises(ModelError, match="posterior of r is improper"):
+        solve("r ~ dflat() T(0, )\nx ~ dpois(r * T)", {"x": 0, "T": 0}, method="auto")
+
+
 def test_without_observations_only_formulas_count_as_exact(solve, follows):
     body = "a ~ dgamma(3, 2)\nb ~ dgamma(5, 4)\nq <- a / b\ns <- a + b"
     follows(solve(body, monitor="q", method="auto").rows["q"], stats.betaprime(3, 5, scale=2))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from platelet.diagnostics import ModelError
-from platelet.exact.obstacles import Obstacle
+from platelet.exact.obstacles import Obstacle, improper
 from platelet.network.bound import Network, Term
 from platelet.network.quantities import Request
 from platelet.results.fit import Fit
@@ -52,6 +52,8 @@ def _solve(network: Network, request: Request, settings: Settings) -> Fit:
 
     from platelet.exact.answer import answer, formulas, require_formulas
 
+    if not settings.prior:
+        _require_data_for_flat_priors(network, request)
     found = formulas(joint, request)
     if not parameters:
         require_formulas(network, found, request)
@@ -59,6 +61,21 @@ def _solve(network: Network, request: Request, settings: Settings) -> Fit:
     fit = answer(network, joint, found, request, settings)
     fit.timings["compile"] = solved - began
     return fit
+
+
+def _require_data_for_flat_priors(network: Network, request: Request) -> None:
+    from platelet.exact.priors import support
+
+    for term in _unknowns(network, informed=False):
+        if term.row.is_scalar and not term.row.proper:
+            nodes = np.concatenate([q.nodes[q.varies] for q in request.quantities])
+            lower, upper = support(term)
+            loose = network.circuit.reach(nodes, parents=True)[term.leaves] & np.isinf(
+                upper - lower
+            )
+            if loose.any():
+                name = term.describe(int(loose.argmax()))
+                raise improper(name, term, "its prior is flat and no data inform it")
 
 
 def _joint(network: Network, parameters: list[Term], patient: bool) -> Conjugate | Discrete:

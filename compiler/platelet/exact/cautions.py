@@ -84,8 +84,9 @@ def _vague_ratio(posterior: Conjugate, linked: Linked) -> Diagnostic | None:
     if decay <= 2 and (nearly_flat or end - scale > np.log(_FAR_BEYOND)):
         figures = _HANGING[int(np.ceil(max(decay, 0)))]
         rates = posterior.priors.name(int(linked.rates[0]))
+        whose = name if decay > 0 else f"{name} and of {rates}"
         message = (
-            f"the prior and not the data sets {figures} of {name}: with so few counts of {rates} "
+            f"the prior and not the data sets {figures} of {whose}: with so few counts of {rates} "
             "alone, only the far end of this nearly flat prior bounds the tail"
         )
         return warning("prior-sensitive", message, term.block.relation.span, hint)

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol, cast
+from typing import Protocol
 
 import numpy as np
 
 from platelet import limits
 from platelet.circuit.tape import build_tape
 from platelet.density.draft import Draft, concatenated
+from platelet.density.pointwise import pointwise_log_likelihood
 from platelet.diagnostics import ModelError, error
 from platelet.network.bound import Network
 from platelet.network.quantities import Quantity
 from platelet.results.draws import Draws
-from platelet.sampling.outputs import pointwise_log_likelihood
 from platelet.settings import Settings
 
 # Over all chains. Figures that rest on draws get more, as far as the work allows.
@@ -47,7 +47,7 @@ def simulate(
         # The observations count even if unasked, so that saving them changes no figure.
         kept = sum(map(len, draft.observed)) + sum(q.varies.sum() for own in wanted for q in own)
         if settings.log_likelihood:
-            wanted = [*wanted, pointwise_log_likelihood(network, cast(Any, draft))]
+            wanted = [*wanted, pointwise_log_likelihood(network, draft.circuit, [])]
         parts = [concatenated(q.nodes[q.varies] for q in quantities) for quantities in wanted]
         outputs = concatenated(parts)
         needed = draft.circuit.reach(outputs, parents=True)
