@@ -67,3 +67,16 @@ def test_plates_are_labelled_with_their_ranges(header, expected):
 def test_definitions(statement, expected):
     drawing = platelet.parse(f"model {{ {statement} }}").diagram(distributions=True)._drawing
     assert written(drawing.lines(drawing.figure.nodes[0])[1]) == expected
+
+
+@pytest.mark.parametrize(
+    ("law", "expected"),
+    [
+        ("gamma(mean=mu, sd=s^2)", "~ gamma(mean=μ, sd=s²)"),
+        ("normal(mean=0, sd=2, lower=0)", "~ normal(mean=0, sd=2, lower=0)"),
+        ("dnorm(0, 4) T(0, )", "~ dnorm(0, 4) T(0, )"),
+    ],
+)
+def test_a_spec_shows_its_distributions_as_they_were_written(law, expected):
+    drawing = platelet.parse(f"model:\n  y: ~ {law}").diagram(distributions=True)._drawing
+    assert written(drawing.lines(drawing.figure.nodes[0])[1]) == expected

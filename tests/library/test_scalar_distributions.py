@@ -108,7 +108,7 @@ def far_tail(case, x):
         values = np.arange(x + 1, min(high, 3 * x) + 1) if upper else np.arange(x + 1)
         return upper, special.logsumexp(case.log_density(values))
     top, step = case.log_density(x), 1e-6 * abs(x)
-    width = min(abs(x), step / abs(case.log_density(x + step) - top))
+    width = step / max(1e-6, abs(case.log_density(x + step) - top))
     way, room = (width, high - x) if upper else (-width, x - low)
     reach = room / width if room / width < 200 else INF
     share = integrate.quad(lambda u: np.exp(case.log_density(x + way * u) - top), 0, reach)[0]

@@ -21,6 +21,7 @@ _NAMES = (
 _GREEK = dict(zip(_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩε", strict=True))
 _SYMBOL = re.compile(rf"({'|'.join(_GREEK)}|[A-Za-z](?![A-Z]))(?![a-z])[._]?(.*)")
 _LETTER = re.compile(r"([A-Za-zΑ-ω])([₀-₉]*)")
+_WITH_KEYWORDS = re.compile(r"(\w+)\([^#]*\w ?=[^=#][^#]*\)")
 _IDENTIFIER = re.compile(r"(?<![\w.])[A-Za-z][\w.]*")
 _LONGEST_NAME, _LONGEST_FORMULA, _LONGEST_SUBSCRIPT = 120, 44, 14
 
@@ -89,7 +90,7 @@ class Notation:
         return _joined([counter, Run(" ∈ "), *self._formula(expression_text(plate.over))])
 
     def definition(self, node: Node) -> list[Line]:
-        """What follows the node's name in its statements, with JAGS's own parameters."""
+        """What follows the node's name in its statements."""
         texts = list(dict.fromkeys(map(_right_side, node.relations)))
         lines = [self._formula(text) for text in texts[: 2 if len(texts) == 2 else 1]]
         return lines + ([(Run(f"and {len(texts) - 1} more"),)] if len(texts) > 2 else [])
@@ -100,7 +101,7 @@ class Notation:
         while match := _IDENTIFIER.search(text, position):
             runs.append(_signs(text[position : match.start()]))
             position = match.end()
-            if text.startswith("(", position):
+            if re.match(r"\(|=(?!=)", text[position : position + 2]):  # a function or a keyword
                 runs.append(Run(match[0]))
             else:
                 subscripts, position = _subscripts_at(text, position)
@@ -112,6 +113,12 @@ class Notation:
 
 def _right_side(relation: t.Relation) -> str:
     if isinstance(relation, t.Stochastic):
+        # A spec's beta(mean=0.85, sd=0.03) says more than the dbeta that it stands for.
+        call, bounds = relation.distribution, relation.bounds
+        written = _WITH_KEYWORDS.fullmatch(" ".join(plain(call.span.text).split()))
+        whole = bounds is None or bounds.span.start < call.span.end
+        if written and written[1] != call.function and whole:
+            return f"~ {written[0]}"
         return f"~ {distribution_text(relation)}"
     value = expression_text(relation.value)
     return f"= {relation.link}⁻¹({value})" if relation.link else f"= {value}"
@@ -123,7 +130,7 @@ def _bare(expression: t.Expression) -> str:
 
 
 def _signs(text: str) -> Run:
-    return Run(text.replace(" * ", " · ").replace("-", "−"))
+    return Run(re.sub(r"\^2(?![\d.eE])", "²", text).replace(" * ", " · ").replace("-", "−"))
 
 
 def _subscripts_at(text: str, start: int) -> tuple[list[str], int]:
