@@ -111,6 +111,12 @@ def test_many_pieces_are_one_node():
     assert roles(figure(text)) == {"b[1:6]": "unknown"}
 
 
+def test_pieces_that_depend_on_each_other_stay_apart_in_a_large_model():
+    others = " ".join(f"a{k} ~ dexp(1)" for k in range(40))
+    drawn = figure(f"model {{ b[1] ~ dexp(1); m <- 2 * b[1]; b[2] ~ dexp(m); {others} }}")
+    assert arrows(drawn) == {"b[1] --> m", "m -> b[2]"}
+
+
 def test_a_recurrence_has_a_lag_edge():
     assert arrows(figure(SERIES)) == {
         "z[1] --> mu[t]", "phi --> mu[t]", "mu[t] -> z[t]", "z[t] --> mu[t] lag 1",

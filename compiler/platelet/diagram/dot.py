@@ -27,7 +27,8 @@ def dot_source(drawing: Drawing, settings: str | None = None, order: int = 0) ->
         shuffled = random.Random(order).sample
         nodes, edges = figure.nodes, figure.edges
         figure = Figure(tuple(shuffled(nodes, len(nodes))), tuple(shuffled(edges, len(edges))))
-    gap = min(0.36 + figure.size / 400, 1.2)  # many arrows need room to fan out
+    fan = max(map(len, figure.incoming().values()), default=0)
+    gap = min(max(0.36 + figure.size / 400, 0.09 * fan), 1.3)  # many arrows need room to spread
     lines = [
         f'graph [fontname="{FONT}", fontsize={SMALL}, newrank=true, nodesep=0.28, '
         f"ranksep={gap:.2f}, pad=0.1, {settings or [*layouts(figure), _LAYOUTS[-1][1]][0]}]",

@@ -34,12 +34,12 @@ def with_plates(program: t.Program, graph: nx.DiGraph, network: Network | None) 
 class _Builder:
     def __init__(self, program: t.Program, graph: nx.DiGraph, network: Network | None) -> None:
         self.graph, self.roles = graph, Roles(graph, network)
+        components = nx.strongly_connected_components(graph)
+        self.cycle = {name: names for names in components for name in names}
         self.statements = list(self._pieces(list(t.relations(program.model))))
         self.definers: dict[str, list[_Statement]] = defaultdict(list)
         for statement in self.statements:
             self.definers[statement.node.name].append(statement)
-        components = nx.strongly_connected_components(graph)
-        self.cycle = {name: k for k, names in enumerate(components) for name in names}
         self.tops: dict[object, Node] = {}
         self.uses: dict[Node, list[tuple[t.Reference, tuple[t.Loop, ...]]]] = defaultdict(list)
 
@@ -64,7 +64,9 @@ class _Builder:
         for relation, loops in found:
             alike[relation.target.name, _place(loops), type(relation)].append((relation, loops))
         for (name, place, _), members in alike.items():
-            apart = len(members) <= _MOST_PIECES and len(found) <= _MOST_STATEMENTS
+            # As one node, pieces that depend on each other would show a cycle that is not there.
+            on_cycle = len(self.cycle[name]) > 1 or self.graph.has_edge(name, name)
+            apart = len(members) <= _MOST_PIECES and (on_cycle or len(found) <= _MOST_STATEMENTS)
             for group in [[member] for member in members] if apart else [members]:
                 relations = [relation for relation, _ in group]
                 shown = _common_subscripts([relation.target for relation in relations])
@@ -91,7 +93,7 @@ class _Builder:
 
     def _lag(self, definer: _Statement, reference: t.Reference, reader: _Statement) -> int | None:
         """An offset is a lag only within a recurrence: `beta[k + 1]` is mostly bookkeeping."""
-        if self.cycle[definer.node.name] != self.cycle[reader.node.name]:
+        if definer.node.name not in self.cycle[reader.node.name]:
             return 0
         shared = _shared([definer.node.place, reader.node.place])
         return subscripts.lag(definer.relation.target, reference, {p.counter for p in shared})
