@@ -92,6 +92,7 @@ def check_agreement(network, points=4, spread=0.3, gradient=False):
         if piece.terms[0].row.discrete and label in start
     }  # fmt: skip
     with_sum = [f"{label}_free" for label in program.free if f"{label}_free" in start]
+    sums = [piece for piece in program.free.values() if piece.terms[0].row.space == "fixed-sum"]
     for number in range(points + 1):
         point = {
             name: _moved(value, generator, spread / 2**number, number % 2) if number else value
@@ -109,7 +110,7 @@ def check_agreement(network, points=4, spread=0.3, gradient=False):
         values[nodes], terms = np.split(tape(values[leaves][None])[0], [nodes.size])
         expected = terms.sum()
         assert number or np.isfinite(density), "no finite density at the start"
-        if not np.isfinite(expected) or (with_sum and (values[leaves] == -1).any()):
+        if not np.isfinite(expected) or any(_outside(piece, values) for piece in sums):
             assert not density > -np.inf, f"density {density} where there is none"
             continue
         finite += 1
@@ -128,6 +129,11 @@ def check_agreement(network, points=4, spread=0.3, gradient=False):
 def _most(piece):
     term = piece.terms[0]
     return {"dbern": 1, "dcat": np.shape(known(term.parameters[0]))[-1]}.get(term.row.name, 2**30)
+
+
+def _outside(piece, values):
+    own = values[piece.leaves]
+    return own.min() < 0 or (piece.terms[0].row.name == "dsample" and own.max() > 1)
 
 
 def _moved(value, generator, spread, counts_too):

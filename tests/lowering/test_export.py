@@ -124,6 +124,15 @@ def test_large_data_go_beside_the_script(tmp_path, monkeypatch):
     assert one.compile_logp()(one.initial_point(1)) == other.compile_logp()(one.initial_point(1))
 
 
+@pytest.mark.end_to_end
+@pytest.mark.parametrize("count", [9, 28, 40])
+def test_a_model_of_many_statements_runs_without_a_compiler(count):
+    law = "dnorm(0, 1)" if count == 28 else "dbeta(1, 1)"
+    model = build_model(network_of("\n".join(f"x{k} ~ {law}" for k in range(count))))
+    density = model.compile_logp(mode="FAST_COMPILE")(model.initial_point(1))
+    assert density == pytest.approx(count * (stats.norm.logpdf(0) if count == 28 else np.log(0.25)))
+
+
 def test_exporting_does_not_import_pymc():
     code = f"""
 import sys, platelet

@@ -87,9 +87,10 @@ def _function(
         result = int(ids_of(circuit, formula(*[Nodes(circuit, leaf) for leaf in leaves])).item())
     names = [ast.Name(argument) for argument in arguments]
     printer = _Printer(circuit, result, dict(zip(leaves.ravel().tolist(), names, strict=True)))
+    options = [ast.Name("**_")] * ("logcdf" in name)  # PyMC 5 passes some
     returned = printer.number(printer.same[result])
     return [
-        Line(0, "def ", call(ast.Name(name), *names), ":"),
+        Line(0, "def ", call(ast.Name(name), *names, *options), ":"),
         Line(1, f'"""{about}"""'),
         Line(1, f"{', '.join(arguments)} = ", call("as_floats", *names)),
         *printer.lines,

@@ -264,6 +264,15 @@ class PositiveDefinite(pm.distributions.transforms.Transform):
         return self.size * np.log(2) + (powers * value).sum(axis=-1)
 
 
+class ModelOfManyTerms(pm.Model):
+    """PyMC adds all the terms in one operation, which takes at most 31 unless it is compiled."""
+
+    def logp(self, vars=None, jacobian=True, sum=True, **options):
+        terms = super().logp(vars, jacobian, sum=False, **options)
+        # Any plainer way to write the sum is rewritten into that one operation.
+        return pt.stack([term.sum() for term in terms]).cumsum()[-1] if sum else terms
+
+
 class Starts(dict):
     """Initial values, kept from pm.compute_log_likelihood, which refuses any it sees."""
 

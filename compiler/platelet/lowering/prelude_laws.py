@@ -50,7 +50,7 @@ def beta_binomial_random(a, b, n, *, rng, size):
     return stats.betabinom.rvs(n.astype(int), a, b, size=size, random_state=rng)
 
 
-def beta_binomial_logcdf(value, a, b, n):
+def beta_binomial_logcdf(value, a, b, n, **_):
     value, a, b, n = (x[..., None] for x in as_floats(value, a, b, n))
     k = pt.arange(n.max() + 1)
     masses = pm.logp(pm.BetaBinomial.dist(n=n, alpha=a, beta=b), pt.minimum(k, n))

@@ -23,6 +23,7 @@ from platelet.network.bound import Network
 
 _MOST_INLINE = 2000  # numbers in all; past that, the longer arrays go into the data file
 _SHORT = 20
+_MOST_TERMS = 28  # PyTensor takes 31, and a wall can bring one more transform
 _IMPORTS = {
     "np": "import numpy as np",
     "pm": "import pymc as pm",
@@ -70,9 +71,20 @@ def lower(network: Network, data_file: str | None = None) -> Program:
             "no starting point with a finite density was found, so pm.sample may need initvals"
         )
         notes.append(warning("no-start", message))
-    source, data = _text(script, notes, bool(later), _main(statements, sampled, later), data_file)
+    terms = statements.walls + sum(map(_summands, plan.pieces))
+    builder, main = _builder(script, bool(later), terms), _main(statements, sampled, later)
+    source, data = _text(script, notes, builder, main, data_file)
     by_label = [{statements.label(piece): piece for piece in own} for own in (free, sampled)]
     return Program(source, data, notes, plan, bool(later), *by_label)
+
+
+def _summands(piece: Piece) -> int:
+    """At most how many the piece adds to the log density. A scalar's Jacobian may add two."""
+    if piece.role == Role.FREE and not piece.extents:
+        term = piece.terms[0]
+        bounded = term.row.support != (-np.inf, np.inf) or term.truncation or term.censoring
+        return 3 if bounded and not term.row.discrete else 1
+    return int(piece.role not in (Role.CONSTANT, Role.COMPUTED, Role.SOLVED))
 
 
 def _main(statements: Statements, sampled: list[Piece], later: set[Piece]) -> list[Line]:
@@ -101,7 +113,7 @@ def _main(statements: Statements, sampled: list[Piece], later: set[Piece]) -> li
     return [*lines, Line(1, "summary = ", summary), Line(1, "print(summary)")]
 
 
-def _builder(script: Script, has_predictions: bool) -> list[Line]:
+def _builder(script: Script, has_predictions: bool, terms: int) -> list[Line]:
     used = {
         part.value
         for line in script.lines if line.node
@@ -120,7 +132,10 @@ def _builder(script: Script, has_predictions: bool) -> list[Line]:
         lines.append(
             Line(1, "coords = ", ast.Dict([node_of(k) for k in coords], [*coords.values()]))
         )
-    lines.append(Line(1, f"with pm.Model({'coords=coords' * bool(coords)}) as model:"))
+    model = "pm.Model" if terms <= _MOST_TERMS else "ModelOfManyTerms"
+    lines.append(
+        Line(1, "with ", call(model, coords=fill("coords") if coords else None), " as model:")
+    )
     lines += script.lines or [Line(2, "pass")]
     lines.append(Line(0))
     keywords = (
@@ -136,11 +151,10 @@ def _builder(script: Script, has_predictions: bool) -> list[Line]:
 def _text(
     script: Script,
     notes: list[Diagnostic],
-    has_predictions: bool,
+    builder: list[Line],
     main: list[Line],
     data_file: str | None,
 ) -> tuple[str, bytes | None]:
-    builder = _builder(script, has_predictions)
     used = set(names_in(line.node for line in builder if line.node))
     for name, definition in reversed(script.definitions.items()):
         if definition.comments:

@@ -30,6 +30,7 @@ class Statements(Assembly):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self.starts = find_starts(plan)
+        self.walls = 0  # potentials that stand beside the pieces' own terms
 
     def write(self, piece: Piece) -> None:
         writers = {
@@ -69,6 +70,7 @@ class Statements(Assembly):
 
     def _require(self, hint: str, condition: Code | None) -> None:
         if condition:
+            self.walls += 1
             self.script.write(call("require", self.script.label(hint), condition))
 
     def _confining(self, piece: Piece) -> None:
