@@ -16,6 +16,10 @@ distributed = pytest.importorskip("distributed")
 
 MODEL = "model { for (i in 1:length(y)) { y[i] ~ dpois(r * t) }\n r ~ dgamma(2, 1) }"
 QUICK = ("--set", "t=2", "--method", "mcmc", "--draws", "2000")
+FATAL = """import os
+from platelet.batch.job import Job
+Job.seed_for = lambda job, file: os._exit(1) if file.name == "d00.csv" else 1
+"""
 PLATELET = (sys.executable, "-m", "platelet")
 
 
@@ -106,6 +110,25 @@ def test_a_dying_worker_and_the_number_of_workers_change_nothing(cli, cluster, s
     for k, row in enumerate(rows):
         shape, rate = 2 + k * (2 + k % 3), 1 + 2 * (2 + k % 3)
         assert float(row["mean"]) == pytest.approx(shape / rate, abs=0.1 * shape**0.5 / rate)
+
+
+def test_a_data_set_that_kills_its_worker_takes_no_other_with_it(study, tmp_path):
+    Path("fatal.py").write_text(FATAL)
+    settings = {
+        "DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(tmp_path / "fatal.py")]),
+        "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0",
+    }
+    arguments = ("batch", "m.bug", "--each", *study[:3], *QUICK, "-o", "out", "--workers", "1")
+    done = subprocess.run([*PLATELET, *arguments], env=os.environ | settings, timeout=100)
+    accounts = table("out/datasets.csv")
+    assert [row["status"] for row in accounts] == ["failed", "converged", "converged"]
+    assert done.returncode == 1 and "died" in accounts[0]["messages"]
+
+
+def test_a_long_sum_reaches_the_workers(batch, study):
+    Path("m.bug").write_text(MODEL.replace("r * t", "r * (" + " + ".join(["t"] * 2000) + ")"))
+    assert batch(study[3:4], "--set", "t=0.001").status == 0
+    assert float(table("out/summary.csv")[0]["mean"]) == pytest.approx(8 / 5, abs=0.02)
 
 
 def test_bad_data_sets_are_recorded_and_the_rest_go_on(batch, study):

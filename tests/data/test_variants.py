@@ -46,6 +46,9 @@ SAVED = {
 }
 TYPED = {
     "title": "Survey of 2024\n\n" + CSV,
+    "comments": "# Counts of herons at each site\n# Made in 2024\n" + CLEAN["spaces"],
+    "short comment": "# Our counts\n" + CLEAN["spaces"],
+    "many comments": "# a remark\n" * 50 + CSV,
     "padded title": "Survey,,\n,,\n" + CSV,
     "details": "Exported: today\nRows,3\n\n" + CSV,
     "group names": "where,what,what\n" + CSV,

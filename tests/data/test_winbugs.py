@@ -31,7 +31,7 @@ def test_the_order_follows_the_evidence_unless_it_is_given(read, holds, text, or
 
 
 def test_the_last_index_runs_fastest_in_three_dimensions(read, holds):
-    text = "list(A = structure(.Data = c(1,2,3,4,5,6,7,8), .Dim = c(2,2,2)))"
+    text = "list(A = structure(.Data = c(1,2,3,4,5,6,7,8), .\n Dim = c(2,2,2)))"
     holds(read(text), A=[[[1, 2], [3, 4]], [[5, 6], [7, 8]]])
 
 

@@ -104,7 +104,7 @@ def fit_all(
                 outcome = Outcome.failure(error("batch-worker", message))
             except Exception as problem:  # whatever one fit does, the others must go on
                 _threads(client)
-                message = f"the fit stopped on its worker with {problem!r}"
+                message = f"a worker could not take this fit: {problem!r}"
                 outcome = Outcome.failure(error("batch-worker", message))
             yield name, outcome
 

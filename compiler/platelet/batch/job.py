@@ -18,6 +18,7 @@ from platelet.diagnostics import Diagnostic, ModelError, error
 from platelet.document import Document
 from platelet.network.variables import variable_graph
 from platelet.settings import Settings
+from platelet.syntax import tree as t
 from platelet.syntax.formatting import program_text
 from platelet.version import __version__
 
@@ -69,8 +70,12 @@ class Job:
         return digest.hexdigest()
 
     def packed(self) -> bytes:
-        limits.allow_deep_trees()
-        return pickle.dumps(replace(self, settings=replace(self.settings, progress=_quiet)))
+        # Pickling recurses in C. With operands stored first, a long sum is never deep to it.
+        program = self.document.program
+        relations = [own for own, _ in t.relations((*program.data, *program.model))]
+        parts = [part for own in relations for part in t.walk(own.target, *t.right_side(own))]
+        quiet = replace(self, settings=replace(self.settings, progress=_quiet))
+        return pickle.dumps((parts[::-1], quiet))
 
     def seed_for(self, file: DataFile) -> int:
         """From the data set alone, so that neither its neighbours nor its worker matter."""
@@ -89,7 +94,7 @@ def fit_one(version: str, packed: bytes, file: DataFile) -> Outcome:
         message = f"a worker has platelet {__version__}, but this is {version}"
         return Outcome.failure(error("batch-worker", message))
     limits.allow_deep_trees()
-    job: Job = pickle.loads(packed)
+    job: Job = pickle.loads(packed)[1]
     started, seed = time.perf_counter(), job.seed_for(file)
     try:
         names = variable_graph(job.document.program)
@@ -101,6 +106,9 @@ def fit_one(version: str, packed: bytes, file: DataFile) -> Outcome:
         fit = analysis.fit(replace(job.settings, seed=seed, threads=1))
     except ModelError as fault:
         return Outcome.failure(*fault.diagnostics, seed=seed)
+    except Exception as problem:  # Dask waits for ever for an exception that it cannot pickle
+        message = f"the fit stopped on its worker with {problem!r}"
+        return Outcome.failure(error("batch-worker", message), seed=seed)
     report = fit.as_json()
     return Outcome(
         "converged" if fit.converged else "not converged", report["diagnostics"], seed, fit.method,

@@ -62,7 +62,9 @@ class _Text:
             block = text[start:end]
             if separator == " ":
                 block = block.replace("\t", " ")
-                block = block if start else re.sub(r"\A# (?=.*\n[^#])", "", block)  # numpy.savetxt
+                block = (
+                    block if start else re.sub(r"\A# (?=.*\n *[-+.0-9])", "", block)
+                )  # numpy.savetxt
             if " \n" in block or block.endswith(" "):
                 block = _END_SPACES.sub("", block)
             yield io.StringIO(block)
@@ -76,7 +78,7 @@ class _Text:
         rows, cells = [], 0
         with suppress(csv.Error):  # reported with its place when the rows are read in earnest
             for row in islice(self._reader(separator, strict=False), 10 * most):
-                if "".join(row).strip() and not row[0].startswith("# "):
+                if "".join(row).strip() and not separator.join(row).startswith("# "):
                     rows.append(row)
                     cells += len(row)
                 if len(rows) == most or (cells > 100_000 and len(rows) > 3):

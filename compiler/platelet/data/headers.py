@@ -39,6 +39,9 @@ def reach(cells: list[str]) -> int:
 
 def find_header(head: list[Row]) -> Layout | None:
     """The row that is most like a list of names, among the first few that are not blank."""
+    # A comment may have more words than the header, but a header may start with # too.
+    last = len(head[-1][1])
+    head = [row for row in head if not row[1][0].startswith("#") or reach(row[1]) <= last] or head
     skip = int(max(reach(cells) for _, cells in head) > 1)  # the corner may well be empty
     # For each row, the columns that hold a number somewhere below it.
     below: list[set[int]] = [set()]

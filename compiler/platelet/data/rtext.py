@@ -25,6 +25,7 @@ _RUN = re.compile(
 )
 _RUN_WORDS = (("NA_real_", "NA"), ("TRUE", "1"), ("FALSE", "0"), ("NA", "nan"), ("L", ""))
 _TEXT_RUN = re.compile(r'(?:\s*+"[^"\\]*+"\s*+,){2,20000}+')
+_DOT_APART = re.compile(r"\.\s++(?:Dim|Data)\b")  # WinBUGS wraps its lines there
 _SIGNS = re.compile(r"(?:[-+−–]\s*+)++")
 _POINTER = re.compile(r"<(?:pointer: [^>\n]*|environment)>")
 _CODE = re.compile(rf"{_STRING}|#[^\n]*|[(){{}}\[\],\n]", re.S)
@@ -178,7 +179,8 @@ class RText:
         return texts(run.split('"')[1::2]) if run else None
 
     def _argument(self) -> tuple[str, RObject]:
-        start, name = self.at, self.name()
+        start, apart = self.at, self.match(_DOT_APART)
+        name = "".join(apart.split()) if apart else self.name()
         if name is None or not self.take("="):
             self.at, name = start, ""
         self.used.add(name)

@@ -45,11 +45,13 @@ def read_sheet(sheet: Sheet, variable: str | None) -> Data:
     rows = enumerate(sheet.rows)
     taken: list[Row] = []
     head: list[Row] = []
+    comments = 0
     for number, cells in rows:
         taken.append((number, cells))
         if any(tidied := [tidy(cell) for cell in cells]):
             head.append((number, tidied))
-        if len(head) == HEAD_ROWS:
+            comments += tidied[0].startswith("#")
+        if len(head) - min(comments, 10 * HEAD_ROWS) == HEAD_ROWS:
             break
     if not head:
         refuse("data-format", f"{sheet.name} holds no values", sheet.locate(0, 0)[1])
