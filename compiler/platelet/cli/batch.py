@@ -46,7 +46,7 @@ def batch(
     ],
     out: Annotated[str, typer.Option("-o", "--out", metavar="DIR", help="Where the tables go.")],
     # An option takes one value, so the rest of a shell's glob arrives as arguments.
-    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="FILES")] = None,
     data: DataOption = None,
     set_: SetOption = None,
     inits: Annotated[

@@ -65,7 +65,7 @@ def read_sheet(sheet: Sheet, variable: str | None) -> Data:
         message = f"{sheet.name} is not a table, nor data in any other known format"
         refuse("data-format", message, sheet.locate(layout.start, 0)[1])
     table = _Table(sheet, layout, chain(taken[layout.start + bool(layout.names) :], rows))
-    if head[0][0] < layout.start:
+    if any(number < layout.start and not cells[0].startswith("#") for number, cells in head):
         where, span = sheet.locate(layout.start, 0)
         table.data.notes.append(
             note("data-layout", f"the table starts at {where}; what is above it is not read", span)
