@@ -60,6 +60,11 @@ MODELS = {
         Y[i, j] ~ dnorm(gaps[i, j], 1) }}""",
     "random subscripts": B + """for (i in 1:3) { z[i] ~ dcat(n) \n k[i] ~ dbin(0.4, 2)
         e[i] ~ dbern(0.3) \n x[i] ~ dnorm(b[z[i]] + Y[k[i] + 1, e[i] + 1] + sum(Y[z[i], ]), 1) }""",
+    "partly known subscripts": """for (k in 1:2) { s[k] ~ dunif(0, 3) } \n z[1] <- 2
+        for (i in 2:3) { z[i] ~ dcat(c(1, 2)) }
+        for (i in 1:3) { x[i] ~ dnorm(0, pow(s[z[i]], -2)) }""",
+    "ranges from sums": B + """for (i in 1:2) {
+        m[i] <- mean(x[sum(n[1:i]):6]) * b[i] + sum(x[sum(first[1:i]):6] * b[i]) }""",
     "hidden states": """for (k in 1:2) { P[k, 1:2] ~ ddirch(c(2, 3)) } \n z[1] ~ dcat(c(1, 1))
         for (t in 2:6) { z[t] ~ dcat(P[z[t - 1], ]) \n x[t] ~ dnorm(z[t], 2) }""",
     "survival": """phi ~ dbeta(2, 2) \n for (i in 1:3) { z[i, first[i]] <- 1

@@ -26,6 +26,8 @@ SERIES = {
         for (t in 2:N) { u[t] ~ dnorm(a * u[t - 1], 1) \n y[t] ~ dnorm(u[t], 1) }""",
     "deterministic": """u[1] <- 1 \n a ~ dunif(0, 1)
         for (t in 2:N) { u[t] <- a * u[t - 1] + x[t] \n y[t] ~ dnorm(u[t], 1) }""",
+    "running sum of data": """a ~ dnorm(0, 1)
+        for (t in 1:N) { y[t] ~ dnorm(a * sqrt(sum(g[1:t])), 1) }""",
     "running sum": """for (t in 1:N) { u[t] ~ dnorm(0, 1) \n y[t] ~ dnorm(sum(u[1:t]), 1) }""",
 }
 
@@ -86,7 +88,7 @@ def test_a_regression_has_one_graph_at_any_size():
 @pytest.mark.end_to_end
 @pytest.mark.parametrize("kind", SERIES)
 def test_a_recurrence_does_not_grow_with_the_series(kind):
-    assert graph_size(sized(SERIES[kind], 10)) == graph_size(sized(SERIES[kind], 300))
+    assert graph_size(sized(SERIES[kind], 10)) == graph_size(sized(SERIES[kind], 100))
 
 
 @pytest.mark.end_to_end

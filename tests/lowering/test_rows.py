@@ -137,7 +137,7 @@ ARRAYS = {
     "rank": "inprod(rank(c(v[i], a, a, 0)), c(1, 10, 100, 1000))",
     "order": "inprod(order(c(v[i], a, a, 0)), c(1, 10, 100, 1000))",
     "inprod": "inprod(M[i, ], v) + inprod(M[i, ], M[, i]) + inprod(M, S) + inprod(a, a)",
-    "t": "inprod(t(M[1:2, ]) %*% M[i:(i + 1), 1], v) + v %*% (i * M) %*% t(M[i, ])",
+    "t": "inprod(t(M[1:2, ]) %*% M[i:(i + 1), 1], v) + t(v) %*% (i * M) %*% M[i, ]",
     "inverse": "sum(inverse(i * M) %*% v) + inverse(a)",
     "logdet": "logdet(i * M) + logdet(a)",
     "interp.lin": "interp.lin(a * i, c(0, 1.5, 4), v)",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +20,8 @@ from platelet.lowering import functions, helpers, laws, subscripts
 from platelet.lowering.code import Code, combined, flattened, names_in, number, numeric, widened
 from platelet.lowering.grid import Grid
 from platelet.lowering.reads import cells_read, is_fixed
-from platelet.network.tracing import Ragged, extents
+from platelet.network.bound import Frame
+from platelet.network.tracing import Ragged, each_shape, extents
 from platelet.syntax import tree as t
 
 if TYPE_CHECKING:
@@ -79,11 +81,25 @@ class Expressions:
         if not isinstance(root, t.Reference):
             return None
         tracer = self.arrays.tracer
-        ids = ids_of(tracer.circuit, tracer.value(root, self.grid.frame))
-        return ("precision", root) if (tracer.circuit.facts[ids] & NONNEGATIVE).all() else None
+        for _, value in each_shape(self.grid.frame, partial(tracer.value, root)):
+            ids = ids_of(tracer.circuit, value)
+            if not (tracer.circuit.facts[ids] & NONNEGATIVE).all():
+                return None
+        return "precision", root
 
     def numbers(self, expression: t.Expression) -> np.ndarray:
-        return self.arrays.tracer.fixed(expression, self.grid.frame)
+        """As (passes or 1, *own). Ranges inside it may vary in length, so long as it does not."""
+        frame = Frame(np.arange(len(self.grid.frame)), self.grid.frame.counters)
+        parts = list(each_shape(frame, partial(self.arrays.tracer.fixed, expression)))
+        if len(parts) == 1:
+            return parts[0][1]
+        shapes = list(dict.fromkeys(values.shape[1:] for _, values in parts))
+        found = np.empty((len(frame), *shapes[0]) if len(shapes) == 1 else len(frame))
+        for part, values in parts:
+            found[part.passes] = values if len(shapes) == 1 else shapes.index(values.shape[1:])
+        if len(shapes) > 1:
+            raise Ragged(found)
+        return found
 
     def _folded(self, expression: t.Expression) -> Code:
         return self.grid.constant(self.numbers(expression), "values")
@@ -132,7 +148,8 @@ class Expressions:
         return code
 
     def _range(self, expression: t.Binary) -> Code:
-        first, length = self.arrays.tracer.range_ends(expression, self.grid.frame)
+        first, final = (np.rint(self.numbers(end)) for end in (expression.left, expression.right))
+        length = (final - first + 1).astype(int)
         most, ragged = int(length.max()), (length != length[0]).any()
         if ragged and (self._padding is None or any((n != length).any() for n, _ in self._padding)):
             raise Ragged(length)
@@ -143,7 +160,7 @@ class Expressions:
         places = functions.elementwise("+", [start, steps])
         if not ragged or self._padding is None:
             return places
-        last = self._whole(expression.right, first + length - 1)
+        last = self._whole(expression.right, final)
         present = functions.elementwise("<=", [places, last])
         self._padding.append((length, present))
         clipped = combined("xp.minimum(a, b)", (most,), "int", a=places, b=widened(last, 1))

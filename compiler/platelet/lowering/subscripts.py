@@ -44,7 +44,7 @@ def sliced(grid: Grid, base: Code, cells: np.ndarray, transposing: bool = True) 
         if not varying:
             index.append(places.item())
         elif varying == [-1]:
-            index.append(grid.placed(places.reshape(-1, *grid.unvarying), _counter(grid, places)))
+            index.append(_index(grid, places.reshape(-1, *grid.unvarying)))
         elif len(varying) == 1 and (part := as_slice(places.ravel(), extent)):
             index.append(part)
             axes += varying
@@ -69,11 +69,14 @@ def sliced(grid: Grid, base: Code, cells: np.ndarray, transposing: bool = True) 
     return replace(base, node=node, lead=lead, own=own)
 
 
-def _counter(grid: Grid, places: np.ndarray) -> str:
+def _index(grid: Grid, places: np.ndarray) -> Code:
+    """Places from 0, in terms of a loop counter if they follow one."""
     for name, values in grid.frame.counters.items():
-        if np.array_equal(grid.compact(values).ravel() - 1, places.ravel()):
-            return name
-    return "place"
+        counter = grid.compact(values - 1)
+        counter = counter.reshape(counter.shape + (1,) * (places.ndim - counter.ndim))
+        if counter.shape == places.shape and not np.ptp(places - counter):
+            return shifted(grid.placed(counter, name), int((places - counter).flat[0]))
+    return grid.placed(places, "place")
 
 
 def _with_gaps(index: list[Any], gaps: list[slice | None]) -> list[Any]:
@@ -94,7 +97,7 @@ def target(grid: Grid, base: Code, cells: np.ndarray) -> ast.expr:
     if box := sliced(grid, base, cells, transposing=False):
         return box.node
     places = places_of(grid, cells, base.own)
-    return subscript(base, [grid.placed(axis, _counter(grid, axis)) for axis in places])
+    return subscript(base, [_index(grid, axis) for axis in places])
 
 
 def gathered(base: Code, written: list[Code | slice]) -> Code:
