@@ -11,7 +11,7 @@ import numpy as np
 
 from platelet.checks import check, check_inits, check_posterior
 from platelet.data import Data, DataSource, load_data
-from platelet.diagnostics import Diagnostic, raise_errors
+from platelet.diagnostics import Diagnostic, note, raise_errors
 from platelet.document import Document
 from platelet.exact import solve_exactly
 from platelet.network.binding import bind
@@ -57,6 +57,7 @@ class Analysis:
         if prior:
             network = bind(self.document.program, self.data.arrays, seed, without=network)
             raise_errors(network.faults + network.refusals)
+            said.append(note("prior", "the observations were left out: this is the prior"))
         return network, said
 
     def read_inits(self, sources: Sequence[DataSource]) -> list[Mapping[str, np.ndarray]]:

@@ -74,6 +74,12 @@ def test_the_data_block_makes_data():
     assert list(unknowns(network)) == ["m"]
 
 
+def test_a_function_of_the_observations_is_no_cycle():
+    network = bound("n <- sum(y)  y ~ dmulti(p, n)  p ~ ddirch(c(1, 1))", y=[2, 3])
+    assert not network.faults
+    assert values_of(network, "n") == 5
+
+
 def test_roles_are_by_element():
     network = bound(
         "m ~ dnorm(0, 1)  for (i in 1:3) { x[i] ~ dnorm(m, 1)  y[i] ~ dnorm(x[i], 1) }",
@@ -96,6 +102,8 @@ def test_roles_are_by_element():
         ("for (i in 1:9) { y[i] ~ dnorm(0, 1) }", {"y": [1, 2]}, "index-out-of-range", "y[3:9]"),
         ("for (t in 1:2) { a[t] ~ dnorm(a[3 - t], 1) }", {}, "cycle", "a[2]"),
         ("n ~ dpois(3)  for (i in 1:n) { a[i] <- 1 }", {}, "random-size", "n"),
+        ("m <- v %*% t(v)", {"v": [1, 2]}, "shape-mismatch", "row"),
+        ("m <- 2 * b * y  b ~ dexp(1)  y ~ dnorm(m, 1)", {"y": 1}, "cycle", "y"),
         ("y[1:2] ~ dnorm(0, 1)", {}, "shape-mismatch", "y[1:2]"),
         ("for (i in 1:1e12) { a[i] <- 1 }", {}, "too-large", "1e+12"),
     ],

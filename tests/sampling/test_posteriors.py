@@ -216,13 +216,17 @@ def test_a_population_starts_without_inits_though_the_prior_would_let_it_die_out
         N[1] ~ dpois(1500)
         for (t in 2:6) { N[t] ~ dbin(0.5, N[t - 1]) }
         y ~ dbin(0.9, N[6])
+        for (t in 1:6) { none[t] ~ dpois(0.01 * N[t]) }
         """,
         "N[5]",
         y=110,
+        none=np.zeros(6),
     )
     assert "Gibbs steps: N" in method(result)
     rest = np.arange(200.0)
-    assert_follows(result, "N[5]", 110 + rest, stats.poisson.pmf(rest, 1500 / 16 * 0.55))
+    # Each animal that was alive at 5 and not counted has escaped 5 or 6 chances of notice.
+    mean = 1500 / 16 * np.exp(-0.05) * (0.5 + 0.05 * np.exp(-0.01))
+    assert_follows(result, "N[5]", 110 + rest, stats.poisson.pmf(rest, mean))
 
 
 def test_a_latent_multinomial():

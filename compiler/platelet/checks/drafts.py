@@ -31,7 +31,7 @@ _NEED_EVERY_NAME = (*_DATA_MAY_MEND, "cycle", "not-whole", "shape-mismatch", "su
 def draft_faults(
     subject: Subject, in_numbers: Callable[[Subject, Network], Iterable[Diagnostic]]
 ) -> Iterator[Diagnostic]:
-    """A model that waits for data gets warnings, as its top nodes do; a complete one, errors."""
+    """A fault that some data could avoid, with a loop of one pass or none, is only a warning."""
     complete = not undefined_names(subject)
     found = [fault for lint in _OF_THE_TEXT for fault in lint(subject)]
     if not found:
@@ -43,12 +43,21 @@ def draft_faults(
             yield fault
         elif fault.code == "missing-prior":  # of some elements, as the first of a series
             yield replace(_warning(fault, "the data must supply the values"), code="data-needed")
-        elif not complete:
+        elif not complete and not _is_certain(subject, fault):
             yield _warning(fault, "this is an error once the model has its data")
         elif _data_may_mend(fault):
             yield _warning(fault, "this is an error unless the data supply what is lacking")
         else:
             yield fault
+
+
+def _is_certain(subject: Subject, fault: Diagnostic) -> bool:
+    """Statements outside all loops run whatever the data are."""
+    outside = [relation.span for relation, loops in subject.relations if not loops]
+    places = (fault.span, *(span for span, _ in fault.related))
+    return fault.code in ("defined-twice", "cycle") and all(
+        place and any(own.start <= place.start < own.end for own in outside) for place in places
+    )
 
 
 def _data_may_mend(fault: Diagnostic) -> bool:

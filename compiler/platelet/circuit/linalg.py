@@ -86,11 +86,9 @@ def inverse(matrix: Value) -> Value:
         return source
     factor = cholesky(matrix)
     if not isinstance(matrix, Nodes):
-        return (
-            gram(transpose(np.linalg.inv(factor)))
-            if (diagonal(factor) > 0).all()
-            else factor * np.nan
-        )
+        valid = (diagonal(factor) > 0).all(axis=-1)[..., None, None]
+        safe = np.where(valid, factor, np.eye(factor.shape[-1]))
+        return np.where(valid, gram(transpose(np.linalg.inv(safe))), np.nan)
     result = (
         _once_for_each_distinct(
             lambda f: gram(solve_lower(f[..., None, :, :], np.eye(f.shape[-1]))), factor

@@ -64,11 +64,11 @@ def _count_quantile(name: str, law: int) -> Primitive:
 
 
 def _log_tail(tail: Callable[..., Any], far: Callable[..., float]) -> Callable[..., np.ndarray]:
-    def numpy(shape: np.ndarray, x: np.ndarray) -> np.ndarray:
-        shape, x = np.broadcast_arrays(shape, x)
-        result = np.array(np.log(tail(shape, x)))
+    def numpy(*arguments: np.ndarray) -> np.ndarray:
+        arrays = np.broadcast_arrays(*arguments)
+        result = np.array(np.log(tail(*arrays)))
         lost = result < -640
-        result[lost] = np.vectorize(far, otypes=[float])(shape[lost], x[lost])
+        result[lost] = np.vectorize(far, otypes=[float])(*[array[lost] for array in arrays])
         return result
 
     return numpy
@@ -138,7 +138,10 @@ log_gamma = _define(
 )  # fmt: skip
 ndtr = _define("ndtr", special.ndtr, "ndtr(a)", "0.3989422804014327 * exp(-a * a / 2)")
 log_ndtr = _define(
-    "log_ndtr", special.log_ndtr, "log_ndtr(a)", "0.3989422804014327 * exp(-a * a / 2 - y)"
+    "log_ndtr",
+    special.log_ndtr,
+    "log_ndtr(a)",
+    "0.3989422804014327 * (1 / _scaled_normal_tail(abs(a)) if a < 0 else exp(-a * a / 2 - y))",
 )
 ndtri = _define("ndtri", special.ndtri, "ndtri(a)", "2.5066282746310002 * exp(y * y / 2)")
 ndtri_exp = _define(
@@ -157,7 +160,9 @@ arctanh = _circular("arctanh", "1 / (1 - a * a)")
 
 floor = _jumping("floor", np.floor, "math.floor(a)", 1)
 trunc = _jumping("trunc", np.trunc, "math.trunc(a)", 1)
-round_to_even = _jumping("round_to_even", np.rint, "a - math.remainder(a, 1.0)", 1)
+round_to_even = _jumping(
+    "round_to_even", np.rint, "a - math.remainder(a, 1.0) if abs(a) < 1e17 else a", 1
+)
 less = _jumping("less", np.less, "float(a < b)", 2)
 less_equal = _jumping("less_equal", np.less_equal, "float(a <= b)", 2)
 equal = _jumping("equal", np.equal, "float(a == b)", 2)
@@ -185,11 +190,15 @@ gamma_quantile = _define(
     "gamma_quantile", np.vectorize(scalar.gamma_quantile, otypes=[float]),
     "gamma_quantile(a, b, c)", None, None, None,
 )  # fmt: skip
-betainc = _define(
-    "betainc", special.betainc, "betainc(a, b, c)", None, None,
-    "exp((a - 1) * log(c) + (b - 1) * log1p(-c) + gammaln(a + b) - gammaln(a) - gammaln(b))",
+log_betainc = _define(
+    "log_betainc", _log_tail(special.betainc, scalar.log_betainc), "log_betainc(a, b, c)", None, None,
+    "exp((a - 1) * log(c) + (b - 1) * log1p(-c) + gammaln(a + b) - gammaln(a) - gammaln(b) - y)",
 )  # fmt: skip
-betaincinv = _define("betaincinv", special.betaincinv, "betaincinv(a, b, c)", None, None, None)
+# From the log of the lower tail.
+beta_quantile = _define(
+    "beta_quantile", np.vectorize(scalar.beta_quantile, otypes=[float]),
+    "beta_quantile(a, b, c)", None, None, None,
+)  # fmt: skip
 ive = _define("ive", special.ive, "ive(a, b)", None, "ive(a + 1, b) + y * (a / b - 1)")
 chndtr = _define("chndtr", special.chndtr, "chndtr(a, b, c)", None, None, None)
 chndtrix = _define("chndtrix", special.chndtrix, "chndtrix(a, b, c)", None, None, None)

@@ -125,11 +125,44 @@ def log_gamma_below(shape: float, x: float) -> float:
     return shape * log(x) - x - gammaln(shape + 1) + log(series)
 
 
+def log_betainc(a: float, b: float, x: float) -> float:
+    """The log of the lower tail of a beta law, also where the tail itself underflows."""
+    tail = betainc(a, b, x)
+    if tail > 1e-280 or not (x > 0 and x < a / (a + b)):
+        return log(tail)
+    fraction = 1.0
+    for m in range(40, 0, -1):
+        fraction = 1 + m * (b - m) * x / ((a + 2 * m - 1) * (a + 2 * m)) / fraction
+        fraction = (
+            1 - (a + m - 1) * (a + b + m - 1) * x / ((a + 2 * m - 2) * (a + 2 * m - 1)) / fraction
+        )
+    constant = gammaln(a + b) - gammaln(a + 1) - gammaln(b)
+    return a * log(x) + b * log1p(-x) + constant - log(fraction)
+
+
+def beta_quantile(a: float, b: float, below: float) -> float:
+    if below != below:
+        return math.nan
+    if below >= -600 or below == -math.inf:
+        return betaincinv(a, b, exp(below))
+    x, constant = betaincinv(a, b, exp(-600.0)), gammaln(a + b) - gammaln(a) - gammaln(b)
+    for _ in range(12):  # Newton's method in log x
+        tail = log_betainc(a, b, x)
+        slope = exp(a * log(x) + (b - 1) * log1p(-x) + constant - tail)
+        x = x * exp((below - tail) / slope) if x > 0 else 0.0
+    return x
+
+
 def gamma_quantile(shape: float, below: float, above: float) -> float:
     """As in all quantile functions here, `below` and `above` are the logs of the two tails."""
+    if below < -650 and below > -math.inf:
+        x = gammaincinv(shape, exp(-650.0))
+        for _ in range(8):
+            x = x * exp((below - log_gamma_below(shape, x)) / (shape - x)) if x > 0 else 0.0
+        return x
     if below < above:
         return gammaincinv(shape, exp(below))
-    if above > -650:
+    if above > -650 or above == -math.inf:
         return gammainccinv(shape, exp(above))
     x = gammainccinv(shape, exp(-650.0))
     for _ in range(20):
@@ -148,8 +181,8 @@ def _count_reaches(law: int, a: float, b: float, k: float, below: float, above: 
     if law == BINOMIAL:
         first, x = b - k, 1 - a
     if below < above:
-        return log(betainc(first, second, x)) >= below
-    return log(betainc(second, first, 1 - x)) <= above
+        return log_betainc(first, second, x) >= below
+    return log_betainc(second, first, 1 - x) <= above
 
 
 def count_quantile(law: int, a: float, b: float, below: float, above: float) -> float:

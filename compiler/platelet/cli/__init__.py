@@ -59,6 +59,10 @@ def _run() -> int:
 
     try:
         return int(app(prog_name="platelet", standalone_mode=False) or 0)
+    except SystemExit as leaving:
+        if isinstance(leaving.__context__, BrokenPipeError):  # which Typer turns into status 1
+            raise leaving.__context__ from None
+        raise
     except typer.Abort:
         return _INTERRUPTED
     except Exception as problem:

@@ -26,7 +26,7 @@ from platelet.cli.common import (
 from platelet.cli.destinations import refuse
 from platelet.cli.fitting import MaxTimeOption, MonitorOption, SeedOption, fitted, progress_bar
 from platelet.cli.outputs import Outputs
-from platelet.diagnostics import error, note
+from platelet.diagnostics import error
 from platelet.files import recording_reads
 
 if TYPE_CHECKING:
@@ -124,8 +124,6 @@ def run(
         if belief_ratio is not None:
             settings = _also_monitoring(belief_ratio, analysis, settings)
         fit = fitted(analysis, settings)
-    if prior:
-        fit.diagnostics.append(note("prior", "the observations were left out: this is the prior"))
     # The files come first, so that a reader who closes the pipe does not cost them.
     fit.diagnostics += outputs.write(analysis, fit)
     tell(fit.diagnostics)

@@ -12,7 +12,7 @@ import numpy as np
 
 from platelet.circuit.graph import UNSET
 from platelet.diagnostics import Diagnostic, note, warning
-from platelet.exact.cautions import cautions, heavy_tail
+from platelet.exact.cautions import cautions
 from platelet.exact.conjugate import Conjugate
 from platelet.exact.events import stepwise_law
 from platelet.exact.marginals import discrete_row
@@ -23,7 +23,7 @@ from platelet.network.quantities import Quantity, Request
 from platelet.results.convergence import assess
 from platelet.results.draws import Draws
 from platelet.results.fit import Fit
-from platelet.results.summary import Row, summarise
+from platelet.results.summary import Row, heavy_tail, summarise
 from platelet.settings import Settings
 
 if TYPE_CHECKING:

@@ -101,13 +101,3 @@ def _vague_ratio(posterior: Conjugate, linked: Linked) -> Diagnostic | None:
             )
             return warning("prior-sensitive", message, term.block.relation.span, hint)
     return None
-
-
-def heavy_tail(draws: np.ndarray) -> bool:
-    """Whether the draws fall off too slowly for their sd to settle, by Hill's estimate."""
-    finite = draws[np.isfinite(draws)]
-    count = finite.size // 200
-    if count < 20:
-        return False
-    far = np.sort(np.abs(finite - np.median(finite)))[-count - 1 :]
-    return bool(far[0] > 0 and np.log(far[1:] / far[0]).mean() > 1 / 2.2)

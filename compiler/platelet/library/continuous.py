@@ -35,7 +35,7 @@ def _squared(x: Value) -> Value:
 
 
 def _normal(x: Value, mu: Value, tau: Value) -> Value:
-    return (log(tau) - LOG_2PI) / 2 - tau * _squared(x - mu) / 2
+    return (log(tau) - LOG_2PI) / 2 + tau / -2 * _squared(mu - x)
 
 
 def _normal_tails(x: Value, mu: Value, tau: Value) -> Pair:
@@ -60,11 +60,14 @@ def _symmetric_tails(z: Value, log_smaller: Value) -> Pair:
 
 def _t_tails(x: Value, mu: Value, tau: Value, k: Value) -> Pair:
     z = (x - mu) * sqrt(tau)
-    return _symmetric_tails(z, log(p.betainc(k / 2, 0.5, k / (k + z * z))) - LOG_2)
+    # At the centre the beta function's argument rounds to 1, and its slope is infinite.
+    central = p.log1m(2 * where(p.less(z, 0), -z, z) * exp(_t(0.0, 0.0, 1.0, k)))
+    outer = p.log_betainc(k / 2, 0.5, k / (k + z * z))
+    return _symmetric_tails(z, where(p.less(z * z, 1e-7), central, outer) - LOG_2)
 
 
 def _t_quantile(below: Value, above: Value, mu: Value, tau: Value, k: Value) -> Value:
-    share = p.betaincinv(k / 2, 0.5, minimum(2 * exp(minimum(below, above)), 1.0))
+    share = p.beta_quantile(k / 2, 0.5, minimum(LOG_2 + minimum(below, above), 0.0))
     size = sqrt(k * (1 - share) / share / tau)
     return mu + where(p.less(below, above), -size, size)
 
@@ -80,6 +83,12 @@ def _noncentral_t(x: Value, mu: Value, tau: Value, k: Value) -> Value:
     integral = p.log_sum_exp(column(k + 1) * grid - _squared(exp(grid) - column(a)) / 2) + log(step)
     constant = (k * log(k) + log(tau) - LOG_PI - (k - 1) * LOG_2) / 2 - log_gamma(k / 2)
     return constant - k * delta * delta / (2 * spread) - (k + 1) / 2 * log(spread) + integral
+
+
+def _noncentral_t_quantile(below: Value, above: Value, mu: Value, tau: Value, k: Value) -> Value:
+    side, tail = where(p.less(below, above), 1.0, -1.0), exp(minimum(below, above))
+    z = where(p.equal(tail, 0), -INF, p.nctdtrit(k, side * mu * sqrt(tau), tail))
+    return side * z / sqrt(tau)
 
 
 def _from_cdf(cdf: Value) -> Pair:
@@ -108,13 +117,13 @@ def _gamma_typical(shape: Value, rate: Value) -> Pair:
 
 
 def _beta_tails(x: Value, rest: Value, a: Value, b: Value) -> Pair:
-    return log(p.betainc(a, b, x)), log(p.betainc(b, a, rest))
+    return p.log_betainc(a, b, x), p.log_betainc(b, a, rest)
 
 
 def _beta_quantile(below: Value, above: Value, a: Value, b: Value) -> Pair:
     """The quantile, and one minus it."""
     lower = p.less(below, above)
-    near = p.betaincinv(where(lower, a, b), where(lower, b, a), exp(minimum(below, above)))
+    near = p.beta_quantile(where(lower, a, b), where(lower, b, a), minimum(below, above))
     return where(lower, near, 1 - near), where(lower, 1 - near, near)
 
 
@@ -135,7 +144,10 @@ def _f_quantile(below: Value, above: Value, n: Value, m: Value) -> Value:
 def _noncentral_chi_square(x: Value, k: Value, delta: Value) -> Value:
     bessel = log(p.ive(k / 2 - 1, sqrt(x * delta))) + (k / 4 - 0.5) * (log(x) - log(delta))
     noncentral = bessel - LOG_2 - _squared(sqrt(x) - sqrt(delta)) / 2
-    return where(p.equal(delta, 0), _gamma(x, k / 2, 0.5), noncentral)
+    # Where the Bessel function would underflow, the first terms of its series are enough.
+    u = x * delta / (2 * k)
+    series = _gamma(x, k / 2, 0.5) - delta / 2 + p.log1p(u + u * u * k / (2 * k + 4))
+    return where(p.less(u, 1e-4), series, noncentral)
 
 
 def _log_shares(weights: Value) -> Value:
@@ -147,8 +159,13 @@ def _mixture_draw(noise: Noise, mu: Value, tau: Value, weights: Value) -> Value:
     return select(component, mu) + standard_normal(noise) / sqrt(select(component, tau))
 
 
+def _units(d: Value) -> Value:
+    """How many of the last decimal kept go into 1. JAGS rounds d itself."""
+    return 10.0 ** p.floor(d + 0.5)
+
+
 def _rounded(t: Value, d: Value) -> Value:
-    return p.round_to_even(t * 10.0**d) / 10.0**d
+    return p.round_to_even(t * _units(d)) / _units(d)
 
 
 def _no_draw(noise: Noise) -> Value:
@@ -202,7 +219,7 @@ ROWS = (
             log(p.nctdtr(k, mu * sqrt(tau), x * sqrt(tau))),
             log(p.nctdtr(k, -mu * sqrt(tau), -x * sqrt(tau))),
         ),
-        quantile=lambda below, _, mu, tau, k: p.nctdtrit(k, mu * sqrt(tau), exp(below)) / sqrt(tau),
+        quantile=_noncentral_t_quantile,
         draw=lambda noise, mu, tau, k: (
             (mu + standard_normal(noise) / sqrt(tau))
             * exp((log(k / 2) - log_standard_gamma(noise, k / 2)) / 2)
@@ -409,9 +426,9 @@ ROWS = (
         "dround",
         "t rounded to d decimals, halves to even",
         {"t": REAL, "d": REAL},
-        density=lambda x, t, d: log(p.less(p.absolute(x - _rounded(t, d)), 10.0**-d / 2)),
+        density=lambda x, t, d: log(p.less(p.absolute(x - _rounded(t, d)), 0.5 / _units(d))),
         function=_rounded,
-        confines=lambda x, t, d: (x - 10.0**-d / 2, x + 10.0**-d / 2),
+        confines=lambda x, t, d: (x - 0.5 / _units(d), x + 0.5 / _units(d)),
         truncatable=False,
     ),
 )

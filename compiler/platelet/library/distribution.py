@@ -14,7 +14,7 @@ import numpy as np
 
 from platelet.circuit import primitives as p
 from platelet.circuit.graph import WHOLE
-from platelet.circuit.linalg import running_total, transpose
+from platelet.circuit.linalg import cholesky, diagonal, running_total, transpose
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, column, is_constant, known, maximum, minimum, stack
 
@@ -119,7 +119,7 @@ class Distribution:
                 yield Condition(domain.lower, value, domain.strict, meaning, domain.rank)
             if domain.upper < INF:
                 yield Condition(value, domain.upper, False, meaning, domain.rank)
-            if domain.whole and (whole := _whole_part(value)) is not value:
+            if domain.whole and (whole := whole_part(value)) is not value:
                 yield Condition(value - whole, 1e-9, False, meaning, domain.rank)
             if domain.rank == 2 and not _is_symmetric(value):
                 gap = p.absolute(value - transpose(value))
@@ -133,6 +133,12 @@ class Distribution:
             yield Condition(lower, x, False, "the value is below the support", rank)
         if is_bound(upper):
             yield Condition(x, upper, False, "the value is above the support", rank)
+        if self.space == "definite" and isinstance(
+            x, np.ndarray
+        ):  # an unknown is so by its transform
+            meaning, gap = f"the value must be {DEFINITE.description}", np.abs(x - transpose(x))
+            yield Condition(gap, 1e-7 * (1 + np.abs(x)), False, meaning, 2)
+            yield Condition(0.0, diagonal(cholesky(x)), True, meaning, 1)
         yield from self.constrains(x, *parameters) if self.constrains else ()
 
     def log_density(self, x: Value, parameters: Sequence[Value]) -> Value:
@@ -147,7 +153,7 @@ class Distribution:
             below = p.log_sum_exp(p.where(p.less_equal(values, column(x)), masses, -INF))
             return below, p.log_sum_exp(p.where(p.less(column(x), values), masses, -INF))
         lower, upper = self.bounds(parameters)
-        x = _whole_part(x) if self.discrete else x
+        x = whole_part(x) if self.discrete else x
         none = (p.less if self.discrete else p.less_equal)(x, lower)
         every = p.less_equal(upper, x)
         if not is_bound(lower):
@@ -177,14 +183,16 @@ class Distribution:
             return self.quantile(below, above, *parameters)
         values, masses = self._enumerated(parameters)
         short = p.less(running_total(p.exp(masses)), column(p.exp(below) * (1 - 1e-13)))
-        return values[0] + minimum(p.total(short), len(values) - 1.0)
+        past = p.less(column(p.exp(above) * (1 + 1e-13)), running_total(p.exp(masses[..., ::-1])))
+        steps = p.where(p.less(below, above), p.total(short), p.total(past) - 1)
+        return values[0] + minimum(maximum(steps, 0.0), len(values) - 1.0)
 
     def sample(
         self, noise: Noise, parameters: Sequence[Value], after: Value = -INF, upto: Value = INF
     ) -> Value:
         """A draw confined to after < X <= upto. NaN where the parameters are invalid."""
         confined = is_bound(after) or is_bound(upto)
-        if self.draw and not confined:
+        if self.draw and not (confined and self.proper):
             x = self.draw(noise, *parameters)
         else:
             u = noise(())
@@ -248,7 +256,7 @@ def log_standard_gamma(noise: Noise, shape: Value, axes: tuple[int, ...] = ()) -
     return boosted + p.log(noise(axes)) / maximum(shape, 0.0)
 
 
-def _whole_part(x: Value) -> Value:
+def whole_part(x: Value) -> Value:
     if isinstance(x, Nodes) and (x.circuit.facts[x.ids] & WHOLE).all():
         return x
     return p.floor(x + 1e-9)

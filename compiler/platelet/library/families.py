@@ -8,7 +8,7 @@ import numpy as np
 
 from platelet.circuit import primitives as p
 from platelet.circuit.primitives import Value
-from platelet.library.distribution import Distribution, behind_walls
+from platelet.library.distribution import Distribution, behind_walls, whole_part
 from platelet.library.functions import Function, ShapeError, with_rank
 
 
@@ -74,9 +74,13 @@ def _family(row: Distribution) -> Iterator[Function]:
     def log_density(x: Value, parameters: Sequence[Value]) -> Value:
         inside = p.equal(behind_walls(0.0, list(row.value_conditions(x, parameters))), 0.0)
         density = p.where(inside, row.density(x, *parameters), -np.inf)
-        if row.discrete and row.is_scalar and isinstance(x, np.ndarray):
-            return p.where(x == np.floor(x), density, np.nan)
+        if row.discrete and row.is_scalar and (whole := whole_part(x)) is not x:
+            return p.where(p.less(x - whole, 1e-9), density, np.nan)
         return density
+
+    def quantile(q: Value, parameters: Sequence[Value]) -> Value:
+        x = row.invert(p.log(q), p.log1m(q), parameters)
+        return p.where(p.less_equal(0.0, q) * p.less_equal(q, 1.0), x, np.nan)
 
     yield member("logdensity.", "log density", log_density)
     if elementwise:
@@ -86,6 +90,4 @@ def _family(row: Distribution) -> Iterator[Function]:
             "distribution function",
             lambda x, parameters: p.exp(row.log_tails(x, parameters)[0]),
         )
-        yield member(
-            "q", "quantile", lambda q, parameters: row.invert(p.log(q), p.log1m(q), parameters)
-        )
+        yield member("q", "quantile", quantile)

@@ -15,6 +15,7 @@ import numpy as np
 from platelet import limits
 from platelet.circuit import linalg
 from platelet.circuit import primitives as p
+from platelet.circuit.graph import require_room
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, clip, column, join, rearrange, select
 from platelet.library.distribution import Unsupported
@@ -103,6 +104,7 @@ def _rank(value: Value) -> Value:
     v = flat(value)
     if isinstance(v, np.ndarray):
         return 1.0 + np.argsort(np.argsort(v, axis=-1, kind="stable"), axis=-1)
+    require_room(3 * len(v) * v.shape[-1] ** 2)
     earlier = np.tri(v.shape[-1], k=-1)
     each, other = column(v), v[:, None, :]
     return 1 + p.total(p.where(earlier, p.less_equal(other, each), p.less(other, each)))

@@ -79,9 +79,9 @@ PRIMITIVES = {
     "wall_less_equal": "pt.switch(a <= b, 0.0, -np.inf)",
     "log_gamma_below": "pt.log(pt.gammainc(a, b))",
     "log_gamma_above": "pt.log(pt.gammaincc(a, b))",
-    "betainc": "pt.betainc(a, b, c)",
+    "log_betainc": "pt.log(pt.betainc(a, b, c))",
     "gamma_quantile": "FromScipy(special.gammaincinv)(a, pt.exp(b))",
-    "betaincinv": "FromScipy(special.betaincinv)(a, b, c)",
+    "beta_quantile": "FromScipy(special.betaincinv)(a, b, pt.exp(c))",
     "ive": "FromScipy(special.ive)(a, b)",
     **{
         name: f"FromScipy(special.{name})(a, b, c)"

@@ -13,6 +13,7 @@ import ctypes
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -58,9 +59,12 @@ class Foreign:
         FOREIGN[self.name] = self
 
     def __call__(self, *arguments: float) -> float:
+        return float(self._function(*(*arguments, 0)[: len(self.parameters)]))
+
+    @cached_property
+    def _function(self) -> Callable[..., float]:
         kinds = [ctypes.c_double if p == "float" else ctypes.c_int64 for p in self.parameters]
-        padded = (*arguments, 0)[: len(kinds)]
-        return float(ctypes.CFUNCTYPE(ctypes.c_double, *kinds)(self.locate())(*padded))
+        return ctypes.CFUNCTYPE(ctypes.c_double, *kinds)(self.locate())
 
 
 FOREIGN: dict[str, Foreign] = {}

@@ -295,11 +295,18 @@ class _Binder:
 
         self.relations.carry_out(block, frame, destination)
 
+    def _may_vary(self, block: Block) -> bool:
+        """A function of the data alone is as good as data, as in WinBUGS: n <- sum(y[])."""
+        if not block.parts or isinstance(block.relation, t.Stochastic):
+            return bool(block.parts)
+        nodes = self.variables[block.name].nodes
+        return any((nodes[cells] != UNSET).any() for _, cells in block.parts)
+
     def _look_for_cycles(self) -> None:
         """Tracing has ordered the computed elements; a cycle can still pass through a `~`."""
         names = self.graph.subgraph(self.definers)
         for component in nx.strongly_connected_components(names):
-            blocks = [b for name in component for b in self.definers[name] if b.parts]
+            blocks = [b for name in component for b in self.definers[name] if self._may_vary(b)]
             cyclic = len(component) > 1 or names.has_edge(*component, *component)
             if cyclic and not all(is_computed(block.relation) for block in blocks):
                 with self._collecting():

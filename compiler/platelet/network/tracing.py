@@ -7,6 +7,7 @@ extent 1.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
@@ -193,7 +194,13 @@ class Tracer:
                 values.append(_same_in_all_passes(self.fixed(argument, frame)))
             else:
                 values.append(self.value(argument, frame))
+        if row.name == "%*%" and _is_transposed_vector(arguments[1], values[1]):
+            hint = "write an outer product in two loops, as M[i, j] <- a[i] * b[j]"
+            message = "t() makes a vector a row, which cannot stand on the right of %*%"
+            raise ModelError(error("shape-mismatch", message, call.span, hint))
         try:
+            if row.name not in SHAPE_FUNCTIONS:
+                require_room(max(map(len, values)) * max(math.prod(v.shape[1:]) for v in values))
             result = row.compute(*(aligned(values) if row.elementwise else values))
         except ShapeError as needed:
             shapes = [value.shape[1:] for value in values]
@@ -201,6 +208,11 @@ class Tracer:
         except Unsupported as reason:
             raise ModelError(error("unsupported", str(reason), call.span)) from None
         return dropped(wrap(self.circuit, result.ids) if isinstance(result, Nodes) else result)
+
+
+def _is_transposed_vector(expression: t.Expression, value: Value) -> bool:
+    """A value keeps no axis of extent 1, so only the text shows that a vector is a row."""
+    return isinstance(expression, t.Call) and expression.function == "t" and value.ndim == 2
 
 
 def aligned(values: list[Value]) -> list[Value]:

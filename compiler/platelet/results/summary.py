@@ -126,3 +126,13 @@ def _quantiles(ordered: np.ndarray) -> tuple[float, ...]:
 
 def probabilities(events: Draws) -> dict[str, float]:
     return {text: float(holds.mean()) for text, holds in events.elements().items()}
+
+
+def heavy_tail(draws: np.ndarray) -> bool:
+    """Whether the draws fall off too slowly for their sd to settle, by Hill's estimate."""
+    finite = draws[np.isfinite(draws)]
+    count = finite.size // 200
+    if count < 20:
+        return False
+    far = np.sort(np.abs(finite - np.median(finite)))[-count - 1 :]
+    return bool(far[0] > 0 and np.log(far[1:] / far[0]).mean() > 1 / 2.2)

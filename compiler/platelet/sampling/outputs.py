@@ -71,9 +71,3 @@ class Outputs:
                     for name in self.counts.names(near.any(axis=0))
                 }
             )
-
-
-def pointwise_log_likelihood(network, density):  # TEMPORARY
-    from platelet.density import pointwise
-
-    return pointwise.pointwise_log_likelihood(network, density.circuit, density.censored)

@@ -48,13 +48,13 @@ class Kept:
         return Kept(self.values[:, start + 1 :: 2], statistics, 2 * self.thin, self.convergence)
 
 
-def room_for(outputs: Outputs, settings: Settings) -> int:
+def room_for(width: int, settings: Settings) -> int:
     """How many draws of each chain fit in memory. Too few is an error."""
-    room = limits.STORED_VALUES // (settings.chains * max(1, outputs.width))
+    room = limits.STORED_VALUES // (settings.chains * max(1, width))
     wanted = settings.draws or 2 * settings.target_ess / settings.chains
     if wanted > room:
         message = (
-            f"{wanted * settings.chains:,.0f} draws of {outputs.width:,} elements are more than "
+            f"{wanted * settings.chains:,.0f} draws of {width:,} elements are more than "
             f"the {limits.STORED_VALUES:,} numbers that platelet holds in memory"
         )
         hint = "monitor fewer nodes, ask for fewer draws, or save .csv in place of .nc"
@@ -67,7 +67,7 @@ def draw_in_rounds(
 ) -> tuple[Kept, Trouble | None]:
     """Ends early, and says why, on one of the troubles that more tuning may cure."""
     team, settings = warm_up.team, warm_up.team.settings
-    room = room_for(outputs, settings)
+    room = room_for(outputs.width, settings)
     most = min(room, max(_MOST_KEPT, 10 * settings.target_ess) // settings.chains)
     team.announce("sampling", 0.0, 1.0 if settings.draws else 0.5)
     kept = _extended(None, settings.draws or _first_round(warm_up, outputs, room), warm_up, outputs)

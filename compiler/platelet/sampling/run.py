@@ -26,10 +26,12 @@ from platelet.settings import Settings
 _CAREFUL_TARGETS = (0.93, 0.985)  # the acceptance rates to fall back on after divergences
 _RETUNING_WINDOWS = (300, 600)
 _MOST_RETUNINGS = 3
+_WIDEST_GUESS = 10_000
 
 
 def sample(network: Network, request: Request, settings: Settings) -> Fit:
     began, team = time.perf_counter(), Team(settings)
+    room_for(sum(int(quantity.varies.sum()) for quantity in request.quantities), settings)
     stretch: dict[str, float] = {}
     while True:
         try:
@@ -47,10 +49,17 @@ def _fit(network: Network, density: Density, request: Request, team: Team, began
         pointwise = pointwise_log_likelihood(network, density.circuit, density.censored)
     seeds = np.random.SeedSequence(settings.seed).spawn(2 * settings.chains)
     outputs = Outputs(density, request.quantities, pointwise, seeds[1::2])
-    room_for(outputs, settings)
+    room_for(outputs.width, settings)
     tape = density.log_density()
     chains = [Chain(tape, density.centred_state.size, seed) for seed in seeds[::2]]
-    said = start_chains(density, tape, chains, settings.inits)
+    try:
+        said = start_chains(density, tape, chains, settings.inits)
+    except ModelError:
+        # It may be the cut, and not the model, that rules the data out.
+        counts = density.counts
+        if outputs.cut.any() and (counts.cut_at - counts.first)[outputs.cut].max() < _WIDEST_GUESS:
+            raise CutReached(dict.fromkeys(counts.names(outputs.cut), 4.0)) from None
+        raise
     warm_up = WarmUp(density, tape, chains, team, outputs)
     compiled = time.perf_counter()
 
@@ -61,6 +70,7 @@ def _fit(network: Network, density: Density, request: Request, team: Team, began
         draws = Draws(request.monitors, monitors, warm_up.iterations + 1, kept.thin)
         rows, undefined = summarise(draws, kept.convergence)
     said += [*account.of_method(warm_up), *account.of_convergence(kept, request, team), *undefined]
+    said += account.of_heavy_tails(draws)
     return Fit(
         method="mcmc",
         converged=not any(diagnostic.code == account.NOT_CONVERGED for diagnostic in said),

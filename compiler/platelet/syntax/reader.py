@@ -25,8 +25,11 @@ class ModelText:
     trailer: Span | None = None  # what follows the model, where WinBUGS keeps data and inits
 
 
-def read_jags(text: str, locate: Locate, dialect: Dialect | None = None) -> ModelText:
-    written, choice = _read(text, locate, dialect)
+def read_jags(
+    text: str, locate: Locate, dialect: Dialect | None = None, winbugs_data: bool = False
+) -> ModelText:
+    """`winbugs_data` says that the model comes with data in a format that JAGS cannot read."""
+    written, choice = _read(text, locate, dialect, winbugs_data)
     program, said = in_jags_terms(written.program, choice)
     return replace(written, program=program, notes=(*written.notes, *said))
 
@@ -36,7 +39,9 @@ def read_as_written(text: str, locate: Locate) -> ModelText:
     return _read(text, locate, None)[0]
 
 
-def _read(text: str, locate: Locate, dialect: Dialect | None) -> tuple[ModelText, Choice]:
+def _read(
+    text: str, locate: Locate, dialect: Dialect | None, winbugs_data: bool = False
+) -> tuple[ModelText, Choice]:
     start = model_start(text, locate)
     end = model_end(text, start)
     plain, inside, said = retyped(text[start:end], lambda a, b: locate(start + a, start + b))
@@ -44,7 +49,8 @@ def _read(text: str, locate: Locate, dialect: Dialect | None) -> tuple[ModelText
         program = parse_fragment(plain, "program", inside)
     except ModelError as fault:
         raise ModelError(*said, *fault.diagnostics) from None
-    choice = choose(program, _layout(text, start, end), dialect)
+    layout = _layout(text, start, end) or ("its data in a list(...)" if winbugs_data else None)
+    choice = choose(program, layout, dialect)
     if start:
         said.append(note("prose", "the text before this is not part of the model", inside(0, 1)))
     if end < len(text):
