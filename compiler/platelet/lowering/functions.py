@@ -199,7 +199,8 @@ def nth(vectors: Code, place: Code) -> Code:
 ON_ARRAYS: dict[str, Callable[..., Code]] = {
     **{name: lambda *codes, name=name: reduction(name, list(codes)) for name in REDUCTIONS},
     "mean": lambda a: reduced("mean", a),
-    "sd": lambda a: reduced("std", a, ddof=1),
+    # Over several axes, PyTensor 2 takes ddof off each of them.
+    "sd": lambda a: reduced("std", flattened(a), ddof=1),
     "c": _joined,
     "sort": _sorted,
     "rank": _ordering('xp.argsort(xp.argsort(a, kind="stable")) + 1'),
