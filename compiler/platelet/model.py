@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal
 from platelet.analysis import Analysis
 from platelet.data import DataSource
 from platelet.diagnostics import Diagnostic, Source
-from platelet.reading import Reading, read_model, read_text
+from platelet.reading import Reading, has_winbugs_data, read_model, read_text
 from platelet.results.fit import Fit
 from platelet.settings import Method, Settings
 from platelet.syntax.reader import Dialect
@@ -35,7 +35,8 @@ def load(
     array_order: Literal["row", "column"] | None = None,
 ) -> Model:
     """Read a model file, a script or a bundled spec. `data` is a path, a mapping, or a list."""
-    document = read_model(path, Reading(dialect, model, run_r, array_order))
+    how = Reading(dialect, model, run_r, array_order, has_winbugs_data(_listed(data)))
+    document = read_model(path, how)
     return Model(Analysis(document, _listed(data), array_order))
 
 

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -10,15 +13,17 @@ from pathlib import Path
 from platelet import limits
 from platelet.diagnostics import ModelError, Source, error
 from platelet.document import Document
-from platelet.files import read_source
+from platelet.files import decode, read_source
 from platelet.porting import recognition
 from platelet.porting.model_file import Reading, read_model_file
 from platelet.specs import bundled, library
 from platelet.yamlspec import is_spec, read_spec
 
-__all__ = ["Reading", "read_all_models", "read_model", "read_text"]
+__all__ = ["Reading", "has_winbugs_data", "read_all_models", "read_model", "read_text"]
 
 _AS_DATA = "name the model first, and give data with --data FILE"
+_LIST = re.compile(r"(?:\s|#[^\n]*+)*+list\s*\(")
+_HEAD = 4096
 
 
 def read_model(path: str | os.PathLike[str], how: Reading) -> Document:
@@ -82,3 +87,13 @@ def _read(source: Source, folder: Path, how: Reading, every: bool) -> list[Docum
         message = f"there is no model {how.model}: {source.name} holds one model"
         raise ModelError(error("no-model", message))
     return [document]
+
+
+def has_winbugs_data(sources: Iterable[object]) -> bool:
+    """Whether a data file starts with list(...), which is evidence of the model's dialect."""
+    for source in sources:
+        if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+            with suppress(OSError), open(source, "rb") as file:
+                if _LIST.match(decode(file.read(_HEAD))):
+                    return True
+    return False

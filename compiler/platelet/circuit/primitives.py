@@ -191,7 +191,8 @@ gamma_quantile = _define(
     "gamma_quantile(a, b, c)", None, None, None,
 )  # fmt: skip
 log_betainc = _define(
-    "log_betainc", _log_tail(special.betainc, scalar.log_betainc), "log_betainc(a, b, c)", None, None,
+    "log_betainc", _log_tail(special.betainc, scalar.log_betainc),
+    "log_betainc(a, b, c)", None, None,
     "exp((a - 1) * log(c) + (b - 1) * log1p(-c) + gammaln(a + b) - gammaln(a) - gammaln(b) - y)",
 )  # fmt: skip
 # From the log of the lower tail.

@@ -34,10 +34,11 @@ def check(
     Example: platelet check rats.bug --data rats-data.R
     """
     from platelet.analysis import Analysis
-    from platelet.reading import Reading, read_all_models
+    from platelet.reading import Reading, has_winbugs_data, read_all_models
 
     with reporting(as_json):
-        documents = read_all_models(model, Reading(dialect, number, run_r, order))
+        how = Reading(dialect, number, run_r, order, has_winbugs_data(data or ()))
+        documents = read_all_models(model, how)
         sources = data_sources(data, set_)
         each = (Analysis(document, sources, order).check() for document in documents)
         # Models of one script share what was said about the script and the data.

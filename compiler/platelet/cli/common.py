@@ -66,9 +66,11 @@ def open_model(
     order: Literal["row", "column"] | None = None,
 ) -> Analysis:
     from platelet.analysis import Analysis
-    from platelet.reading import Reading, read_model
+    from platelet.reading import Reading, has_winbugs_data, read_model
 
-    document = read_model(path, Reading(dialect, number, run_r, order))
+    document = read_model(
+        path, Reading(dialect, number, run_r, order, has_winbugs_data(data or ()))
+    )
     return Analysis(document, data_sources(data, settings), order)
 
 

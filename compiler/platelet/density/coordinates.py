@@ -90,8 +90,10 @@ def _intervals(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
         transform, support = Interval(*sides[:2]), Interval(*sides[2:])
         location, scale = wrap(circuit, locations[rows]), wrap(circuit, scales[rows])
         guide = None
-        if steady and varies and (is_natural or not any(closed[2:])):
-            guide = (location, scale) if is_natural else transform.guide(location, scale)
+        if steady and varies:
+            guide = (
+                (location, scale) if is_natural else transform.guide(*support.bell(location, scale))
+            )
         part = term[rows] if row.is_scalar else term
         leaves = _define(draft, part, term.leaves.ravel()[rows], rows.shape, transform)
         cells = term.cells.ravel()[rows]

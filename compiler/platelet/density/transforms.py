@@ -41,6 +41,13 @@ class Interval:
             return x if self.upper is None else p.log(self.upper - x)
         return p.log(x - self.lower) - (0.0 if self.upper is None else p.log(self.upper - x))
 
+    def bell(self, location: Value, scale: Value) -> tuple[Value, Value]:
+        """The rough location and scale of the value, from those of the coordinate."""
+        if self.lower is None and self.upper is None:
+            return location, scale
+        middle, log_slope = self.forward(location)
+        return middle, p.exp(log_slope) * scale
+
     def guide(self, location: Value, scale: Value) -> tuple[Value, Value]:
         """The rough location and scale of the coordinate, for a bell cut to the interval."""
         middle, width = 0.0, 0.0

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from platelet.circuit.graph import UNSET
-from platelet.diagnostics import Diagnostic, note, warning
+from platelet.diagnostics import Diagnostic, note
 from platelet.exact.cautions import cautions
 from platelet.exact.conjugate import Conjugate
 from platelet.exact.events import stepwise_law
@@ -23,7 +23,7 @@ from platelet.network.quantities import Quantity, Request
 from platelet.results.convergence import assess
 from platelet.results.draws import Draws
 from platelet.results.fit import Fit
-from platelet.results.summary import Row, heavy_tail, summarise
+from platelet.results.summary import Row, summarise
 from platelet.settings import Settings
 
 if TYPE_CHECKING:
@@ -145,11 +145,7 @@ def _about_draws(monitors: Draws, events: Draws) -> list[Diagnostic]:
         f"there is no formula for {_listed(names)}: those figures come from {count:,} "
         "independent draws from the exact law"
     )
-    said = [note("from-draws", message)]
-    if heavy := [label for label, own in monitors.elements().items() if heavy_tail(own)]:
-        message = f"the tail of {_listed(heavy)} is so heavy that the mean and sd may not exist"
-        said.append(warning("heavy-tail", message, hint="rely on the quantiles"))
-    return said
+    return [note("from-draws", message)]
 
 
 def _listed(names: list[str]) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -34,10 +35,11 @@ class Reading:
     model: int | None = None  # which of a script's models, from 1
     run_r: bool = False
     array_order: Literal["row", "column"] | None = None  # of arrays in list(...) data
+    winbugs_data: bool = False  # whether the data come in a format that JAGS cannot read
 
 
 def read_model_file(source: Source, how: Reading) -> Document:
-    read = read_jags(source.text, lambda start, end: Span(source, start, end), how.dialect)
+    read = read_jags(source.text, partial(Span, source), how.dialect, how.winbugs_data)
     document = Document(read.program, notes=read.notes)
     return _with_lists(document, read.trailer, how) if read.trailer else document
 

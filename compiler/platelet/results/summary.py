@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ def finite(value: float) -> float | None:
 
 
 def summarise(draws: Draws, convergence: Convergence) -> tuple[dict[str, Row], list[Diagnostic]]:
-    """The rows, and warnings about values that are not finite."""
+    """The rows, and warnings about figures that cannot be taken at face value."""
     varying = _varying_rows(draws.values, convergence)
     rows, warnings = {}, []
     for quantity in draws.quantities:
@@ -77,6 +78,13 @@ def summarise(draws: Draws, convergence: Convergence) -> tuple[dict[str, Row], l
                 "log of a negative number or an invalid parameter"
             )
             warnings.append(warning("not-finite", said + more, hint=hint))
+    labels = (label for q in draws.quantities for label in compress(q.labels, q.varies))
+    columns = zip(labels, np.moveaxis(draws.values, 2, 0), strict=True)
+    if heavy := [label for label, own in columns if _has_heavy_tail(own)]:
+        more = f" and {len(heavy) - _MOST_NAMED} more" * (len(heavy) > _MOST_NAMED)
+        names = ", ".join(heavy[:_MOST_NAMED]) + more
+        message = f"the tail of {names} is so heavy that the mean and sd may not exist"
+        warnings.append(warning("heavy-tail", message, hint="rely on the quantiles"))
     return rows, warnings
 
 
@@ -128,7 +136,7 @@ def probabilities(events: Draws) -> dict[str, float]:
     return {text: float(holds.mean()) for text, holds in events.elements().items()}
 
 
-def heavy_tail(draws: np.ndarray) -> bool:
+def _has_heavy_tail(draws: np.ndarray) -> bool:
     """Whether the draws fall off too slowly for their sd to settle, by Hill's estimate."""
     finite = draws[np.isfinite(draws)]
     count = finite.size // 200

@@ -9,8 +9,6 @@ import numpy as np
 from platelet.diagnostics import Diagnostic, error, note, warning
 from platelet.network.quantities import Request
 from platelet.results.convergence import WORST_R_HAT, Convergence, assess
-from platelet.results.draws import Draws
-from platelet.results.summary import heavy_tail
 from platelet.sampling import iterate
 from platelet.sampling.rounds import Kept
 from platelet.sampling.team import Team
@@ -116,16 +114,6 @@ def _shortfall(
             "is wanted)"
         )
     return warning(NOT_CONVERGED, "; ".join([f"not converged {cause}", *facts]), hint=hint)
-
-
-def of_heavy_tails(draws: Draws) -> Iterator[Diagnostic]:
-    varying = (label for q in draws.quantities for label in np.array(q.labels)[q.varies])
-    columns = zip(varying, np.moveaxis(draws.values, 2, 0), strict=True)
-    if heavy := [str(label) for label, own in columns if heavy_tail(own)]:
-        message = (
-            f"the tail of {_listed(heavy)} is so heavy that the sd, or even the mean, may not exist"
-        )
-        yield note("heavy-tail", message, hint="report the quantiles")
 
 
 def cut_too_low(names: list[str]) -> Diagnostic:

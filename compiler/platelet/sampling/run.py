@@ -70,7 +70,6 @@ def _fit(network: Network, density: Density, request: Request, team: Team, began
         draws = Draws(request.monitors, monitors, warm_up.iterations + 1, kept.thin)
         rows, undefined = summarise(draws, kept.convergence)
     said += [*account.of_method(warm_up), *account.of_convergence(kept, request, team), *undefined]
-    said += account.of_heavy_tails(draws)
     return Fit(
         method="mcmc",
         converged=not any(diagnostic.code == account.NOT_CONVERGED for diagnostic in said),
