@@ -31,6 +31,7 @@ class Machine:
     runs: Ints
     run_count: int
     args: Ints
+    coefficients: Floats  # the slopes of the linear nodes, which never change and so are shared
     bias: Floats
     weight: Floats  # of each node in the tape's total
     offset: float
@@ -210,12 +211,17 @@ def _dispatcher() -> Function:
 _dispatch = _dispatcher()
 
 
+@inline
+def _slopes_of(m: Machine, run: Ints) -> Floats:
+    return (m.coefficients if run[0] == LINEAR else m.slopes)[run[4] :]
+
+
 def execute(m: Machine, runs: Ints, run_count: int, live: int) -> None:
     v = m.values
     for r in range(run_count):
         run = runs[r * RUN_FIELDS :]
         op, first, count, arity = run[0], run[1], run[2], run[3]
-        args, slopes = m.args[run[4] :], m.slopes[run[4] :]
+        args, slopes = m.args[run[4] :], _slopes_of(m, run)
         if op == _TIMES:
             _times(v[first:], v, args, slopes, count)
         elif op == _LOG_SUM_EXP and arity == 2:
@@ -264,7 +270,7 @@ def differentiate(m: Machine) -> float:
         adjoints[node] = weight[node]
     for r in range(m.run_count - 1, -1, -1):
         run = m.runs[r * RUN_FIELDS :]
-        args, slopes = m.args[run[4] :], m.slopes[run[4] :]
+        args, slopes = m.args[run[4] :], _slopes_of(m, run)
         if run[3] == 1:
             _pass_back(adjoints, run[1], args, slopes, run[2], 1)
         elif run[3] == 2:

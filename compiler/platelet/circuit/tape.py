@@ -25,7 +25,7 @@ class Tape:
     runs: np.ndarray
     start: np.ndarray
     args: np.ndarray
-    slopes: np.ndarray
+    coefficients: np.ndarray
     bias: np.ndarray  # also holds the constants
     weight: np.ndarray
     offset: float
@@ -36,9 +36,9 @@ class Tape:
     def machine(self) -> Machine:
         terms = np.flatnonzero(self.weight).astype(np.int32)
         return Machine(
-            self.runs, len(self.runs), self.args, self.bias, self.weight, self.offset,
-            terms, terms.size, self.first_input, self.bias.size,
-            self.bias.copy(), self.slopes.copy(), np.zeros(self.bias.size),
+            self.runs, len(self.runs), self.args, self.coefficients, self.bias, self.weight,
+            self.offset, terms, terms.size, self.first_input, self.bias.size,
+            self.bias.copy(), np.zeros(self.args.size), np.zeros(self.bias.size),
         )  # fmt: skip
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
