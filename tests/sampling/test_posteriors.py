@@ -245,3 +245,32 @@ def test_missing_values_and_the_deviance():
     deviance = -2 * (stats.norm.logpdf(1, m) + stats.norm.logpdf(2, m))
     assert_follows(result, "deviance", deviance, stats.norm.pdf(z))
     assert (result.rows["y[3]"].mean, result.rows["y[3]"].sd) == (2, 0)
+
+
+def test_a_continuous_unknown_whose_mean_and_bound_are_a_summed_out_count():
+    result = fit("n ~ dpois(5)  x ~ dnorm(n, 1) T(n - 1, )  y ~ dnorm(x, 1)", "n", y=7)
+    n = np.arange(30.0)
+    inside = stats.norm.sf(n - 1, (n + 7) / 2, np.sqrt(0.5))
+    weights = stats.poisson.pmf(n, 5) * stats.norm.pdf(7, n, np.sqrt(2)) * inside
+    assert_follows(result, "n", n, weights)
+
+
+@pytest.mark.parametrize("parts", ["a, b", "b, a"])
+def test_an_observed_sum_of_a_node_and_its_descendant(parts):
+    result = fit(f"b ~ dnorm(0, 1)  e ~ dnorm(b, 1)  a ~ dnorm(e, 1)  s ~ dsum({parts})", "b", s=3)
+    b = between(-4, 6)
+    assert_follows(result, "b", b, stats.norm.pdf(b) * stats.norm.pdf(3, 2 * b, np.sqrt(2)))
+
+
+def test_a_cut_point_that_a_discrete_unknown_sets():
+    result = fit(
+        """
+        k ~ dcat(c(1, 1))  x ~ dnorm(0, 1)  y ~ dinterval(x, k / 2)
+        s ~ dunif(1, 2)  u ~ dnorm(x, 1 / s^2)  v ~ dnorm(u, 1e-8)
+        """,
+        "k",
+        y=1,
+        v=0,
+    )
+    k = np.array([1.0, 2.0])
+    assert_follows(result, "k", k, stats.norm.sf(k / 2))

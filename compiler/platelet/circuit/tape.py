@@ -18,6 +18,10 @@ NOTHING = np.zeros(0, np.int32)
 Definitions = Sequence[tuple[np.ndarray, np.ndarray]]
 
 
+class Cyclic(Exception):
+    """The definitions of leaves lead round in a circle."""
+
+
 @dataclass(frozen=True)
 class Tape:
     """Constants come first, then the inputs in their given order, then what is computed."""
@@ -75,7 +79,7 @@ def _walk(circuit: Circuit, roots: np.ndarray, merge: bool) -> tuple[Walk, int]:
     table = np.zeros(1 << (size + size // 4 + 1).bit_length() if merge else 1, np.int32)
     count = PASSES[passes.order_nodes](walk, _ids(roots), roots.size, table, table.size - 1)
     if count < 0:
-        raise RuntimeError("the circuit has a cycle")
+        raise Cyclic
     return walk, count
 
 
@@ -102,7 +106,7 @@ def _run_keys(level: np.ndarray, op: np.ndarray, arity: np.ndarray) -> np.ndarra
 
 
 @contextmanager
-def _defining(circuit: Circuit, definitions: Definitions) -> Iterator[None]:
+def defining(circuit: Circuit, definitions: Definitions) -> Iterator[None]:
     before = [(leaves, circuit.operand(leaves)) for leaves, _ in definitions]
     for leaves, nodes in definitions:
         circuit.define(leaves, nodes)
@@ -125,7 +129,7 @@ def build_tape(
     `definitions` give leaves a meaning for this tape alone.
     """
     inputs, outputs, summed = _ids(inputs), _ids(outputs), _ids(summed)
-    with _defining(circuit, definitions):
+    with defining(circuit, definitions):
         flat, weight, offset, outputs = _flattened(circuit, inputs, outputs, summed)
     size = weight.size
     if np.count_nonzero(flat.op[:size] == LEAF) != inputs.size:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from platelet.circuit import primitives as p
+from platelet.circuit.tape import depths
 from platelet.circuit.values import is_constant, known
 from platelet.density.draft import Draft, concatenated, occurs_once, remaining
 from platelet.library import Distribution
@@ -31,7 +32,10 @@ def confine(draft: Draft) -> None:
         if moving.any():
             above = draft.circuit.reach(concatenated(end[moving] for end in ends), parents=True)
             plain = ~whole & occurs_once(subject, concatenated(subjects)) & ~above[subject]
-            direct &= ~moving | plain
+            # A bound that moved with a discrete unknown would tie it to the subject's readers.
+            discrete = concatenated(u.leaves for u in draft.unknown if u.row.discrete)
+            depth = depths(draft.circuit, concatenated(ends), discrete)
+            direct &= ~moving | (plain & (depth[ends[0]] == 0) & (depth[ends[1]] == 0))
         first = np.where(whole, np.floor(known(after)) + 1, known(after))
         for limit, end, number in zip(
             (draft.lower, draft.upper), ends, (first, known(upto)), strict=True

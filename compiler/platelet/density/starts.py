@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from platelet.circuit import primitives as p
-from platelet.circuit.graph import Circuit
+from platelet.circuit.graph import UNSET, Circuit
 from platelet.circuit.primitives import Value
-from platelet.circuit.tape import Tape, build_tape
+from platelet.circuit.tape import Tape, build_tape, defining
 from platelet.circuit.values import Nodes, broadcast, clip, ids_of, minimum
 from platelet.density.coordinates import Coordinates
 from platelet.density.discrete import Counts
@@ -32,19 +32,16 @@ def start_tape(
 ) -> Tape:
     """Its inputs are the jitter, the share of vague priors to start near 1, and uniform numbers."""
     builder = _Starts(circuit, inits, [circuit.leaves((2,))])
-    definitions = [
-        (c.leaves, ids_of(circuit, broadcast(builder.continuous(c), c.leaves.shape)))
-        for c in coordinates
-    ]
-    for number, term in enumerate(counts.terms):
-        own = counts.term == number
-        free = np.isin(term.leaves, counts.leaves[own])
-        if free.any():
-            value = builder.discrete(term)[free]
-            inside = clip(
-                _first_finite(value, counts.first[own]), counts.first[own], counts.last[own]
-            )
-            definitions.append((counts.leaves[own], ids_of(circuit, inside)))
+    # A start must read a summed-out parent's own start, and not its draw from the posterior.
+    with defining(circuit, [(counts.leaves, np.array(UNSET))]):
+        starts = [(c.leaves, broadcast(builder.continuous(c), c.leaves.shape)) for c in coordinates]
+        for number, term in enumerate(counts.terms):
+            own = counts.term == number
+            if own.any():
+                value = builder.discrete(term)[np.isin(term.leaves, counts.leaves[own])]
+                first, last = counts.first[own], counts.last[own]
+                starts.append((counts.leaves[own], clip(_first_finite(value, first), first, last)))
+    definitions = [(leaves, ids_of(circuit, value)) for leaves, value in starts]
     return build_tape(circuit, concatenated(builder.inputs), outputs, definitions=definitions)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from platelet.circuit import primitives as p
-from platelet.circuit.graph import NONNEGATIVE, WHOLE
+from platelet.circuit.graph import NONNEGATIVE, UNSET, WHOLE
 from platelet.circuit.linalg import running_total
 from platelet.circuit.values import Nodes, column, known, stack, wrap
 from platelet.density.draft import Draft, concatenated, occurs_once, remaining
@@ -46,20 +46,24 @@ def _solve_observed(draft: Draft, term: Term, ids: np.ndarray, every: np.ndarray
     if (stuck := ~solved & ~(whole | constant).all(axis=1)).any():
         raise ModelError(unsolved(term[stuck]))
     if solved.any():
-        last = ids.shape[1] - 1 - solvable[solved, ::-1].argmax(axis=1)
-        _bound_parts(draft, term[solved], ids[solved], scalar[solved], solvable[solved])
+        # Solving for a part that another part's prior reads would make each depend on the other.
+        parents = circuit.operand(ids[scalar], 1)
+        is_read = circuit.reach(parents[parents != UNSET], parents=True)[ids]
+        merit = (solvable * (2 - is_read))[solved]
+        last = ids.shape[1] - 1 - merit[:, ::-1].argmax(axis=1)
+        _bound_parts(draft, term[solved], ids[solved], scalar[solved], merit == 2)
         _solve(draft, term.value[solved], ids[solved], last)
     return remaining(term, solved)
 
 
 def _bound_parts(
-    draft: Draft, term: Term, ids: np.ndarray, scalar: np.ndarray, solvable: np.ndarray
+    draft: Draft, term: Term, ids: np.ndarray, scalar: np.ndarray, independent: np.ndarray
 ) -> None:
     """Parts that cannot be negative are at most what the parts before them leave."""
     circuit, amount = draft.circuit, term.value[:, None]
     capped = scalar & (circuit.facts[ids] & NONNEGATIVE).all(axis=1, keepdims=True)
     draft.upper.tighten(ids[capped], np.broadcast_to(amount, ids.shape)[capped])
-    shared_out = capped & solvable.all(axis=1, keepdims=True) & (circuit.facts[ids] & WHOLE == 0)
+    shared_out = capped & independent.all(axis=1, keepdims=True) & (circuit.facts[ids] & WHOLE == 0)
     shared_out[:, [0, -1]] = False
     if shared_out.any():
         left = draft.ids(amount - running_total(Nodes(circuit, ids[:, :-1])), ids[:, 1:].shape)

@@ -43,7 +43,7 @@ _DEEPEST_RUN, _MOST_COMMANDS = 8, 100_000
 
 
 @dataclass
-class _Session:
+class _Segment:
     """What a script says about one model."""
 
     model: Path | None = None
@@ -60,16 +60,16 @@ class _Session:
 def read_command_script(source: Source, folder: Path, how: Reading, every: bool) -> list[Document]:
     script = _Script(folder)
     script.follow(source, 0)
-    sessions = [session for session in script.sessions if session.model]
+    segments = [segment for segment in script.segments if segment.model]
     number = how.model or 1
-    if not 1 <= number <= len(sessions):
-        message = f"there is no model {number}: {source.name} reads {len(sessions)}"
+    if not 1 <= number <= len(segments):
+        message = f"there is no model {number}: {source.name} reads {len(segments)}"
         raise ModelError(error("no-model", message, Span(source, 0, 1)))
-    if len(sessions) > 1 and not every and how.model is None:
-        message = f"{source.name} reads {len(sessions)} models; this is model 1"
-        sessions[0].notes.append(note("several-models", message, hint="choose with --model N"))
-    chosen = sessions if every else [sessions[number - 1]]
-    return [_document(session, how) for session in chosen]
+    if len(segments) > 1 and not every and how.model is None:
+        message = f"{source.name} reads {len(segments)} models; this is model 1"
+        segments[0].notes.append(note("several-models", message, hint="choose with --model N"))
+    chosen = segments if every else [segments[number - 1]]
+    return [_document(segment, how) for segment in chosen]
 
 
 def _commands(source: Source) -> Iterator[tuple[str, dict[str, str], Span]]:
@@ -94,7 +94,7 @@ class _Script:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.moved = Path()  # by cd
-        self.sessions = [_Session()]
+        self.segments = [_Segment()]
         self.ended, self.count = False, 0
 
     def follow(self, source: Source, depth: int) -> None:
@@ -117,16 +117,16 @@ class _Script:
         raise ModelError(error("unreadable-file", message, where, "put it beside the script"))
 
     def do(self, kind: str, parts: dict[str, str], where: Span) -> None:
-        now = self.sessions[-1]
+        now = self.segments[-1]
         node = "".join(parts.get("node", "").split())
         match kind:
             case "model" | "forget":
                 if now.model:  # JAGS keeps its table of data from one model to the next
-                    self.sessions.append(now := _Session(data=list(now.data)))
+                    self.segments.append(now := _Segment(data=list(now.data)))
                 now.model = self.file(parts, where) if kind == "model" else None
             case "data" | "undata":
                 if now.compiled:  # too late for this model
-                    self.sessions.append(now := _Session(data=list(now.data)))
+                    self.segments.append(now := _Segment(data=list(now.data)))
                 now.data = [*now.data, self.file(parts, where)] if kind == "data" else []
             case "compile":
                 now.compiled, now.chains = True, _number(parts, "nchains", 1000, where)
@@ -159,25 +159,25 @@ def _number(parts: dict[str, str], option: str, most: int, where: Span) -> int |
     return int(parts[option])
 
 
-def _document(session: _Session, how: Reading) -> Document:
-    assert session.model
-    document = read_model_file(read_source(session.model, limits.MODEL_BYTES), how)
+def _document(segment: _Segment, how: Reading) -> Document:
+    assert segment.model
+    document = read_model_file(read_source(segment.model, limits.MODEL_BYTES), how)
     names = variable_names(document.program)
-    data = load_data(session.data, how.array_order, names)
-    said = [*session.notes, *document.notes, *data.notes]
-    inits: list[dict[str, np.ndarray]] = [{} for _ in range(session.chains or 1)]
-    for path, chain in session.inits:
+    data = load_data(segment.data, how.array_order, names)
+    said = [*segment.notes, *document.notes, *data.notes]
+    inits: list[dict[str, np.ndarray]] = [{} for _ in range(segment.chains or 1)]
+    for path, chain in segment.inits:
         read = load_data([path], how.array_order, names)
         said += read.notes
         for start in inits if chain is None else inits[chain - 1 : chain]:
             start |= {name: array for name, array in read.arrays.items() if name in names}
     document = replace(
         document, data=data.arrays, computed={}, inits=tuple(inits) if any(inits) else (),
-        chains=session.chains, notes=tuple(dict.fromkeys(said)),
+        chains=segment.chains, notes=tuple(dict.fromkeys(said)),
     )  # fmt: skip
-    document = with_monitors(document, session.monitors)
+    document = with_monitors(document, segment.monitors)
     coda = []
-    for stem, asked in session.coda.items():
+    for stem, asked in segment.coda.items():
         nodes = [m for m in document.monitor if m in asked or m.partition("[")[0] in asked]
         if nodes:
             coda.append((stem, () if len(nodes) == len(document.monitor) else tuple(nodes)))

@@ -23,12 +23,12 @@ class Convergence:
     ess_tail: np.ndarray
     r_hat: np.ndarray
 
-    def shortfall(self, target: float) -> float:
+    def shortfall(self, target: float, worst_r_hat: float = WORST_R_HAT) -> float:
         """About how many times more draws are needed. At most 1 means converged."""
         needs = [
             target / self.ess_bulk,
             _TAIL_SHARE * target / self.ess_tail,
-            (self.r_hat - 1) / (WORST_R_HAT - 1),
+            (self.r_hat - 1) / (worst_r_hat - 1),
         ]
         return float(np.fmax.reduce(np.concatenate(needs), initial=0.0))
 

@@ -16,7 +16,7 @@ from platelet.sampling.warmup import WarmUp
 
 NOT_CONVERGED = "not-converged"
 _UNTRUSTWORTHY_DIVERGENCES = 0.03
-_LEAST_USABLE_ESS = 100
+_LEAST_USABLE_ESS, _WORST_USABLE_R_HAT = 100, 1.05
 
 
 def _listed(names: list[str], most: int = 6) -> str:
@@ -70,10 +70,18 @@ def of_convergence(kept: Kept, request: Request, team: Team) -> Iterator[Diagnos
         hint = "a less vague prior usually helps, such as a half-normal on a standard deviation"
         yield say(NOT_CONVERGED if serious else "divergences", message, hint=hint)
     target = min(settings.target_ess, _LEAST_USABLE_ESS) if settings.draws else settings.target_ess
+    # In a short run of a fixed length, R-hat passes 1.01 by chance alone.
+    tolerated = _WORST_USABLE_R_HAT if settings.draws else WORST_R_HAT
     cut_short = team.interrupted.is_set() or kept.length < (settings.draws or 0)
     if convergence.shortfall(target) > 1 or cut_short:
         labels = [q.labels[k] for q in request.quantities for k in np.flatnonzero(q.varies)]
-        yield _shortfall(convergence, labels, target, team)
+        if convergence.shortfall(target, tolerated) > 1 or cut_short:
+            yield _shortfall(convergence, labels, target, team)
+        else:
+            worst = int(np.nanargmax(convergence.r_hat))
+            message = f"{labels[worst]} has R-hat {convergence.r_hat[worst]:.3f}"
+            hint = f"before publishing, raise --draws until it is at most {WORST_R_HAT}"
+            yield warning("short-run", message, hint=hint)
     elif assess(kept.statistics[..., iterate.LOG_DENSITY, None]).r_hat[0] > 1.1:
         message = "the monitored nodes agree between chains, but the log density does not"
         yield warning(

@@ -6,8 +6,10 @@ import time
 
 import numpy as np
 
+from platelet.circuit.tape import Cyclic
 from platelet.density.build import Density, build_density
 from platelet.density.pointwise import pointwise_log_likelihood
+from platelet.density.sums import unsolved
 from platelet.diagnostics import ModelError
 from platelet.network.bound import Network
 from platelet.network.quantities import Quantity, Request
@@ -36,6 +38,10 @@ def sample(network: Network, request: Request, settings: Settings) -> Fit:
     while True:
         try:
             return _fit(network, build_density(network, stretch), request, team, began)
+        except Cyclic:
+            if sums := [term for term in network.terms if term.observed and term.row.variadic]:
+                raise ModelError(unsolved(sums[0])) from None
+            raise
         except CutReached as reached:
             if team.stopped:
                 raise ModelError(account.cut_too_low(list(reached.factors))) from None
