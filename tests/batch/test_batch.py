@@ -211,4 +211,4 @@ def test_faults_that_stop_it_before_any_worker_starts(cli, study, monkeypatch):
     assert done.status == 1 and done.err.count("error[") == 1
     monkeypatch.setitem(sys.modules, "distributed", None)
     done = cli(*call, "out")
-    assert done.status == 2 and "platelet[batch]" in done.err
+    assert done.status == 2 and "pip install distributed" in done.err

@@ -88,7 +88,7 @@ def batch(
     Example: platelet batch occupancy.bug --each species/*.csv -o fits --monitor psi,p
     """
     if find_spec("distributed") is None:
-        hint = "install it with: pip install 'platelet[batch]'"
+        hint = "install it with: pip install distributed"
         refuse([error("wrong-call", "platelet batch needs Dask's distributed", hint=hint)], False)
     if workers and scheduler:
         message = "--workers sizes a local cluster, so it cannot go with --scheduler"
