@@ -87,3 +87,13 @@ def test_a_wrong_call_is_still_json():
     done = subprocess.run([*COMMAND, "run", "model-a", "--json", "--chains=0"], capture_output=True)
     assert done.returncode == 2
     assert json.loads(done.stdout)["diagnostics"][0]["code"] == "usage"
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("command", [["graph"], ["convert", "--to", "jags"]])
+def test_a_full_disk_is_not_a_wrong_call(cli, tmp_path, command):
+    (tmp_path / "m.bug").write_text("model { a ~ dnorm(0, 1) }")
+    (tmp_path / "m.dot").symlink_to("/dev/full")
+    done = cli(*command, tmp_path / "m.bug", "-o", tmp_path / "m.dot")
+    assert done.status == 1
+    assert "error[not-written]" in done.err

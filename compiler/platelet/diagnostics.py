@@ -132,6 +132,13 @@ def note(code: str, message: str, span: Span | None = None, hint: str | None = N
     return Diagnostic("note", code, message, span, hint)
 
 
+def listed(names: Iterable[str], most: int = 8) -> str:
+    """The names for a message, each once, and only a count of those past the first few."""
+    distinct = list(dict.fromkeys(names))
+    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more
+
+
 class ModelError(Exception):
     """The model or its data are at fault. `diagnostics` says how."""
 

@@ -7,6 +7,7 @@ import sys
 MODEL_BYTES = 10_000_000
 DATA_BYTES = 2_000_000_000
 NESTING = 5_000  # depth of the syntax tree: a sum of n terms is n deep
+LOOPS = 200  # inside one another
 ELEMENTS = 50_000_000  # of one array, and passes of one statement
 DIMENSIONS = 24
 OPERANDS = 400_000_000  # of all the scalar operations of a model together

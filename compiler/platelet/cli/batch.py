@@ -7,7 +7,7 @@ from collections import Counter
 from contextlib import closing
 from dataclasses import replace
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -25,7 +25,18 @@ from platelet.cli.common import (
     tell,
 )
 from platelet.cli.destinations import refuse, unwritable
-from platelet.cli.fitting import MaxTimeOption, MonitorOption, SeedOption, progress_bar
+from platelet.cli.fitting import (
+    ChainsOption,
+    DrawsOption,
+    InitsOption,
+    MaxTimeOption,
+    MethodOption,
+    MonitorOption,
+    ProbOption,
+    SeedOption,
+    TargetEssOption,
+    progress_bar,
+)
 from platelet.diagnostics import ModelError, error, raise_errors
 from platelet.files import recording_reads
 
@@ -49,27 +60,13 @@ def batch(
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="FILES")] = None,
     data: DataOption = None,
     set_: SetOption = None,
-    inits: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FILE", help="Starting values; repeat for further chains."),
-    ] = None,
+    inits: InitsOption = None,
     monitor: MonitorOption = None,
-    prob: Annotated[
-        list[str] | None,
-        typer.Option(metavar="EXPR", help="Report the probability of, say, 'rho > 1'."),
-    ] = None,
-    method: Annotated[
-        Literal["auto", "exact", "mcmc"], typer.Option(help="auto answers exactly where it can.")
-    ] = "auto",
-    chains: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="As many as a script asks for, or 4.")
-    ] = None,
-    draws: Annotated[
-        int | None, typer.Option(min=4, metavar="N", help="Fix the draws of each chain.")
-    ] = None,
-    target_ess: Annotated[
-        float, typer.Option(min=1, metavar="N", help="Run until each monitored node has this ESS.")
-    ] = 1000,
+    prob: ProbOption = None,
+    method: MethodOption = "auto",
+    chains: ChainsOption = None,
+    draws: DrawsOption = None,
+    target_ess: TargetEssOption = 1000,
     max_time: MaxTimeOption = 500,
     seed: SeedOption = None,
     workers: Annotated[

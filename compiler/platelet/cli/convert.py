@@ -24,6 +24,7 @@ from platelet.cli.common import (
     reporting,
     tell,
 )
+from platelet.cli.destinations import writing
 from platelet.diagnostics import Diagnostic, ModelError, Source, error, note, warning
 from platelet.files import recording_reads, write_file
 
@@ -76,12 +77,9 @@ def convert(
         sys.stdout.buffer.write(text.encode())  # a file of ours is UTF-8 in any locale
         return
     for path, content in (*beside.items(), (output, text.encode())):
-        try:
-            if not _holds(path, content):
+        if not _holds(path, content):
+            with writing(path):
                 write_file(path, content)
-        except OSError as problem:
-            message = f"cannot write {path}: {problem.strerror}"
-            raise typer.BadParameter(message, param_hint="-o") from None
     tell(note("data-written", f"the data are in {path}") for path in beside)
 
 

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NoReturn
 
 import typer
 
-from platelet.cli.common import WRONG_CALL, print_json, tell
+from platelet.cli.common import AT_FAULT, WRONG_CALL, print_json, tell
 from platelet.diagnostics import Diagnostic, ModelError, error, note
 
 PICTURES = (".png", ".svg", ".pdf")
+_FAULTS_OF_THE_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+_INTACT = "an earlier file of that name is intact"
 
 
 def refuse(faults: Sequence[Diagnostic], as_json: bool) -> NoReturn:
@@ -64,6 +68,19 @@ def _obstacle(path: str, inputs: Sequence[str]) -> str | None:
     return None
 
 
+@contextmanager
+def writing(path: str | Path) -> Iterator[None]:
+    """For the `-o` of a command: a bad path is a wrong call, and a failing disk is not."""
+    try:
+        yield
+    except OSError as problem:
+        message = f"cannot write {path}: {problem.strerror}"
+        if problem.errno not in _FAULTS_OF_THE_DISK:
+            raise typer.BadParameter(message, param_hint="-o") from None
+        tell([error("not-written", message, hint=_INTACT)])
+        raise typer.Exit(AT_FAULT) from None
+
+
 def write_all(jobs: Iterable[tuple[str, Callable[[], str | None]]]) -> list[Diagnostic]:
     """Each job writes the named file, and may have a remark. One that fails stops no other."""
     said, interrupted = [], False
@@ -79,9 +96,7 @@ def write_all(jobs: Iterable[tuple[str, Callable[[], str | None]]]) -> list[Diag
             interrupted = isinstance(problem, KeyboardInterrupt)
             reason = "interrupted" if interrupted else getattr(problem, "strerror", None)
             message = f"{name} was not written: {reason or repr(problem)}"
-            said.append(
-                error("not-written", message, hint="an earlier file of that name is intact")
-            )
+            said.append(error("not-written", message, hint=_INTACT))
         else:
             print(f"wrote {name}", file=sys.stderr)
             if remark:

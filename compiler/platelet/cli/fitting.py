@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -19,6 +19,31 @@ if TYPE_CHECKING:
 
 MonitorOption = Annotated[
     list[str] | None, typer.Option("--monitor", metavar="A,B", help="The nodes to report.")
+]
+InitsOption = Annotated[
+    list[str] | None,
+    typer.Option("--inits", metavar="FILE", help="Starting values; repeat for further chains."),
+]
+ProbOption = Annotated[
+    list[str] | None,
+    typer.Option("--prob", metavar="EXPR", help="Report the probability of, say, 'rho > 1'."),
+]
+MethodOption = Annotated[
+    Literal["auto", "exact", "mcmc"],
+    typer.Option("--method", help="auto answers exactly where it can."),
+]
+ChainsOption = Annotated[
+    int | None,
+    typer.Option("--chains", min=1, metavar="N", help="As many as a script asks for, or 4."),
+]
+DrawsOption = Annotated[
+    int | None, typer.Option("--draws", min=4, metavar="N", help="Fix the draws of each chain.")
+]
+TargetEssOption = Annotated[
+    float,
+    typer.Option(
+        "--target-ess", min=1, metavar="N", help="Run until each monitored node has this ESS."
+    ),
 ]
 MaxTimeOption = Annotated[
     float,

@@ -18,6 +18,7 @@ from platelet.cli.common import (
     reporting,
     tell,
 )
+from platelet.cli.destinations import writing
 
 
 def graph(
@@ -67,8 +68,5 @@ def graph(
         if output is None:
             typer.echo(diagram)
             return
-        try:
+        with writing(output):
             diagram.save(output)
-        except OSError as problem:
-            message = f"cannot write {output}: {problem.strerror}"
-            raise typer.BadParameter(message, param_hint="-o") from None

@@ -20,6 +20,7 @@ from platelet.cli.common import (
     reporting,
     tell,
 )
+from platelet.cli.destinations import writing
 from platelet.files import recording_reads
 
 _ALWAYS_WRITTEN = ("model.bug", "model.svg", "model.py", "README.md")
@@ -55,10 +56,8 @@ def port(
         network, said = own.checked()
         files = ported_files(script, own.document, own.data.arrays, own.graph, network, said)
     _check_place(output, files, inputs, force)
-    try:
+    with writing(output):
         write_folder(output, files)
-    except OSError as problem:
-        _refuse(f"cannot write {output}: {problem.strerror}")
     tell(said)
     for name in files:
         print(output / name)

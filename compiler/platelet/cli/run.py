@@ -24,7 +24,19 @@ from platelet.cli.common import (
     tell,
 )
 from platelet.cli.destinations import refuse
-from platelet.cli.fitting import MaxTimeOption, MonitorOption, SeedOption, fitted, progress_bar
+from platelet.cli.fitting import (
+    ChainsOption,
+    DrawsOption,
+    InitsOption,
+    MaxTimeOption,
+    MethodOption,
+    MonitorOption,
+    ProbOption,
+    SeedOption,
+    TargetEssOption,
+    fitted,
+    progress_bar,
+)
 from platelet.cli.outputs import Outputs
 from platelet.diagnostics import error
 from platelet.files import recording_reads
@@ -38,33 +50,19 @@ def run(
     model: ModelArgument,
     data: DataOption = None,
     set_: SetOption = None,
-    inits: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FILE", help="Starting values; repeat for further chains."),
-    ] = None,
+    inits: InitsOption = None,
     monitor: MonitorOption = None,
-    prob: Annotated[
-        list[str] | None,
-        typer.Option(metavar="EXPR", help="Report the probability of, say, 'rho > 1'."),
-    ] = None,
+    prob: ProbOption = None,
     prior: Annotated[
         bool, typer.Option("--prior", help="Leave the observations out, and simulate forward.")
     ] = False,
-    method: Annotated[
-        Literal["auto", "exact", "mcmc"], typer.Option(help="auto answers exactly where it can.")
-    ] = "auto",
+    method: MethodOption = "auto",
     engine: Annotated[
         Literal["native", "pymc"], typer.Option(help="Whose sampler runs the chains.")
     ] = "native",
-    chains: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="As many as a script asks for, or 4.")
-    ] = None,
-    draws: Annotated[
-        int | None, typer.Option(min=4, metavar="N", help="Fix the draws of each chain.")
-    ] = None,
-    target_ess: Annotated[
-        float, typer.Option(min=1, metavar="N", help="Run until each monitored node has this ESS.")
-    ] = 1000,
+    chains: ChainsOption = None,
+    draws: DrawsOption = None,
+    target_ess: TargetEssOption = 1000,
     max_time: MaxTimeOption = 500,
     seed: SeedOption = None,
     as_json: JsonOption = False,

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from platelet.data.contents import Data, listed, shown
-from platelet.diagnostics import Span, error, note
+from platelet.data.contents import Data, shown
+from platelet.diagnostics import Span, error, listed, note
 
 # Where the cell with this flat index is: in words, and as a place in a text if there is one.
 Locate = Callable[[int], tuple[str, Span | None]]

@@ -76,8 +76,3 @@ class Allowance:
 def shown(text: str) -> str:
     """A piece of a file as a message quotes it: short, and with no control characters."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 
-from platelet.data.contents import UNNAMED, Data, listed, refuse
+from platelet.data.contents import UNNAMED, Data, refuse
 from platelet.data.robjects import Order, RObject, read_objects
 from platelet.data.rtext import RText
-from platelet.diagnostics import Diagnostic, Severity, Span
+from platelet.diagnostics import Diagnostic, Severity, Span, listed
 
 _R_INTEGER = re.compile(r"[0-9]L\b")
 _R_ONLY = {"dim", "dimnames", ".Dimnames", ".Names", "names", "class", "levels", ".Label", ":"}

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from platelet import limits
-from platelet.data.contents import NAME, UNNAMED, Data, listed, refuse, shown
+from platelet.data.contents import NAME, UNNAMED, Data, refuse, shown
 from platelet.data.formats import read_file
 from platelet.data.jsontext import read_json
 from platelet.data.objects import read_python
 from platelet.data.robjects import read_objects
 from platelet.data.rtext import RText
-from platelet.diagnostics import Diagnostic, ModelError, Source, Span, warning
+from platelet.diagnostics import Diagnostic, ModelError, Source, Span, listed, warning
 from platelet.files import read_bytes
 
 

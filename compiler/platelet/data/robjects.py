@@ -11,8 +11,8 @@ import numpy as np
 
 from platelet import limits
 from platelet.data.cells import DATES_HINT, Cells, tell_codes
-from platelet.data.contents import Data, listed, refuse
-from platelet.diagnostics import Span, note
+from platelet.data.contents import Data, refuse
+from platelet.diagnostics import Span, listed, note
 
 Order = Literal["row", "column"]
 

@@ -12,7 +12,7 @@ from itertools import chain, islice
 import numpy as np
 
 from platelet.data.cells import Cells, tidy
-from platelet.data.contents import NAME, Allowance, Data, listed, refuse, shown
+from platelet.data.contents import NAME, Allowance, Data, refuse, shown
 from platelet.data.headers import (
     Layout,
     Row,
@@ -24,7 +24,7 @@ from platelet.data.headers import (
     reach,
 )
 from platelet.data.robjects import repeated
-from platelet.diagnostics import Span, note, warning
+from platelet.diagnostics import Span, listed, note, warning
 
 HEAD_ROWS = 40
 _BATCH_ROWS, _BATCH_CELLS = 2_000, 50_000

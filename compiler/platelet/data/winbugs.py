@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 
-from platelet.data.contents import UNNAMED, Data, listed
+from platelet.data.contents import UNNAMED, Data
 from platelet.data.lists import read_unnamed
 from platelet.data.rectangular import COLUMN, HEADER, Column, assemble, read_table
 from platelet.data.rtext import RText
-from platelet.diagnostics import Span, warning
+from platelet.diagnostics import Span, listed, warning
 
 _GAP = r"(?:\s++|#[^\n]*+)*+"
 _LIST = (

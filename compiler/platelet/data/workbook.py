@@ -13,9 +13,9 @@ import openpyxl
 from openpyxl.utils import get_column_letter, range_boundaries
 
 from platelet.data.archives import damage_reported
-from platelet.data.contents import Allowance, Data, listed, refuse
+from platelet.data.contents import Allowance, Data, refuse
 from platelet.data.tables import Sheet, read_sheet
-from platelet.diagnostics import ModelError, note, warning
+from platelet.diagnostics import ModelError, listed, note, warning
 
 _MOST_ROWS = 1 << 20  # as in Excel
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})"')

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from platelet.circuit.graph import UNSET
-from platelet.diagnostics import Diagnostic, note
+from platelet.diagnostics import Diagnostic, listed, note
 from platelet.exact.cautions import cautions
 from platelet.exact.conjugate import Conjugate
 from platelet.exact.events import stepwise_law
@@ -142,12 +142,7 @@ def _about_draws(monitors: Draws, events: Draws) -> list[Diagnostic]:
         return []
     count = monitors.values.shape[0] * monitors.values.shape[1]
     message = (
-        f"there is no formula for {_listed(names)}: those figures come from {count:,} "
+        f"there is no formula for {listed(names, _MOST_NAMED)}: those figures come from {count:,} "
         "independent draws from the exact law"
     )
     return [note("from-draws", message)]
-
-
-def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

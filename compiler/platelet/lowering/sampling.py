@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from platelet import limits
 from platelet.circuit.tape import Tape, build_tape
 from platelet.density.censoring import confine, integrate_censored
 from platelet.density.draft import Draft, concatenated
@@ -24,11 +23,9 @@ from platelet.lowering.program import Program, lower
 from platelet.network.bound import Network
 from platelet.network.quantities import Quantity, Request
 from platelet.results.convergence import assess
-from platelet.results.draws import Draws
 from platelet.results.fit import Fit
-from platelet.results.summary import probabilities, summarise
 from platelet.sampling import account, iterate
-from platelet.sampling.rounds import Kept
+from platelet.sampling.rounds import Kept, room_for
 from platelet.sampling.team import Team
 from platelet.settings import Settings
 
@@ -47,16 +44,13 @@ def sample(network: Network, request: Request, settings: Settings) -> Fit:
     began, team = time.perf_counter(), Team(settings)
     program = lower(network, DATA_FILE)
     tape, leaves, pointwise = _outputs(network, request, settings.log_likelihood)
-    room = limits.STORED_VALUES // (settings.chains * max(1, tape.outputs.size, leaves.size))
+    room = room_for(max(tape.outputs.size, leaves.size), settings)
     count = settings.draws or min(room, _FIRST_DRAWS if program.sampled else _INDEPENDENT_DRAWS)
-    if count > room:
-        message = f"{count:,} draws are more than platelet holds in memory"
-        raise ModelError(error("too-large", message, hint="monitor fewer nodes, or lower --draws"))
     settings.progress("compiling", 0.0)
     with _quietly():
         sampler, method = _sampler(program, settings)
     compiled = time.perf_counter()
-    widths = [sum(int(q.varies.sum()) for q in own) for own in (request.monitors, request.events)]
+    width = sum(int(q.varies.sum()) for q in request.quantities)
 
     def run(count: int, acceptance: float) -> Kept:
         settings.progress("sampling", 0.0)
@@ -64,25 +58,13 @@ def sample(network: Network, request: Request, settings: Settings) -> Fit:
             trace = sampler(count, acceptance) if sampler else None
         values = _evaluated(tape, _states(program, trace, leaves, count, settings), settings.seed)
         statistics = _statistics(trace, values.shape[:2])
-        return Kept(values, statistics, 1, assess(values[..., : sum(widths)]))
+        return Kept(values, statistics, 1, assess(values[..., :width]))
 
     kept = _until_converged(run, count, room, team)
-    monitors, events, likelihood = np.split(kept.values, np.cumsum(widths), axis=2)
-    draws = Draws(request.monitors, monitors, _TUNING + 1 if sampler else 1)
-    rows, undefined = summarise(draws, kept.convergence)
-    said = [note("method", method), *account.of_convergence(kept, request, team), *undefined]
-    return Fit(
-        method="mcmc",
-        converged=not any(d.code == account.NOT_CONVERGED for d in said),
-        rows=rows,
-        probabilities=probabilities(Draws(request.events, events)),
-        diagnostics=said,
-        timings={"compile": compiled - began, "sample": time.perf_counter() - compiled},
-        seed=settings.seed,
-        make_draws=lambda: draws,
-        log_likelihood=Draws(pointwise, likelihood) if pointwise else None,
-        sampler_statistics=account.named_statistics(kept) if sampler else {},
-    )
+    fit = account.reported(kept, request, pointwise, team, _TUNING if sampler else 0)
+    fit.diagnostics.insert(0, note("method", method))
+    fit.timings = {"compile": compiled - began, "sample": time.perf_counter() - compiled}
+    return fit
 
 
 def _until_converged(run: Callable[[int, float], Kept], count: int, room: int, team: Team) -> Kept:

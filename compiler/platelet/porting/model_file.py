@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from platelet.diagnostics import Diagnostic, ModelError, Source, Span, note, warning
+from platelet.diagnostics import Diagnostic, ModelError, Source, Span, listed, note, warning
 from platelet.document import Document
 from platelet.syntax import tree as t
 from platelet.syntax.reader import Dialect, read_jags
@@ -53,12 +53,6 @@ def variable_names(program: t.Program) -> list[str]:
         parts = (relation.target, *t.right_side(relation), *(loop.over for loop in loops))
         names += (r.name for r in t.references(*parts) if r.name not in counters)
     return list(dict.fromkeys(names))
-
-
-def listed(names: Iterable[str], most: int = 8) -> str:
-    shown = list(names)
-    more = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + more
 
 
 def with_monitors(document: Document, monitors: list[str]) -> Document:

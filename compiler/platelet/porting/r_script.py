@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 
 from platelet import limits
-from platelet.diagnostics import Diagnostic, ModelError, Source, Span, error, note
+from platelet.diagnostics import Diagnostic, ModelError, Source, Span, error, listed, note
 from platelet.document import Document
 from platelet.files import read_source
-from platelet.porting.model_file import Reading, listed, with_monitors
+from platelet.porting.model_file import Reading, with_monitors
 from platelet.porting.r_models import RUN_R, Found, find_models, place
 from platelet.porting.r_parser import parse
 from platelet.porting.r_settings import Settler, tagged

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from platelet.diagnostics import Diagnostic, Source, error, note
+from platelet.diagnostics import Diagnostic, Source, error, listed, note
 from platelet.document import Document
-from platelet.porting.model_file import Reading, listed, variable_names, with_monitors
+from platelet.porting.model_file import Reading, variable_names, with_monitors
 from platelet.porting.r_models import RUN_R, named_file, place
 from platelet.porting.r_values import (
     NULL,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from platelet.diagnostics import Diagnostic, warning
+from platelet.diagnostics import Diagnostic, listed, warning
 from platelet.results.convergence import Convergence
 from platelet.results.draws import Draws
 
@@ -81,8 +81,7 @@ def summarise(draws: Draws, convergence: Convergence) -> tuple[dict[str, Row], l
     labels = (label for q in draws.quantities for label in compress(q.labels, q.varies))
     columns = zip(labels, np.moveaxis(draws.values, 2, 0), strict=True)
     if heavy := [label for label, own in columns if _has_heavy_tail(own)]:
-        more = f" and {len(heavy) - _MOST_NAMED} more" * (len(heavy) > _MOST_NAMED)
-        names = ", ".join(heavy[:_MOST_NAMED]) + more
+        names = listed(heavy, _MOST_NAMED)
         message = f"the tail of {names} is so heavy that the mean and sd may not exist"
         warnings.append(warning("heavy-tail", message, hint="rely on the quantiles"))
     return rows, warnings

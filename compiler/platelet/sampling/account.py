@@ -6,9 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from platelet.diagnostics import Diagnostic, error, note, warning
-from platelet.network.quantities import Request
+from platelet.diagnostics import Diagnostic, error, listed, note, warning
+from platelet.network.quantities import Quantity, Request
 from platelet.results.convergence import WORST_R_HAT, Convergence, assess
+from platelet.results.draws import Draws
+from platelet.results.fit import Fit
+from platelet.results.summary import probabilities, summarise
 from platelet.sampling import iterate
 from platelet.sampling.rounds import Kept
 from platelet.sampling.team import Team
@@ -17,11 +20,6 @@ from platelet.sampling.warmup import WarmUp
 NOT_CONVERGED = "not-converged"
 _UNTRUSTWORTHY_DIVERGENCES = 0.03
 _LEAST_USABLE_ESS, _WORST_USABLE_R_HAT = 100, 1.05
-
-
-def _listed(names: list[str], most: int = 6) -> str:
-    names = list(dict.fromkeys(names))
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def of_method(warm_up: WarmUp) -> Iterator[Diagnostic]:
@@ -35,13 +33,13 @@ def of_method(warm_up: WarmUp) -> Iterator[Diagnostic]:
         "by slice steps, since the density jumps": names[warm_up.jumping].tolist(),
         "by Gibbs steps": density.counts.names(~density.counts.summed),
     }
-    said = [f"{how}: {_listed(names)}" for how, names in parts.items() if names]
+    said = [f"{how}: {listed(names)}" for how, names in parts.items() if names]
     yield note(
         "method", "; ".join(said) or "no data inform the unknowns, so they were simulated forward"
     )
     changes = []
     if warm_up.recentring and (loosened := warm_up.recentring.mostly_non_centred()):
-        changes.append(f"non-centred {_listed(loosened)} as far as the data are weak")
+        changes.append(f"non-centred {listed(loosened)} as far as the data are weak")
     if rank := len(warm_up.chains[0].metric.basis):
         changes.append(f"allowed for correlation in {rank} direction{'s' * (rank > 1)}")
     if changes:
@@ -58,7 +56,7 @@ def of_method(warm_up: WarmUp) -> Iterator[Diagnostic]:
         )
 
 
-def of_convergence(kept: Kept, request: Request, team: Team) -> Iterator[Diagnostic]:
+def _of_convergence(kept: Kept, request: Request, team: Team) -> Iterator[Diagnostic]:
     settings, iterations, convergence = team.settings, kept.iterations, kept.convergence
     if diverged := kept.divergences:
         serious = diverged > _UNTRUSTWORTHY_DIVERGENCES * iterations
@@ -126,7 +124,7 @@ def _shortfall(
 
 def cut_too_low(names: list[str]) -> Diagnostic:
     message = (
-        f"the run stopped before the sum over {_listed(names)} reached far enough to hold its "
+        f"the run stopped before the sum over {listed(names)} reached far enough to hold its "
         "posterior"
     )
     return error(
@@ -134,7 +132,7 @@ def cut_too_low(names: list[str]) -> Diagnostic:
     )
 
 
-def named_statistics(kept: Kept) -> dict[str, np.ndarray]:
+def _named_statistics(kept: Kept) -> dict[str, np.ndarray]:
     """Under the names that ArviZ uses."""
     statistics = kept.statistics
     return {
@@ -144,3 +142,26 @@ def named_statistics(kept: Kept) -> dict[str, np.ndarray]:
         "acceptance_rate": statistics[..., iterate.ACCEPTANCE],
         "energy": statistics[..., iterate.ENERGY],
     }
+
+
+def reported(
+    kept: Kept, request: Request, pointwise: list[Quantity], team: Team, warm_up: int
+) -> Fit:
+    """`warm_up` is its number of iterations, and 0 if there was nothing to sample."""
+    widths = [sum(int(q.varies.sum()) for q in own) for own in (request.monitors, request.events)]
+    monitors, events, likelihood = np.split(kept.values, np.cumsum(widths), axis=2)
+    draws = Draws(request.monitors, monitors, warm_up + 1, kept.thin)
+    rows, undefined = summarise(draws, kept.convergence)
+    said = [*_of_convergence(kept, request, team), *undefined]
+    return Fit(
+        method="mcmc",
+        converged=not any(diagnostic.code == NOT_CONVERGED for diagnostic in said),
+        rows=rows,
+        probabilities=probabilities(Draws(request.events, events)),
+        diagnostics=said,
+        timings={},
+        seed=team.settings.seed,
+        make_draws=lambda: draws,
+        log_likelihood=Draws(pointwise, likelihood) if pointwise else None,
+        sampler_statistics=_named_statistics(kept) if warm_up else {},
+    )

@@ -13,9 +13,7 @@ from platelet.density.sums import unsolved
 from platelet.diagnostics import ModelError
 from platelet.network.bound import Network
 from platelet.network.quantities import Quantity, Request
-from platelet.results.draws import Draws
 from platelet.results.fit import Fit
-from platelet.results.summary import probabilities, summarise
 from platelet.sampling import account
 from platelet.sampling.chain import Chain
 from platelet.sampling.outputs import CutReached, Outputs
@@ -71,23 +69,10 @@ def _fit(network: Network, density: Density, request: Request, team: Team, began
 
     with team.catching_interrupts():
         kept = _tune_and_draw(warm_up, outputs)
-        monitored = sum(int(quantity.varies.sum()) for quantity in request.monitors)
-        monitors, events, extra = np.split(kept.values, [monitored, outputs.monitored], axis=2)
-        draws = Draws(request.monitors, monitors, warm_up.iterations + 1, kept.thin)
-        rows, undefined = summarise(draws, kept.convergence)
-    said += [*account.of_method(warm_up), *account.of_convergence(kept, request, team), *undefined]
-    return Fit(
-        method="mcmc",
-        converged=not any(diagnostic.code == account.NOT_CONVERGED for diagnostic in said),
-        rows=rows,
-        probabilities=probabilities(Draws(request.events, events)),
-        diagnostics=said,
-        timings={"compile": compiled - began, "sample": time.perf_counter() - compiled},
-        seed=settings.seed,
-        make_draws=lambda: draws,
-        log_likelihood=Draws(pointwise, extra) if pointwise else None,
-        sampler_statistics=account.named_statistics(kept) if density.centred_state.size else {},
-    )
+        fit = account.reported(kept, request, pointwise, team, warm_up.iterations)
+    fit.diagnostics[:0] = [*said, *account.of_method(warm_up)]
+    fit.timings = {"compile": compiled - began, "sample": time.perf_counter() - compiled}
+    return fit
 
 
 def _tune_and_draw(warm_up: WarmUp, outputs: Outputs) -> Kept:

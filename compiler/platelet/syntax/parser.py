@@ -17,7 +17,6 @@ from platelet.syntax.recovery import syntax_errors
 from platelet.syntax.words import CLOSER, Locate, words
 
 __all__ = ["Locate", "parse_fragment", "parse_program"]
-_DEEPEST_LOOPS = 200
 
 
 @cache
@@ -49,13 +48,13 @@ def _too_deep(span: Span) -> ModelError:
 def _limit_brackets(text: str, locate: Locate) -> None:
     """Refuse before the parser spends time on them. Only so many brackets can nest so deep."""
     depth = braces = 0
-    for word in words(text) if sum(map(text.count, CLOSER)) > _DEEPEST_LOOPS else ():
+    for word in words(text) if sum(map(text.count, CLOSER)) > limits.LOOPS else ():
         depth += (word.text in CLOSER) - (word.text in CLOSER.values())
         braces += (word.text == "{") - (word.text == "}")
         if depth > limits.NESTING:
             raise _too_deep(locate(word.start, word.end))
-        if braces > _DEEPEST_LOOPS:
-            message = f"loops are nested more than {_DEEPEST_LOOPS} deep"
+        if braces > limits.LOOPS:
+            message = f"loops are nested more than {limits.LOOPS} deep"
             raise ModelError(error("too-large", message, locate(word.start, word.end)))
 
 
