@@ -4,9 +4,11 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from circuit.machine import assert_gradient, assert_value
+from circuit.machine import Compiled, assert_gradient, assert_value, natively
 from platelet.circuit import linalg
+from platelet.library import DISTRIBUTIONS
 
 sizes = pytest.mark.parametrize("size", [1, 2, 5])
 
@@ -51,3 +53,25 @@ def test_running_totals_and_products(size):
 def test_the_sorting_network_sorts_all_zeros_and_ones_and_so_everything(size):
     rows = np.array(list(product([0.0, 1.0], repeat=size)))
     assert_value(linalg.sort, [rows], np.sort(rows))
+
+
+KNOWN = np.array([[2.0, 1.0, 0.0], [1.0, 3.0, -0.5], [0.0, -0.5, 1.0]])
+MULTIPLES = [lambda s: s * KNOWN, lambda s: KNOWN / s, lambda s: KNOWN * (1 / s)]
+
+
+@pytest.mark.parametrize("matrix", MULTIPLES)
+def test_a_multiple_of_a_known_matrix_is_not_factorised_in_the_circuit(matrix):
+    value = matrix(1.7)
+    assert_value(lambda s: linalg.inverse(matrix(s)), [1.7], np.linalg.inv(value))
+    assert_value(lambda s: linalg.log_determinant(matrix(s)), [1.7], np.linalg.slogdet(value)[1])
+    assert np.isnan(natively(lambda s: linalg.inverse(matrix(s)), -1.7)[0, 0])
+    assert Compiled(lambda s: linalg.log_determinant(matrix(s)), [1.7]).circuit.size < 60
+
+
+@pytest.mark.parametrize("matrix", MULTIPLES)
+@pytest.mark.parametrize("name", ["dmnorm", "dmnorm.vcov"])
+def test_a_normal_density_with_such_a_matrix(matrix, name):
+    x, mu = np.array([0.3, -1.0, 2.0]), np.array([1.0, 0.0, 0.5])
+    covariance = matrix(1.7) if name == "dmnorm.vcov" else np.linalg.inv(matrix(1.7))
+    expected = stats.multivariate_normal.logpdf(x, mu, covariance)
+    assert_value(lambda s: DISTRIBUTIONS[name].log_density(x, (mu, matrix(s))), [1.7], expected)

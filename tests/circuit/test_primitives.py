@@ -164,3 +164,11 @@ def test_a_subscript_out_of_range_selects_nan():
 def test_choosing_never_takes_an_impossible_category():
     rows = [[u, -INF, 800, NAN, 800, -INF] for u in (1e-300, 0.49, 0.51, 1 - 1e-16)]
     assert_value(p.choose_row, [[*rows, [0.5, *[-INF] * 5]]], [2, 2, 4, 4, NAN])
+
+
+def test_log_gamma_and_its_slope_keep_their_digits():
+    x = np.concatenate([np.geomspace(1e-300, 1e300, 2001), np.linspace(0.01, 30, 3000)])
+    assert_allclose(natively(p.log_gamma, x), special.gammaln(x), 1e-14, 2e-14)
+    assert_allclose(
+        Compiled(p.log_gamma, [x]).total_and_gradient()[1], special.psi(x), 1e-14, 1e-14
+    )

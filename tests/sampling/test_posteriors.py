@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 import platelet
+from platelet.density import build, normals
 
 NA = np.nan
 
@@ -65,7 +66,10 @@ def test_regression_with_an_uncentred_covariate():
         "u[1:8] ~ dmnorm(rep(0, 8), tau * I)",
     ],
 )
-def test_a_funnel_under_a_vague_gamma_prior(effects):
+@pytest.mark.parametrize("integrate", [True, False])
+def test_a_funnel_under_a_vague_gamma_prior(effects, integrate, monkeypatch):
+    if not integrate:
+        monkeypatch.setattr(build, "integrate_normals", lambda draft: normals.NO_NORMALS)
     y = np.array([2.1, -0.4, 0.3, -1.5, 0.9, 1.2, -0.2, -2.0])
     result = fit(
         f"tau ~ dgamma(0.001, 0.001)  s <- log(tau)  {effects}"
@@ -77,7 +81,8 @@ def test_a_funnel_under_a_vague_gamma_prior(effects):
     s = between(-8, 11)
     likelihood = stats.norm.pdf(y, 0, np.sqrt(1 + np.exp(-s))[:, None]).prod(axis=1)
     assert_follows(result, "s", s, np.exp(0.001 * s - 0.001 * np.exp(s)) * likelihood)
-    assert any("non-centred" in d.message for d in result.diagnostics)
+    how = "summed out: u" if integrate and "dlnorm" not in effects else "non-centred"
+    assert any(how in d.message for d in result.diagnostics)
 
 
 def test_truncation_renormalises_and_censoring_does_not():
@@ -188,14 +193,15 @@ def test_thinned_and_added_poisson_counts():
     assert_follows(result, "s", s, joint.sum(axis=0))
 
 
-def test_variable_selection_by_gibbs_steps():
+@pytest.mark.parametrize("prior", ["dnorm(0, 2)", "dnorm(0, 2) T(-9, 9)"])
+def test_variable_selection_by_gibbs_steps(prior):
     rng = np.random.default_rng(2)
     x = rng.normal(size=(12, 10))
     y = x[:, 0] * 0.8 + rng.normal(size=12)
     result = fit(
-        """
-        for (j in 1:10) { g[j] ~ dbern(0.3)  b[j] ~ dnorm(0, 2) }
-        for (i in 1:12) { y[i] ~ dnorm(inprod(x[i, ], g * b), 1) }
+        f"""
+        for (j in 1:10) {{ g[j] ~ dbern(0.3)  b[j] ~ {prior} }}
+        for (i in 1:12) {{ y[i] ~ dnorm(inprod(x[i, ], g * b), 1) }}
         size <- sum(g)
         """,
         "g,size",
@@ -203,6 +209,7 @@ def test_variable_selection_by_gibbs_steps():
         y=y,
     )
     assert "Gibbs steps: g" in method(result)
+    assert ("summed out: b" in method(result)) == ("T" not in prior)
     g = np.array(list(itertools.product([0.0, 1.0], repeat=10)))
     evidence = [stats.multivariate_normal.logpdf(y, cov=np.eye(12) + (x * k) @ x.T / 2) for k in g]
     weights = special.softmax(evidence + g.sum(axis=1) * np.log(0.3 / 0.7))

@@ -102,3 +102,25 @@ def test_diagnostics_agree_with_arviz(memory):
     ours = assess(np.exp(chains)[..., None])
     assert ours.ess_bulk[0] == pytest.approx(float(arviz.ess(np.exp(chains))), rel=0.03)
     assert ours.r_hat[0] == pytest.approx(float(arviz.rhat(np.exp(chains))), abs=1e-3)
+
+
+def test_a_tall_narrow_mode_without_mass_is_left():
+    # The negative mode has the higher density, but the other is wider in twelve directions.
+    text = """model {
+      a ~ dnorm(0, 0.01)  y ~ dnorm(a * a, 100)
+      for (k in 1:12) { u[k] ~ dt(0, 1, 30)  zero[k] ~ dpois(50 * ilogit(-5 * a) * u[k]^2) }
+      one ~ dbern(ilogit(-a))
+    }"""
+    model = platelet.parse(text, {"y": 25, "zero": [0] * 12, "one": 1})
+    fit = model.fit(monitor="a", seed=1, inits=[{"a": -5}, {"a": 5}])
+    assert fit.converged
+    assert fit.rows["a"].mean == pytest.approx(5, abs=0.01)
+    assert "chain-restarted" in codes(fit)
+
+
+def test_chains_in_modes_of_equal_mass_end_the_run_early_and_say_why(monkeypatch):
+    monkeypatch.setattr(team.Team, "share_of_time", 0.05)
+    fit = platelet.parse(TWO_MODES, {"y": 25}).fit(seed=1, inits=[{"a": -5}, {"a": 5}])
+    assert not fit.converged
+    assert "chain-restarted" not in codes(fit)
+    assert any("settled in different modes" in d.message for d in fit.diagnostics)

@@ -99,7 +99,7 @@ class Circuit:
         )
 
     def operand(self, ids: np.ndarray, position: int = 0) -> np.ndarray:
-        return self.args[self.start[ids] + position]
+        return self.args.take(self.start[ids] + position, mode="clip")
 
     def arity(self, ids: np.ndarray) -> np.ndarray:
         return self.start[ids + 1] - self.start[ids]

@@ -2,46 +2,25 @@
 
 A kernel computes `count` nodes of one operation. It writes their values to `out` and, for each
 operand, the partial derivative to `slopes`; the backward sweep is then one loop for all of them.
-Operands numbered below `live` need no derivative.
+Operands numbered below `live` need no derivative. `columns` has the kernels for long runs.
 """
 
 from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
 from typing import Any
 
-from platelet.circuit import primitives, scalar
+from platelet.circuit import columns, scalar
+from platelet.circuit.columns import TIMES, share
+from platelet.circuit.machine import BY_ROWS, RUN_FIELDS, Machine
 from platelet.circuit.primitives import BY_CODE, LINEAR, Primitive
 from platelet.circuit.scalar import exp, log
 from platelet.native.language import Floats, Ints, inline, vectorised
 from platelet.native.library import Library
 from platelet.native.translate import Function
 
-RUN_FIELDS = 5  # operation, first node, count, arity, first operand
 NO_SLOPES = 2**40
-_TIMES, _LOG_SUM_EXP = primitives.times.code, primitives.log_sum_exp.code
-
-
-@dataclass
-class Machine:
-    """A tape with the working memory of one thread."""
-
-    runs: Ints
-    run_count: int
-    args: Ints
-    coefficients: Floats  # the slopes of the linear nodes, which never change and so are shared
-    bias: Floats
-    weight: Floats  # of each node in the tape's total
-    offset: float
-    terms: Ints  # the nodes that have a weight
-    term_count: int
-    first_input: int
-    size: int
-    values: Floats
-    slopes: Floats
-    adjoints: Floats
 
 
 @inline
@@ -93,24 +72,10 @@ def _log_sum_exp(
         total = 0.0
         for k in range(i * arity, (i + 1) * arity):
             total += slopes[k]
-        share = 1 / total if total > 0 else 0.0
+        inverse = 1 / total if total > 0 else 0.0
         for k in range(i * arity, (i + 1) * arity):
-            slopes[k] *= share
+            slopes[k] *= inverse
         out[i] += log(total)
-
-
-@vectorised
-def _log_add_exp(out: Floats, v: Floats, args: Ints, slopes: Floats, count: int) -> None:
-    """The sum over two states is so common that it pays to vectorise across the sums."""
-    for k in range(2 * count):
-        slopes[k] = max(-math.inf, v[args[k]])
-    for i in range(count):
-        a, b = slopes[2 * i], slopes[2 * i + 1]
-        small = exp(max(-math.inf, -abs(a - b)))
-        share = 1 / (1 + small)
-        out[i] = max(a, b) + log(1 + small)
-        slopes[2 * i] = share if a >= b else small * share
-        slopes[2 * i + 1] = small * share if a >= b else share
 
 
 @inline
@@ -187,7 +152,7 @@ def _elementwise_kernel(primitive: Primitive) -> str:
             body.append(f"    h = 1e-6 * abs({name}) if {name} != 0 else 1e-8")
             slope = f"({up} - {down}) / (2 * h)"
         if re.search(
-            r"math\.(?!sqrt)|psi|gamma|beta|ive|chndtr|nctdtr", slope
+            r"math\.(?!sqrt)|gammaln|_gamma|beta|ive|chndtr|nctdtr", slope
         ):  # a call worth skipping
             body += [f"    slopes[{place}] = 0.0", f"    if args[{place}] >= live:"]
             body.append(f"        slopes[{place}] = {slope}")
@@ -203,7 +168,7 @@ def _dispatcher() -> Function:
         call = (
             _elementwise_kernel(primitive) if primitive.arity else _ROW_KERNELS.get(primitive.name)
         )
-        if call and code != _TIMES:  # `execute` has products, and totals are linear nodes by now
+        if call and code != TIMES:  # `execute` has products, and totals are linear nodes by now
             body += [f"if op == {code}:", f"    {call}", "    return"]
     return _generated("dispatch", body)
 
@@ -222,10 +187,11 @@ def execute(m: Machine, runs: Ints, run_count: int, live: int) -> None:
         run = runs[r * RUN_FIELDS :]
         op, first, count, arity = run[0], run[1], run[2], run[3]
         args, slopes = m.args[run[4] :], _slopes_of(m, run)
-        if op == _TIMES:
+        if run[5] != BY_ROWS:  # noqa: SIM102, since `and` evaluates both sides
+            if columns.forward(m, run):
+                continue
+        if op == TIMES:
             _times(v[first:], v, args, slopes, count)
-        elif op == _LOG_SUM_EXP and arity == 2:
-            _log_add_exp(v[first:], v, args, slopes, count)
         elif op != LINEAR:
             _dispatch(v[first:], v, args, slopes, count, arity, live, op)
         elif arity == 1:
@@ -257,21 +223,20 @@ def _pass_back(
     for i in range(count):
         adjoint = adjoints[first + i]
         for k in range(i * arity, (i + 1) * arity):
-            share = adjoint * slopes[k]
-            # Zero times infinity arises in impossible branches, which contribute nothing.
-            adjoints[args[k]] += share if share == share else 0.0
+            adjoints[args[k]] += share(adjoint, slopes[k])
 
 
 def differentiate(m: Machine) -> float:
     """As `evaluate`, leaving the derivative of the total by each node in `adjoints`."""
     execute(m, m.runs, m.run_count, m.first_input)
     adjoints, weight = m.adjoints, m.weight
-    for node in range(m.size):
-        adjoints[node] = weight[node]
-    for r in range(m.run_count - 1, -1, -1):
-        run = m.runs[r * RUN_FIELDS :]
+    columns.copy(adjoints, weight, m.size)
+    for r in range(m.count_back):
+        run = m.runs_back[r * RUN_FIELDS :]
         args, slopes = m.args[run[4] :], _slopes_of(m, run)
-        if run[3] == 1:
+        if run[5] != BY_ROWS:
+            columns.backward(m, run)
+        elif run[3] == 1:
             _pass_back(adjoints, run[1], args, slopes, run[2], 1)
         elif run[3] == 2:
             _pass_back(adjoints, run[1], args, slopes, run[2], 2)
@@ -292,4 +257,4 @@ def evaluate_rows(
             results[row * count + k] = v[outputs[k]]
 
 
-KERNELS = Library([execute, evaluate, differentiate, evaluate_rows])
+KERNELS = Library([execute, evaluate, differentiate, evaluate_rows, columns.plan])

@@ -40,6 +40,39 @@ def gram(factor: Value) -> Value:
     return dot(factor[..., rows, :], factor[..., columns, :])[..., place]
 
 
+def scaled(matrix: Value) -> tuple[Value, np.ndarray] | None:
+    """An unknown and known numbers whose product the matrix is, as in tau * A, if it is one.
+
+    The first entry of the numbers is positive, so that the unknown has the matrix's sign.
+    """
+    if not isinstance(matrix, Nodes):
+        return None
+    circuit, ids = matrix.circuit, matrix.ids
+    is_product, is_quotient = (circuit.op[ids] == own.code for own in (p.times, p.divide))
+    left, right = (np.where(is_product | is_quotient, circuit.operand(ids, k), ids) for k in (0, 1))
+    zero, on_left, on_right = circuit.values(ids) == 0, circuit.values(left), circuit.values(right)
+    for candidate in (ids, left, right):
+        node = candidate[..., :1, :1]
+        multiple = np.select(
+            [zero, ids == node, is_product & (left == node), is_product & (right == node)],
+            [0.0, 1.0, on_right, on_left],
+            np.nan,
+        )
+        over = np.select([zero, is_quotient & (right == node)], [0.0, on_left], np.nan)
+        for numbers in (multiple, over):
+            if np.isfinite(numbers).all() and (numbers[..., 0, 0] > 0).all():
+                scale = Nodes(circuit, node[..., 0, 0])
+                return scale if numbers is multiple else 1 / scale, numbers
+    return None
+
+
+def is_symmetric(matrix: Value) -> bool:
+    """Whether an unknown matrix is so whatever its values."""
+    if split := scaled(matrix):
+        return np.allclose(split[1], transpose(split[1]), 1e-12, 0)
+    return isinstance(matrix, Nodes) and np.array_equal(matrix.ids, transpose(matrix).ids)
+
+
 def _once_for_each_distinct(function: Callable[[Value], Value], matrices: Nodes) -> Value:
     shape = matrices.shape
     distinct, which = np.unique(matrices.ids.reshape(-1, *shape[-2:]), axis=0, return_inverse=True)
@@ -84,6 +117,10 @@ def inverse(matrix: Value) -> Value:
     """Of a symmetric positive definite matrix."""
     if (source := inverted_from(matrix)) is not None:
         return source
+    if split := scaled(matrix):
+        scale, numbers = split
+        positive = column(column(1 / scale + p.sqrt(p.wall_less(0.0, scale))))  # or else NaN
+        return positive * inverse(numbers)
     factor = cholesky(matrix)
     if not isinstance(matrix, Nodes):
         valid = (diagonal(factor) > 0).all(axis=-1)[..., None, None]
@@ -118,6 +155,8 @@ def inverted_from(matrix: Value) -> Value | None:
 def log_determinant(matrix: Value) -> Value:
     if (source := inverted_from(matrix)) is not None:
         return -log_determinant(source)
+    if split := scaled(matrix):
+        return matrix.shape[-1] * p.log(split[0]) + log_determinant(split[1])
     return 2 * p.total(p.log(diagonal(cholesky(matrix))))
 
 

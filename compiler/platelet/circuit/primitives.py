@@ -133,8 +133,8 @@ icloglog = _define(
     "icloglog", lambda a: -np.expm1(-np.exp(a)), "-math.expm1(-exp(a))", "exp(a - exp(a))"
 )
 log_gamma = _define(
-    "log_gamma", lambda a: special.gammaln(np.where(a < 0, np.nan, a)),
-    "gammaln(math.nan if a < 0 else a)", "psi(a)",
+    "log_gamma", lambda a: np.where(a < 1e-300, -np.log(a), special.gammaln(a)),
+    "log_gamma(a)", "digamma(a)",
 )  # fmt: skip
 ndtr = _define("ndtr", special.ndtr, "ndtr(a)", "0.3989422804014327 * exp(-a * a / 2)")
 log_ndtr = _define(

@@ -10,7 +10,7 @@ betainc, betaincinv = special("betainc", 3), special("betaincinv", 3)
 chndtr, chndtrix = special("chndtr", 3), special("chndtrix", 3)
 gammainc, gammaincinv = special("gammainc", 2), special("gammaincinv", 2)
 gammaincc, gammainccinv = special("gammaincc", 2), special("gammainccinv", 2)
-gammaln, psi = special("gammaln", 1), special("psi", 1)
+gammaln = special("gammaln", 1)
 ive = special("ive", 2)
 nctdtr, nctdtrit = special("nctdtr", 3), special("nctdtrit", 3)
 ndtri, ndtri_exp = special("ndtri", 1), special("ndtri_exp", 1)
@@ -96,6 +96,33 @@ def ndtr(x: float) -> float:
 def log_ndtr(x: float) -> float:
     scaled = _scaled_normal_tail(abs(x))
     return log(scaled) - x * x / 2 if x < 0 else log1p(-scaled * exp(-x * x / 2))
+
+
+@inline
+def log_gamma(x: float) -> float:
+    """Stirling's series, after ten steps up from a small x. NaN below zero."""
+    small = x < 10
+    z = x + 10 if small else x
+    pair = x * (x + 9)  # the factors x + k and x + 9 - k multiply to this plus k (9 - k)
+    steps = pair * (pair + 8) * (pair + 14) * (pair + 18) * (pair + 20) if small else 1.0
+    w = 1 / (z * z)
+    p = 1 / 1260 + w * (-1 / 1680 + w * (1 / 1188 + w * (-691 / 360360 + w / 156)))
+    series = (1 / 12 + w * (-1 / 360 + w * p)) / z
+    result = (z - 0.5) * (log(z) - 1) + 0.4189385332046727 + series - log(steps)
+    return math.nan if x < 0 else (0.0 if x == 1 or x == 2 else result)
+
+
+@inline
+def digamma(x: float) -> float:
+    small = x < 10
+    z = x + 10 if small else x
+    pair = x * (x + 9)
+    a, b, c = pair * (pair + 8), (pair + 14) * (pair + 18), pair + 20
+    steps = (2 * x + 9) * (((2 * pair + 8) * b + (2 * pair + 32) * a) * c + a * b) / (a * b * c)
+    w = 1 / (z * z)
+    p = 1 / 252 + w * (-1 / 240 + w * (1 / 132 + w * (-691 / 32760 + w / 12)))
+    series = w * (1 / 12 + w * (-1 / 120 + w * p))
+    return log(z) - 0.5 / z - series - (steps if small else 0.0)
 
 
 def log1mexp(x: float) -> float:

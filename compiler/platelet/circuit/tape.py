@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from platelet.circuit import kernels, passes
+from platelet.circuit import kernels, layout, passes
 from platelet.circuit.graph import Circuit, groups
-from platelet.circuit.kernels import KERNELS, Machine
+from platelet.circuit.kernels import KERNELS
+from platelet.circuit.machine import LONGEST_RUN, Columns, Machine
 from platelet.circuit.passes import PASSES, Flat, Walk
 from platelet.circuit.primitives import CONSTANT, LEAF
 
@@ -30,6 +31,7 @@ class Tape:
     start: np.ndarray
     args: np.ndarray
     coefficients: np.ndarray
+    columns: Columns
     bias: np.ndarray  # also holds the constants
     weight: np.ndarray
     offset: float
@@ -39,10 +41,12 @@ class Tape:
 
     def machine(self) -> Machine:
         terms = np.flatnonzero(self.weight).astype(np.int32)
+        back = layout.backwards(self.runs)
         return Machine(
-            self.runs, len(self.runs), self.args, self.coefficients, self.bias, self.weight,
-            self.offset, terms, terms.size, self.first_input, self.bias.size,
-            self.bias.copy(), np.zeros(self.args.size), np.zeros(self.bias.size),
+            self.runs, len(self.runs), back, len(back), self.args, self.coefficients, self.columns,
+            self.bias, self.weight, self.offset, terms, terms.size, self.first_input,
+            self.bias.size, self.bias.copy(), np.zeros(self.args.size), np.zeros(self.bias.size),
+            np.zeros(2 * LONGEST_RUN),
         )  # fmt: skip
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
@@ -83,6 +87,11 @@ def _walk(circuit: Circuit, roots: np.ndarray, merge: bool) -> tuple[Walk, int]:
     return walk, count
 
 
+def equals(circuit: Circuit, roots: np.ndarray) -> np.ndarray:
+    """For each node that the roots need, the one that stands for all that are made the same way."""
+    return _walk(circuit, roots, merge=True)[0].same
+
+
 def depths(circuit: Circuit, roots: np.ndarray, leaves: np.ndarray) -> np.ndarray:
     """For each node that the roots need, how far it lies from the leaves: 0 if it reads none."""
     walk, count = _walk(circuit, roots, merge=False)
@@ -95,14 +104,10 @@ def depths(circuit: Circuit, roots: np.ndarray, leaves: np.ndarray) -> np.ndarra
 def batches(circuit: Circuit, depth: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """The computed nodes of positive depth as (operation, nodes, operands), operands first."""
     nodes = np.flatnonzero((depth > 0) & (circuit.op[: depth.size] > LEAF))
-    for members in groups(_run_keys(depth[nodes], circuit.op[nodes], circuit.arity(nodes))):
+    for members in groups(layout.run_keys(depth[nodes], circuit.op[nodes], circuit.arity(nodes))):
         ids = nodes[members]
         places = circuit.start[ids][:, None] + np.arange(int(circuit.arity(ids[0])))
         yield int(circuit.op[ids[0]]), ids, circuit.resolve(circuit.args[places])
-
-
-def _run_keys(level: np.ndarray, op: np.ndarray, arity: np.ndarray) -> np.ndarray:
-    return (level.astype(np.int64) << 8 | op) << 29 | arity
 
 
 @contextmanager
@@ -130,26 +135,17 @@ def build_tape(
     """
     inputs, outputs, summed = _ids(inputs), _ids(outputs), _ids(summed)
     with defining(circuit, definitions):
-        flat, weight, offset, outputs = _flattened(circuit, inputs, outputs, summed)
+        flat, origin, weight, offset, outputs = _flattened(circuit, inputs, outputs, summed)
     size = weight.size
     if np.count_nonzero(flat.op[:size] == LEAF) != inputs.size:
         raise RuntimeError("the circuit reads a leaf that is not an input")
-    keys = _run_keys(flat.level[:size], flat.op[:size], np.diff(flat.start[: size + 1]))
-    order = np.argsort(keys, kind="stable").astype(np.int32)
-    keys = keys[order]
-    rank = np.empty(size, np.int32)
-    rank[order] = np.arange(size, dtype=np.int32)
+    order, rank, heads = layout.arrange(flat, origin)
     start, edges = np.zeros(size + 1, np.int32), flat.start[size]
     args, slopes = np.empty(edges, np.int32), np.empty(edges)
     PASSES[passes.permute](flat, order, rank, size, start, args, slopes)
-    first = np.flatnonzero(keys[1:] != keys[:-1]) + 1 if size else NOTHING
-    first = np.union1d(first, [0] if size else []).astype(int)
-    op = flat.op[order[first]]
-    runs = np.column_stack(
-        [op, first, np.diff(first, append=size), start[first + 1] - start[first], start[first]]
-    )
+    runs = layout.cut_runs(heads, flat.op[order], start)
     return Tape(
-        np.ascontiguousarray(runs[op > LEAF], np.int32), start, args, slopes,
+        runs, start, args, slopes, layout.describe_columns(runs, args, slopes),
         flat.bias[order], weight[order], offset,
         int(np.count_nonzero(flat.op[:size] == CONSTANT)), inputs.size, rank[outputs],
     )  # fmt: skip
@@ -157,8 +153,8 @@ def build_tape(
 
 def _flattened(
     circuit: Circuit, inputs: np.ndarray, outputs: np.ndarray, summed: np.ndarray
-) -> tuple[Flat, np.ndarray, float, np.ndarray]:
-    """The kept nodes, their weights in the total, its constant part, and the outputs' places."""
+) -> tuple[Flat, np.ndarray, np.ndarray, float, np.ndarray]:
+    """The kept nodes with their old numbers and weights, the offset, and the outputs' places."""
     walk, count = _walk(circuit, np.concatenate([inputs, outputs, summed]), merge=True)
     weight = np.zeros(circuit.size)
     np.add.at(weight, walk.same[summed], 1.0)
@@ -176,4 +172,4 @@ def _flattened(
     PASSES[passes.flatten](
         walk, count, uses, place, flat, np.empty(edges), np.zeros(size, np.int32)
     )
-    return flat, weight, offset, place[walk.same[outputs]]
+    return flat, kept, weight, offset, place[walk.same[outputs]]

@@ -9,13 +9,15 @@ import numpy as np
 
 from platelet.circuit import primitives as p
 from platelet.circuit.graph import Circuit
-from platelet.circuit.tape import NOTHING, Tape, build_tape
+from platelet.circuit.tape import NOTHING, Tape, build_tape, defining
 from platelet.density.censoring import confine, integrate_censored
 from platelet.density.centring import Centring, centre
 from platelet.density.coordinates import Coordinates, place_coordinates
 from platelet.density.discrete import Counts, sum_out
 from platelet.density.draft import Draft, Factor, concatenated
+from platelet.density.normals import NO_NORMALS, Normals, integrate_normals
 from platelet.density.poisson import merge_poisson_counts
+from platelet.density.squares import condense_normals
 from platelet.density.sums import solve_sums, unsolved
 from platelet.density.walls import bound_by_walls, keep_bounds_of_solved_parts
 from platelet.diagnostics import ModelError
@@ -37,6 +39,7 @@ class Density:
     censored: list[Factor]
     coordinates: list[Coordinates]
     counts: Counts
+    normals: Normals
     centring: Centring
     centred_state: np.ndarray  # the leaves of a state, before centring
     adjustable: np.ndarray  # the places in a state that `centring` acts on
@@ -60,7 +63,9 @@ class Density:
         return np.repeat([0.0, 1.0, 0.0], self.adjustable.size)
 
     def log_density(self) -> Tape:
-        return self._tape(self.inputs, NOTHING, concatenated(factor.ids for factor in self.factors))
+        summed = concatenated(factor.ids for factor in self.factors)
+        with defining(self.circuit, [(self.normals.leaves, self.normals.means)]):
+            return self._tape(self.inputs, NOTHING, summed)
 
     def noise_for(self, outputs: np.ndarray) -> np.ndarray:
         return self.noise[self.circuit.reach(outputs)[self.noise]]
@@ -75,7 +80,9 @@ class Density:
         return build_tape(self.circuit, inputs, outputs, summed, definitions)
 
 
-def build_density(network: Network, stretch: Mapping[str, float] | None = None) -> Density:
+def build_density(
+    network: Network, stretch: Mapping[str, float] | None = None, keep_normals: bool = False
+) -> Density:
     with np.errstate(all="ignore"):
         draft = Draft.of(network)
         confine(draft)
@@ -84,13 +91,16 @@ def build_density(network: Network, stretch: Mapping[str, float] | None = None) 
         solve_sums(draft)
         bound_by_walls(draft)
         keep_bounds_of_solved_parts(draft)
+        condense_normals(draft)
+        normals = NO_NORMALS if keep_normals else integrate_normals(draft)
         coordinates = place_coordinates(draft)
         jumps = _jumps(draft)
         centring = centre(draft, coordinates)
         for term in draft.observed + draft.unknown:
             draft.add_factor(term, log_density(term))
-        counts = sum_out(draft, stretch or {})
+        counts = sum_out(draft, stretch or {}, sampled=normals.switches)
         _refuse_frozen_sums(draft, counts)
+        draft.circuit.define(normals.leaves, normals.draws)
         for term in draft.predictive:
             draft.draw_afterwards(term)
     continuous = concatenated(c.leaves for c in coordinates)
@@ -103,6 +113,7 @@ def build_density(network: Network, stretch: Mapping[str, float] | None = None) 
         draft.censored,
         coordinates,
         counts,
+        normals,
         centring,
         concatenated([continuous, counts.leaves[~counts.summed]]),
         adjustable,

@@ -31,7 +31,7 @@ class Counts:
         return list(dict.fromkeys(self.terms[k].variable.name for k in np.unique(self.term[mask])))
 
 
-def sum_out(draft: Draft, stretch: Mapping[str, float]) -> Counts:
+def sum_out(draft: Draft, stretch: Mapping[str, float], sampled: np.ndarray) -> Counts:
     """`stretch` widens the range over which a variable without an upper bound is summed."""
     terms = [term for term in draft.unknown if term.row.discrete]
     leaves = concatenated(term.leaves for term in terms)
@@ -46,7 +46,8 @@ def sum_out(draft: Draft, stretch: Mapping[str, float]) -> Counts:
     names = [term.variable.name for term in terms]
     family = np.array([names.index(name) for name in names], int)[which]
     factors = draft.circuit.resolve(concatenated(factor.ids for factor in draft.factors))
-    plan = plan_elimination(draft.circuit, factors, leaves, first, np.minimum(last, cut_at), family)
+    ends = np.where(np.isin(leaves, sampled), np.inf, np.minimum(last, cut_at))
+    plan = plan_elimination(draft.circuit, factors, leaves, first, ends, family)
     if plan is None:
         return Counts(terms, which, leaves, first, last, cut_at, np.zeros(leaves.size, bool))
     result = eliminate(draft.circuit, factors, plan)

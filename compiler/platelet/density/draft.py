@@ -43,6 +43,9 @@ class Limit:
     def has_node(self, leaves: np.ndarray) -> np.ndarray:
         return np.asarray(self._node[leaves] > 0)
 
+    def nodes(self) -> np.ndarray:
+        return self._node[self._node > 0] - 1
+
     def tighten(self, leaves: np.ndarray, numbers: np.ndarray) -> None:
         self._number[leaves] = self.number(leaves)
         self._has[leaves] = True

@@ -186,6 +186,7 @@ ROWS = (
         quantile=_normal_quantile,
         draw=lambda noise, mu, tau: mu + standard_normal(noise) / sqrt(tau),
         typical=_location_and_precision,
+        residuals=lambda x, mu, tau: (mu - x, tau),
         pymc="pm.Normal(mu=mu, sigma=tau**-0.5)",
     ),
     Distribution(
@@ -198,6 +199,7 @@ ROWS = (
         tails=lambda x, mu, tau: _normal_tails(log(x), mu, tau),
         quantile=lambda *arguments: exp(_normal_quantile(*arguments)),
         typical=_location_and_precision,
+        residuals=lambda x, mu, tau: (mu - log(x), tau),
         pymc="pm.LogNormal(mu=mu, sigma=tau**-0.5)",
     ),
     Distribution(

@@ -14,7 +14,7 @@ import numpy as np
 
 from platelet.circuit import primitives as p
 from platelet.circuit.graph import WHOLE
-from platelet.circuit.linalg import cholesky, diagonal, running_total, transpose
+from platelet.circuit.linalg import cholesky, diagonal, is_symmetric, running_total, transpose
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, column, is_constant, known, maximum, minimum, stack
 
@@ -84,6 +84,8 @@ class Distribution:
     typical: Formula | None = None
     # The same for each element of x given those that come before it, from (x, *parameters).
     conditional: Formula | None = None
+    # For a normal law, from (x, *parameters): independent residuals, and their precisions.
+    residuals: Formula | None = None
     # What the parameters must meet together, and what x must meet beyond its bounds.
     requires: Callable[..., Sequence[Condition]] | None = None
     constrains: Callable[..., Sequence[Condition]] | None = None
@@ -121,7 +123,7 @@ class Distribution:
                 yield Condition(value, domain.upper, False, meaning, domain.rank)
             if domain.whole and (whole := whole_part(value)) is not value:
                 yield Condition(value - whole, 1e-9, False, meaning, domain.rank)
-            if domain.rank == 2 and not _is_symmetric(value):
+            if domain.rank == 2 and not is_symmetric(value):
                 gap = p.absolute(value - transpose(value))
                 yield Condition(gap, 1e-7 * (1 + p.absolute(value)), False, meaning, 2)
         yield from self.requires(*parameters) if self.requires else ()
@@ -260,7 +262,3 @@ def whole_part(x: Value) -> Value:
     if isinstance(x, Nodes) and (x.circuit.facts[x.ids] & WHOLE).all():
         return x
     return p.floor(x + 1e-9)
-
-
-def _is_symmetric(matrix: Value) -> bool:
-    return isinstance(matrix, Nodes) and np.array_equal(matrix.ids, transpose(matrix).ids)

@@ -17,7 +17,7 @@ from platelet.circuit import linalg
 from platelet.circuit import primitives as p
 from platelet.circuit.graph import require_room
 from platelet.circuit.primitives import Value
-from platelet.circuit.values import Nodes, clip, column, join, rearrange, select
+from platelet.circuit.values import clip, column, join, rearrange, select
 from platelet.library.distribution import Unsupported
 
 
@@ -91,7 +91,7 @@ def _symmetric_only(function: Callable[[Value], Value]) -> Callable[[Value], Val
     def checked(value: Value) -> Value:
         matrix = _square(value)
         result, mirror = function(matrix), linalg.transpose(matrix)
-        if isinstance(matrix, Nodes) and np.array_equal(matrix.ids, mirror.ids):
+        if linalg.is_symmetric(matrix):
             return result
         gaps = p.absolute(matrix - mirror) - 1e-7 * (1 + p.absolute(matrix))
         skew = p.wall_less_equal(p.largest(flat(gaps)), 0.0)

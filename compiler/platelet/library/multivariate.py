@@ -13,6 +13,7 @@ from platelet.circuit.linalg import (
     inverted_from,
     log_determinant,
     running_total,
+    scaled,
     solve_lower,
     solve_upper,
     transpose,
@@ -54,41 +55,56 @@ def _sums_to(x: Value, amount: Value, meaning: str) -> list[Condition]:
     ]
 
 
-def _distance(gap: Value, matrix: Value, covariance: bool) -> tuple[Value, Value]:
-    """The squared Mahalanobis length of `gap`, and half the log determinant of the precision."""
+def _factored(matrix: Value, covariance: bool) -> tuple[Value, Value, bool]:
+    """A Cholesky factor, a multiple of the precision that it leaves out, and what it is one of."""
     if (source := inverted_from(matrix)) is not None:
         matrix, covariance = source, not covariance
-    factor = cholesky(matrix)
-    white = solve_lower(factor, gap) if covariance else dot(transpose(factor), gap[..., None, :])
-    half = total(log(diagonal(factor)))
-    return dot(white, white), -half if covariance else half
+    if (split := scaled(matrix)) is None:
+        return cholesky(matrix), 1.0, covariance
+    scale, numbers = split
+    return cholesky(numbers), column(1 / scale if covariance else scale), covariance
+
+
+def _whitened(gap: Value, factor: Value, covariance: bool) -> Value:
+    return solve_lower(factor, gap) if covariance else dot(transpose(factor), gap[..., None, :])
+
+
+def _residuals(x: Value, mu: Value, matrix: Value, covariance: bool) -> tuple[Value, Value]:
+    factor, precision, covariance = _factored(matrix, covariance)
+    return _whitened(x - mu, factor, covariance), precision
+
+
+def _distance(x: Value, mu: Value, matrix: Value, covariance: bool) -> tuple[Value, Value]:
+    """The squared Mahalanobis distance, and half the log determinant of the precision."""
+    factor, precision, covariance = _factored(matrix, covariance)
+    white, logs = _whitened(x - mu, factor, covariance), log(diagonal(factor))
+    half = total(log(precision) / 2 + (-logs if covariance else logs))
+    return total(precision * column(dot(white, white))), half
 
 
 def _coloured_noise(noise: Noise, matrix: Value, covariance: bool) -> Value:
-    if (source := inverted_from(matrix)) is not None:
-        matrix, covariance = source, not covariance
-    factor, white = cholesky(matrix), standard_normal(noise, matrix.shape[-1:])
+    factor, precision, covariance = _factored(matrix, covariance)
+    white = standard_normal(noise, matrix.shape[-1:]) / sqrt(precision)
     return dot(factor, white[..., None, :]) if covariance else solve_upper(factor, white)
 
 
 def _conditional(x: Value, mu: Value, matrix: Value, covariance: bool) -> tuple[Value, Value]:
     """A precision conditions each element on the later ones, a covariance on the earlier."""
-    if (source := inverted_from(matrix)) is not None:
-        matrix, covariance = source, not covariance
-    factor = cholesky(matrix)
+    factor, precision, covariance = _factored(matrix, covariance)
     pivots, rest = diagonal(factor), times(factor, np.tri(matrix.shape[-1], k=-1))
     if covariance:
-        return mu + dot(rest, solve_lower(factor, x - mu)[..., None, :]), pivots
-    return mu - dot(transpose(rest), (x - mu)[..., None, :]) / pivots, 1 / pivots
+        return mu + dot(rest, solve_lower(factor, x - mu)[..., None, :]), pivots / sqrt(precision)
+    middle = mu - dot(transpose(rest), (x - mu)[..., None, :]) / pivots
+    return middle, 1 / (pivots * sqrt(precision))
 
 
 def _normal(x: Value, mu: Value, matrix: Value, covariance: bool) -> Value:
-    length, half = _distance(x - mu, matrix, covariance)
+    length, half = _distance(x, mu, matrix, covariance)
     return half - (length + mu.shape[-1] * LOG_2PI) / 2
 
 
 def _t(x: Value, mu: Value, omega: Value, k: Value) -> Value:
-    (length, half), size = _distance(x - mu, omega, covariance=False), mu.shape[-1]
+    (length, half), size = _distance(x, mu, omega, covariance=False), mu.shape[-1]
     constant = log_gamma((k + size) / 2) - log_gamma(k / 2) - size / 2 * (log(k) + LOG_PI)
     return constant + half - (k + size) / 2 * p.log1p(length / k)
 
@@ -219,6 +235,7 @@ ROWS = (
         density=lambda x, mu, omega: _normal(x, mu, omega, covariance=False),
         draw=lambda noise, mu, omega: mu + _coloured_noise(noise, omega, covariance=False),
         conditional=lambda x, mu, omega: _conditional(x, mu, omega, covariance=False),
+        residuals=lambda x, mu, omega: _residuals(x, mu, omega, covariance=False),
         shape=_vector_and_matrix,
         truncatable=False,
         pymc="pm.MvNormal(mu=mu, tau=omega)",
@@ -230,6 +247,7 @@ ROWS = (
         density=lambda x, mu, sigma: _normal(x, mu, sigma, covariance=True),
         draw=lambda noise, mu, sigma: mu + _coloured_noise(noise, sigma, covariance=True),
         conditional=lambda x, mu, sigma: _conditional(x, mu, sigma, covariance=True),
+        residuals=lambda x, mu, sigma: _residuals(x, mu, sigma, covariance=True),
         shape=_vector_and_matrix,
         truncatable=False,
         pymc="pm.MvNormal(mu=mu, cov=sigma)",

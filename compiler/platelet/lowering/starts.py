@@ -87,7 +87,7 @@ def _attempts(network: Network, unknown: list[Term], size: int) -> Iterator[np.n
 
 
 def _native_start(network: Network, leaves: np.ndarray, size: int) -> np.ndarray:
-    density, leaves = build_density(network), leaves[network.informed[leaves]]
+    density, leaves = build_density(network, keep_normals=True), leaves[network.informed[leaves]]
     tape = density.log_density()
     chain = Chain(tape, density.centred_state.size, np.random.SeedSequence(0))
     start_chains(density, tape, [chain], ())

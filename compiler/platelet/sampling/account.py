@@ -8,12 +8,12 @@ import numpy as np
 
 from platelet.diagnostics import Diagnostic, error, listed, note, warning
 from platelet.network.quantities import Quantity, Request
-from platelet.results.convergence import WORST_R_HAT, Convergence, assess
+from platelet.results.convergence import WORST_R_HAT, assess
 from platelet.results.draws import Draws
 from platelet.results.fit import Fit
 from platelet.results.summary import probabilities, summarise
 from platelet.sampling import iterate
-from platelet.sampling.rounds import Kept
+from platelet.sampling.rounds import APART, Kept
 from platelet.sampling.team import Team
 from platelet.sampling.warmup import WarmUp
 
@@ -46,8 +46,8 @@ def of_method(warm_up: WarmUp) -> Iterator[Diagnostic]:
         yield note("reparameterised", f"{'; '.join(changes)}; the posterior is unchanged")
     if warm_up.rescued:
         message = (
-            f"{warm_up.rescued} of the chains stayed at a far lower density in the warm-up, and "
-            "joined the best one"
+            f"{warm_up.rescued} of the chains stayed where there is under a thousandth of the "
+            "mass, and joined the best one"
         )
         yield note(
             "chain-restarted",
@@ -74,7 +74,7 @@ def _of_convergence(kept: Kept, request: Request, team: Team) -> Iterator[Diagno
     if convergence.shortfall(target) > 1 or cut_short:
         labels = [q.labels[k] for q in request.quantities for k in np.flatnonzero(q.varies)]
         if convergence.shortfall(target, tolerated) > 1 or cut_short:
-            yield _shortfall(convergence, labels, target, team)
+            yield _shortfall(kept, labels, target, team)
         else:
             worst = int(np.nanargmax(convergence.r_hat))
             message = f"{labels[worst]} has R-hat {convergence.r_hat[worst]:.3f}"
@@ -87,20 +87,22 @@ def _of_convergence(kept: Kept, request: Request, team: Team) -> Iterator[Diagno
         )
 
 
-def _shortfall(
-    convergence: Convergence, labels: list[str], target: float, team: Team
-) -> Diagnostic:
-    cause, hint = (
-        "with this many draws",
-        "raise --draws, or leave it out to run until the target is met",
-    )
+def _shortfall(kept: Kept, labels: list[str], target: float, team: Team) -> Diagnostic:
+    convergence, apart = kept.convergence, kept.is_stuck_apart(target)
     if team.interrupted.is_set():
         cause, hint = "when interrupted", "these are the draws made so far; run again to finish"
-    elif team.stopped:
-        cause, hint = (
-            f"after {team.settings.max_time:g} s",
-            "raise --max-time, or tighten the priors that the data say little about",
+    elif apart:
+        cause = "because the chains have settled in different modes"
+        hint = (
+            "a longer run will not help; tell labels or signs apart with sort() or T(,), or "
+            "monitor only what does not depend on them"
         )
+    elif team.stopped:
+        cause = f"after {team.settings.max_time:g} s"
+        hint = "raise --max-time, or tighten the priors that the data say little about"
+    else:
+        cause = "with this many draws"
+        hint = "raise --draws, or leave it out to run until the target is met"
     facts = []
     if (convergence.r_hat > WORST_R_HAT).any():
         worst = int(np.nanargmax(convergence.r_hat))
@@ -108,7 +110,7 @@ def _shortfall(
             f"{labels[worst]} has R-hat {convergence.r_hat[worst]:.3f} (at most {WORST_R_HAT} is "
             "wanted)"
         )
-        if convergence.r_hat[worst] > 1.3 and not team.interrupted.is_set():
+        if convergence.r_hat[worst] > APART and not (apart or team.interrupted.is_set()):
             hint += (
                 "; if the chains stay apart, look for several modes, such as labels that can be "
                 "swapped"

@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass
 
 from platelet.circuit import primitives
-from platelet.circuit.kernels import NO_SLOPES, RUN_FIELDS, Machine, execute
+from platelet.circuit.kernels import NO_SLOPES, execute
+from platelet.circuit.machine import RUN_FIELDS, Machine
 from platelet.circuit.scalar import exp, log
 from platelet.native.language import Bytes, Floats, Ints, uniform
 from platelet.sampling.nuts import normal

@@ -25,9 +25,21 @@ class Metric:
     def diagonal(cls, scale: np.ndarray) -> Metric:
         return cls(np.clip(scale, 1e-12, 1e8), np.zeros((0, scale.size)), np.zeros(0))
 
+    @property
+    def log_volume(self) -> float:
+        return float(np.log(self.scale).sum() + np.log1p(self.stretch).sum())
+
+    def colour(self, white: np.ndarray) -> np.ndarray:
+        return self._along_basis(white, self.stretch) * self.scale
+
+    def whiten(self, shifts: np.ndarray) -> np.ndarray:
+        return self._along_basis(shifts / self.scale, 1 / (1 + self.stretch) - 1)
+
     def unwhiten(self, gradients: np.ndarray) -> np.ndarray:
-        shrink = 1 / (1 + self.stretch) - 1
-        return (gradients + (gradients @ self.basis.T * shrink) @ self.basis) / self.scale
+        return self._along_basis(gradients, 1 / (1 + self.stretch) - 1) / self.scale
+
+    def _along_basis(self, rows: np.ndarray, stretch: np.ndarray) -> np.ndarray:
+        return rows + (rows @ self.basis.T * stretch) @ self.basis
 
 
 def diagonal_metric(draws: np.ndarray, gradients: np.ndarray, before: np.ndarray) -> Metric:

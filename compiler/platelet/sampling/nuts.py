@@ -11,7 +11,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from platelet.circuit.kernels import Machine, differentiate
+from platelet.circuit.columns import add_scaled, copy
+from platelet.circuit.kernels import differentiate
+from platelet.circuit.machine import Machine
 from platelet.circuit.scalar import exp, log
 from platelet.native.language import Floats, Ints, inline, uniform, vectorised
 
@@ -38,12 +40,6 @@ class Hamiltonian:
 
 
 @vectorised
-def _copy(target: Floats, source: Floats, count: int) -> None:
-    for i in range(count):
-        target[i] = source[i]
-
-
-@vectorised
 def _dot(a: Floats, b: Floats, count: int) -> float:
     total = 0.0
     for i in range(count):
@@ -51,17 +47,11 @@ def _dot(a: Floats, b: Floats, count: int) -> float:
     return total
 
 
-@vectorised
-def _add(target: Floats, factor: float, source: Floats, count: int) -> None:
-    for i in range(count):
-        target[i] += factor * source[i]
-
-
 def _stretched(h: Hamiltonian, target: Floats, source: Floats) -> None:
     d = h.dimension
-    _copy(target, source, d)
+    copy(target, source, d)
     for k in range(h.rank):
-        _add(target, h.stretch[k] * _dot(h.basis[k * d :], source, d), h.basis[k * d :], d)
+        add_scaled(target, h.stretch[k] * _dot(h.basis[k * d :], source, d), h.basis[k * d :], d)
 
 
 def gradient_at(h: Hamiltonian, point: Floats) -> float:
@@ -80,12 +70,12 @@ def gradient_at(h: Hamiltonian, point: Floats) -> float:
 def _leaf(h: Hamiltonian, point: Floats, step: float, tree: Floats) -> bool:
     d, tally, scale = h.dimension, h.tally, h.scale
     momentum, velocity = point[2 * d :], h.scratch[d:]
-    _add(momentum, step / 2, point[d:], d)
+    add_scaled(momentum, step / 2, point[d:], d)
     _stretched(h, velocity, momentum)
     for i in range(d):
         point[i] += step * scale[i] * velocity[i]
     log_density = gradient_at(h, point)
-    _add(momentum, step / 2, point[d:], d)
+    add_scaled(momentum, step / 2, point[d:], d)
     error = _dot(momentum, momentum, d) / 2 - log_density - tally[ENERGY]
     tally[STEPS] += 1
     if not abs(log_density) < math.inf and tally[_LAST_ERROR] < 10:
@@ -98,9 +88,9 @@ def _leaf(h: Hamiltonian, point: Floats, step: float, tree: Floats) -> bool:
         tally[DIVERGED] = 1.0
         return False
     tally[ACCEPTED] += exp(min(0.0, -error))
-    _copy(tree, point, 3 * d)
-    _copy(tree[3 * d :], momentum, d)
-    _copy(tree[4 * d :], momentum, d)
+    copy(tree, point, 3 * d)
+    copy(tree[3 * d :], momentum, d)
+    copy(tree[4 * d :], momentum, d)
     tree[5 * d] = -error
     tree[5 * d + 1] = log_density
     return True
@@ -126,11 +116,11 @@ def _merge(h: Hamiltonian, tree: Floats, later: Floats, favour_later: bool) -> b
     old, new = tree[5 * d], later[5 * d]
     both = max(old, new) + log(1 + exp(-abs(old - new)))
     if uniform(h.generator) < exp(new - (old if favour_later else both)):
-        _copy(tree, later, 2 * d)
+        copy(tree, later, 2 * d)
         tree[5 * d + 1] = later[5 * d + 1]
     going = _goes_on(tree, later, d)
-    _add(tree[2 * d :], 1.0, later[2 * d :], d)
-    _copy(tree[4 * d :], later[4 * d :], d)
+    add_scaled(tree[2 * d :], 1.0, later[2 * d :], d)
+    copy(tree[4 * d :], later[4 * d :], d)
     tree[5 * d] = both
     return going
 
@@ -163,8 +153,8 @@ def transition(h: Hamiltonian, step: float, max_depth: int) -> None:
         momentum = normal(h.generator)
         for k in range(2, 5):
             tree[k * d + i] = momentum
-    _copy(h.ends, tree, 3 * d)
-    _copy(h.ends[3 * d :], tree, 3 * d)
+    copy(h.ends, tree, 3 * d)
+    copy(h.ends[3 * d :], tree, 3 * d)
     tree[5 * d] = 0.0
     for k in range(TALLY_SIZE):
         tally[k] = 0.0

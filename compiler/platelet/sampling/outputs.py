@@ -10,6 +10,7 @@ from platelet.network.quantities import Quantity
 
 _MOST_INPUTS = 2_000_000  # in one call of the tape
 _NEAR_THE_CUT = {True: 0.8, False: 0.92}  # of the range summed over: while warming up, and after
+_MOST_CANCELLATION = 1e13
 
 
 class CutReached(Exception):
@@ -17,6 +18,10 @@ class CutReached(Exception):
 
     def __init__(self, factors: dict[str, float]) -> None:
         self.factors = factors
+
+
+class DigitsLost(Exception):
+    """The precisions of the normals that were integrated out lie too far apart."""
 
 
 class Outputs:
@@ -35,7 +40,7 @@ class Outputs:
         self.counts = counts = density.counts
         self.cut = counts.summed & np.isfinite(counts.cut_at)
         nodes, more = (concatenated(q.nodes[q.varies] for q in own) for own in (quantities, extras))
-        watched = counts.leaves[self.cut]
+        watched = concatenated([counts.leaves[self.cut], density.normals.cancellation])
         self.monitored, self.width = nodes.size, nodes.size + more.size
         needed = density.circuit.reach(concatenated([nodes, watched]))
         self.work = int(density.circuit.arity(np.flatnonzero(needed)).sum()) // 2
@@ -59,7 +64,10 @@ class Outputs:
             pieces.append(values[:, : self.width])
         return np.concatenate(pieces)
 
-    def _watch(self, drawn: np.ndarray, warming: bool) -> None:
+    def _watch(self, watched: np.ndarray, warming: bool) -> None:
+        drawn, cancellation = np.split(watched, [self.cut.sum()], axis=1)
+        if not (cancellation < _MOST_CANCELLATION).all():
+            raise DigitsLost
         first, last = self.counts.first[self.cut], self.counts.cut_at[self.cut]
         near = np.zeros((len(drawn), self.cut.size), bool)
         near[:, self.cut] = drawn > first + _NEAR_THE_CUT[warming] * (last - first)

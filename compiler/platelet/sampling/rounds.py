@@ -16,8 +16,10 @@ from platelet.sampling.warmup import WarmUp
 from platelet.settings import Settings
 
 Trouble = Literal["divergence", "mixing"]
+APART = 1.2  # the R-hat of chains that do not overlap
 _LEAST_DRAWS = 8  # for each chain, even when the time is up
 _MOST_KEPT = 40_000  # over all chains
+_PATIENCE = 0.04  # the share of the time limit to wait for chains to cross between modes
 _CHEAP_WORK = 6e8  # operands evaluated, a fraction of a second
 _WORK_PER_VALUE = 600  # of summarising one draw of one element
 
@@ -40,6 +42,14 @@ class Kept:
     @property
     def divergences(self) -> int:
         return int(self.statistics[..., iterate.DIVERGED].sum())
+
+    def is_stuck_apart(self, target: float) -> bool:
+        """Whether the chains disagree on an element for which each alone has met the target."""
+        r_hat = np.nan_to_num(self.convergence.r_hat)
+        if not (r_hat > APART).any():
+            return False
+        alone = (assess(chain[None, :, [r_hat.argmax()]]) for chain in self.values)
+        return all(own.shortfall(target) <= 1 for own in alone)
 
     def thinned(self) -> Kept:
         start = self.length % 2
@@ -78,8 +88,10 @@ def draw_in_rounds(
         needed = kept.convergence.shortfall(settings.target_ess)
         if needed <= 1 or settings.draws:
             break
-        if "mixing" in stop_on and (slow or (kept.convergence.r_hat > 1.2).any()):
+        if "mixing" in stop_on and (slow or (kept.convergence.r_hat > APART).any()):
             return kept, "mixing"
+        if kept.is_stuck_apart(settings.target_ess) and team.share_of_time > _PATIENCE:
+            break
         growth = float(np.clip(1.1 * needed - 1, 0.25, 2))
         if kept.length * (1 + growth) > most:
             kept = kept.thinned()

@@ -16,8 +16,8 @@ from platelet.network.quantities import Quantity, Request
 from platelet.results.fit import Fit
 from platelet.sampling import account
 from platelet.sampling.chain import Chain
-from platelet.sampling.outputs import CutReached, Outputs
-from platelet.sampling.rounds import Kept, Trouble, draw_in_rounds, room_for
+from platelet.sampling.outputs import CutReached, DigitsLost, Outputs
+from platelet.sampling.rounds import APART, Kept, Trouble, draw_in_rounds, room_for
 from platelet.sampling.starting import start_chains
 from platelet.sampling.team import Team
 from platelet.sampling.warmup import WarmUp
@@ -26,6 +26,7 @@ from platelet.settings import Settings
 _CAREFUL_TARGETS = (0.93, 0.985)  # the acceptance rates to fall back on after divergences
 _RETUNING_WINDOWS = (300, 600)
 _MOST_RETUNINGS = 3
+_WEIGHING_DRAWS = 400
 _WIDEST_GUESS = 10_000
 
 
@@ -33,9 +34,13 @@ def sample(network: Network, request: Request, settings: Settings) -> Fit:
     began, team = time.perf_counter(), Team(settings)
     room_for(sum(int(quantity.varies.sum()) for quantity in request.quantities), settings)
     stretch: dict[str, float] = {}
+    keep_normals = False
     while True:
         try:
-            return _fit(network, build_density(network, stretch), request, team, began)
+            density = build_density(network, stretch, keep_normals)
+            return _fit(network, density, request, team, began)
+        except DigitsLost:
+            keep_normals = True
         except Cyclic:
             if sums := [term for term in network.terms if term.observed and term.row.variadic]:
                 raise ModelError(unsolved(sums[0])) from None
@@ -90,5 +95,7 @@ def _tune_and_draw(warm_up: WarmUp, outputs: Outputs) -> Kept:
             warm_up.pace.target = targets.pop(0)
         earlier = kept
         team.announce("tuning again")
+        if (kept.convergence.r_hat > APART).any():
+            warm_up.leave_minor_modes(2**attempt * _WEIGHING_DRAWS)
         warm_up.tune(tuple(2**attempt * draws for draws in _RETUNING_WINDOWS))
     return earlier if earlier and team.stopped and earlier.iterations > kept.iterations else kept

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from platelet.circuit.graph import ragged
+from platelet.circuit.machine import BY_ROWS
 from platelet.circuit.tape import Tape
 from platelet.density.build import Density
 from platelet.sampling import gibbs
@@ -61,6 +62,7 @@ def _dependent_runs(tape: Tape, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarr
             np.diff(heads, append=reached.size),
             tape.start[reached[heads]],
         )
+        runs[runs[:, 2] != tape.runs[run_of[reached[heads]], 2], 5] = BY_ROWS
         table.append(runs)
         begin[site], count[site], used = used, len(runs), used + len(runs)
     return np.concatenate(table), begin, count

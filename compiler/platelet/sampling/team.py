@@ -58,6 +58,10 @@ class Team:
             signal.signal(signal.SIGINT, signal.SIG_DFL if before is None else before)
 
     @property
+    def share_of_time(self) -> float:
+        return 1 - (self.deadline - time.monotonic()) / (self.settings.max_time or 1)
+
+    @property
     def stopped(self) -> bool:
         return self.interrupted.is_set() or time.monotonic() > self.deadline
 

@@ -17,6 +17,7 @@ from platelet.sampling.chain import Chain, Stretch
 from platelet.sampling.iterate import Pace
 from platelet.sampling.jumps import true_jumps
 from platelet.sampling.metric import diagonal_metric, low_rank_metric
+from platelet.sampling.modes import log_mass_bounds
 from platelet.sampling.outputs import Outputs
 from platelet.sampling.recentring import Recentring
 from platelet.sampling.sites import build_sites, sweep_cost
@@ -91,6 +92,8 @@ class WarmUp:
     def _find_bulk(self) -> Stretch:
         for count in _FIRST_WINDOWS:
             stretch = self._own_window(count)
+            if self.team.stopped:
+                break
         for _ in range(_MOST_CLIMBS):
             first, second = np.array_split(stretch.log_density, 2, axis=1)
             rise = second.mean(axis=1) - first.mean(axis=1)
@@ -115,6 +118,8 @@ class WarmUp:
 
     def tune(self, windows: tuple[int, ...]) -> None:
         for pooled in windows:
+            if self.team.stopped:
+                return
             stretch = self._rescue_stragglers(self._advance(max(15, pooled // len(self.chains))))
             self._check_cuts(stretch.states)
             self._learn(stretch)
@@ -151,13 +156,31 @@ class WarmUp:
         # Nothing here measures how many discrete states lie around a chain.
         unmeasured = self.chains[0].sites.count * np.log(4)
         behind = lower & (masses < masses[best] - _NEGLIGIBLE_MASS - 3 * doubt - unmeasured)
+        self._join(behind, best)
+        return Stretch(
+            stretch.states[~behind], stretch.gradients[~behind], stretch.statistics[~behind]
+        )
+
+    def leave_minor_modes(self, count: int) -> None:
+        """A surer and dearer test than the one in the warm-up, for chains that stay apart."""
+        if self.chains[0].sites.count or len(self.chains) < 2:
+            return
+        s = self._advance(count)
+        if self.team.stopped:
+            return
+
+        def bounds(k: int) -> tuple[float, float]:
+            return log_mass_bounds(self.chains[k], s.states[k], s.gradients[k], s.log_density[k])
+
+        least, most = np.transpose(self.team.each(bounds, len(self.chains)))
+
+        self._join(np.fmax(least, most) < least.max() - _NEGLIGIBLE_MASS, int(least.argmax()))
+
+    def _join(self, behind: np.ndarray, best: int) -> None:
         for number in np.flatnonzero(behind):
             chain, leader = self.chains[number], self.chains[best]
             chain.state[:], chain.metric, chain.step[:] = leader.state, leader.metric, leader.step
         self.rescued += int(behind.sum()) * self.has_sampled
-        return Stretch(
-            stretch.states[~behind], stretch.gradients[~behind], stretch.statistics[~behind]
-        )
 
     def _learn(self, stretch: Stretch) -> None:
         first, smooth = self.chains[0], self.chains[0].smooth
