@@ -44,7 +44,26 @@ def random_network(rng):
 @pytest.mark.parametrize("seed", range(15))
 def test_marginal_gradient_and_conditionals(seed):
     rng = np.random.default_rng(seed)
-    network, values = random_network(rng)
+    assert_summed_rightly(*random_network(rng), rng)
+
+
+@pytest.mark.parametrize("unborn", ["prod(q[1:(t - 1)])", "prod(1 - z[1:(t - 1)])", "left[t]"])
+def test_a_running_product_of_indicators(unborn):
+    text = f"""
+        a ~ dnorm(0, 1)  b ~ dnorm(1, 1)  z[1] ~ dbern(0.2)  left[1] <- 1
+        for (t in 2:10) {{
+          q[t - 1] <- 1 - z[t - 1]
+          left[t] <- left[t - 1] * (z[t - 1] == 0)
+          z[t] ~ dbern(ilogit(a) * z[t - 1] + ilogit(b - 2) * {unborn})
+        }}
+        for (t in 1:10) {{ y[t] ~ dnorm(z[t], 1) }}
+    """
+    rng = np.random.default_rng(0)
+    values = {f"z[{t}]": [0, 1] for t in range(1, 11)}
+    assert_summed_rightly(bound(text, y=rng.normal(0.5, 1, 10)), values, rng)
+
+
+def assert_summed_rightly(network, values, rng):
     joint, states = joint_density(network), list(itertools.product(*values.values()))
 
     def log_weights(x):

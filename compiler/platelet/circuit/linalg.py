@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 
 from platelet.circuit import primitives as p
+from platelet.circuit.graph import WHOLE
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, column, ids_of, join, maximum, minimum, rearrange, stack
+
+_LONGEST_CHAIN = 64
 
 
 def transpose(matrix: Value) -> Value:
@@ -170,6 +174,10 @@ def running_total(terms: Value) -> Value:
 
 
 def product(factors: Value) -> Value:
+    """In pairs; but whole numbers in turn, so that products of growing ranges share their start."""
+    whole = isinstance(factors, Nodes) and (factors.circuit.facts[factors.ids] & WHOLE).all()
+    if whole and factors.shape[-1] <= _LONGEST_CHAIN:
+        return reduce(p.times, (factors[..., k] for k in range(factors.shape[-1])))
     while (count := factors.shape[-1]) > 1:
         half = count // 2
         pairs = p.times(factors[..., :half], factors[..., half : 2 * half])

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from platelet.circuit.graph import Circuit
 from platelet.circuit.values import is_constant, known
 from platelet.density.draft import Draft, Factor, concatenated
-from platelet.density.elimination import eliminate, plan_elimination
+from platelet.density.elimination import Eliminated, eliminate, plan_elimination
+from platelet.density.relays import relaying
 from platelet.network.bound import Term
 
 _LEAST_ROOM = 25
@@ -47,10 +49,9 @@ def sum_out(draft: Draft, stretch: Mapping[str, float], sampled: np.ndarray) -> 
     family = np.array([names.index(name) for name in names], int)[which]
     factors = draft.circuit.resolve(concatenated(factor.ids for factor in draft.factors))
     ends = np.where(np.isin(leaves, sampled), np.inf, np.minimum(last, cut_at))
-    plan = plan_elimination(draft.circuit, factors, leaves, first, ends, family)
-    if plan is None:
-        return Counts(terms, which, leaves, first, last, cut_at, np.zeros(leaves.size, bool))
-    result = eliminate(draft.circuit, factors, plan)
+    summed, result = _eliminated(draft.circuit, factors, leaves, first, ends, family)
+    if result is None:
+        return Counts(terms, which, leaves, first, last, cut_at, summed)
     draft.noise.append(result.noise)
     kept = np.split(
         result.independent, np.cumsum([factor.ids.size for factor in draft.factors])[:-1]
@@ -66,7 +67,31 @@ def sum_out(draft: Draft, stretch: Mapping[str, float], sampled: np.ndarray) -> 
             order = np.argsort(own, axis=None)
             rows = order[np.searchsorted(own.ravel()[order], result.sources[mine])] // own.shape[1]
             draft.factors.append(Factor(term[rows], result.marginals[mine], summed=True))
-    return Counts(terms, which, leaves, first, last, cut_at, plan.summed)
+    return Counts(terms, which, leaves, first, last, cut_at, summed)
+
+
+def _eliminated(
+    circuit: Circuit, factors: np.ndarray, leaves: np.ndarray, first: np.ndarray, last: np.ndarray,
+    family: np.ndarray,
+) -> tuple[np.ndarray, Eliminated | None]:  # fmt: skip
+    """With a mask of the leaves that were summed out. Relays are used if they free all of them."""
+    if not leaves.size:
+        return np.zeros(0, bool), None
+    with relaying(circuit, factors, leaves, first, last) as relays:
+        if count := relays.leaves.size:
+            every = circuit.resolve(np.append(factors, relays.factors))
+            more = relays.leaves, np.zeros(count), np.ones(count), np.full(count, family.max() + 1)
+            unknowns = map(np.append, (leaves, first, last, family), more)
+            plan = plan_elimination(circuit, every, *unknowns)
+            if plan and plan.summed.all():
+                result, own = eliminate(circuit, every, plan), np.arange(circuit.size)
+                own[relays.leaves] = relays.beneath
+                kept, sources = result.independent[: factors.size], own[result.sources]
+                return plan.summed[:-count], replace(result, independent=kept, sources=sources)
+    plan = plan_elimination(circuit, factors, leaves, first, last, family)
+    if plan is None:
+        return np.zeros(leaves.size, bool), None
+    return plan.summed, eliminate(circuit, factors, plan)
 
 
 def _subset(factor: Factor, mask: np.ndarray) -> Factor:

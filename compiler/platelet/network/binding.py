@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from platelet import limits
-from platelet.circuit.graph import UNSET, Circuit, groups
+from platelet.circuit.graph import UNSET, WHOLE, Circuit, groups
 from platelet.diagnostics import Diagnostic, ModelError
 from platelet.network import faults, layout, recurrences
 from platelet.network.bound import Block, Frame, Network, Variable
@@ -247,13 +247,12 @@ class _Binder:
                 self._fill_with_unknowns(block)
 
     def _fill_with_unknowns(self, block: Block) -> None:
-        variable = self.variables[block.name]
+        variable, row = self.variables[block.name], row_of(block.relation)
+        facts = WHOLE if row and row.discrete else 0  # a recurrence reads them before their prior
         for _, cells in block.parts:
             blank = cells[~variable.ready[cells] & (variable.nodes[cells] == UNSET)]
-            variable.nodes[blank], variable.ready[blank] = (
-                self.tracer.circuit.leaves(blank.shape),
-                True,
-            )
+            variable.nodes[blank] = self.tracer.circuit.leaves(blank.shape, facts)
+            variable.ready[blank] = True
 
     def _trace_recurrence(self, blocks: list[Block]) -> None:
         with self._collecting():

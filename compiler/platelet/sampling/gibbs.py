@@ -14,6 +14,7 @@ from platelet.sampling.nuts import normal
 
 MOST_ENUMERATED = 16
 _MOST_STEPS_OUT = 10
+_SHARE_OF_WHOLE_RANGES = 0.25
 _WALL_LESS, _WALL_LESS_EQUAL = primitives.wall_less.code, primitives.wall_less_equal.code
 
 
@@ -91,11 +92,15 @@ def _slice(m: Machine, s: Sites, site: int, generator: int, learning: float) -> 
     low = origin - width * uniform(generator)
     high = low + width
     down = int(_MOST_STEPS_OUT * uniform(generator))
+    up = _MOST_STEPS_OUT - 1 - down
+    # Now and then start from the whole range, to reach modes that stepping out would not.
+    if s.last[site] - s.first[site] < math.inf and uniform(generator) < _SHARE_OF_WHOLE_RANGES:
+        low, high, down, up = s.first[site], s.last[site] + 1, 0, 0
     for _ in range(down):
         if not _move_to(m, s, site, low) > level:
             break
         low -= width
-    for _ in range(_MOST_STEPS_OUT - 1 - down):
+    for _ in range(up):
         if not _move_to(m, s, site, high) > level:
             break
         high += width
