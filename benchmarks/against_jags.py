@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from workloads import Workload, counts, growth, measure, occupancy
+from workloads import Workload, counts, drift, growth, measure, occupancy
 
 from platelet.results.convergence import assess
 
@@ -55,7 +55,7 @@ def jags_seconds(workload: Workload, folder: Path, module: str) -> float:
 
 def main() -> None:
     print(f"{'':12}{'JAGS':>8}{'platelet':>10}{'ratio':>8}")
-    for make in (growth, occupancy, counts):
+    for make in (growth, occupancy, counts, drift):
         with tempfile.TemporaryDirectory() as scratch:
             workload, folder = make(), Path(scratch)
             workload.write(folder)

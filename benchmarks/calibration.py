@@ -31,6 +31,11 @@ GROUPS = """model {
   }
   first <- u[1]
 }"""
+COUNTS = """model {
+  mu ~ dnorm(1, 1)  sigma ~ dunif(0, 1)
+  for (j in 1:6) { u[j] ~ dnorm(mu, 1 / sigma^2)  y[j] ~ dpois(exp(u[j])) }
+  first <- u[1]
+}"""
 SURVIVAL = """model {
   shape ~ dgamma(8, 4)  rate ~ dgamma(3, 6)
   for (i in 1:20) { t[i] ~ dweib(shape, rate)  alive[i] ~ dinterval(t[i], 1.3) }
@@ -54,6 +59,12 @@ def groups(rng: np.random.Generator) -> tuple[Values, Values]:
     mu, sigma = rng.normal(0, 2), rng.uniform(0, 2)
     u = rng.normal(mu, sigma, 6)
     return {"mu": mu, "sigma": sigma, "first": u[0]}, {"y": rng.normal(u[:, None], 0.5, (6, 3))}
+
+
+def counts(rng: np.random.Generator) -> tuple[Values, Values]:
+    mu, sigma = rng.normal(1, 1), rng.uniform(0, 1)
+    u = rng.normal(mu, sigma, 6)
+    return {"mu": mu, "sigma": sigma, "first": u[0]}, {"y": rng.poisson(np.exp(u))}
 
 
 def survival(rng: np.random.Generator) -> tuple[Values, Values]:
@@ -86,7 +97,8 @@ def least_p_value(model: str, simulate: Simulation) -> float:
 def main() -> int:
     trials = [
         ("exact", RATIO, ratio, True),
-        ("continuous", GROUPS, groups, True),
+        ("continuous", COUNTS, counts, True),
+        ("integrated out", GROUPS, groups, True),
         ("censored", SURVIVAL, survival, True),
         ("summed out", ABUNDANCE, abundance, True),
         ("sd as precision", GROUPS.replace("(u[j], 4)", "(u[j], 0.5)"), groups, False),

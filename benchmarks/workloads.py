@@ -92,3 +92,18 @@ def counts(rows: int = 2000) -> Workload:
     }
     """
     return Workload(model, {"N": rows, "x": x, "group": group, "y": y}, "a,b,s")
+
+
+def drift() -> Workload:
+    """A random walk of 1000 steps, seen through noise."""
+    rng = np.random.default_rng(4)
+    y = rng.normal(rng.normal(0, 0.1, 1000).cumsum(), 0.5)
+    model = """model {
+      step ~ dunif(0, 5)
+      noise ~ dunif(0, 5)
+      level[1] ~ dnorm(0, 0.01)
+      for (t in 2:N) { level[t] ~ dnorm(level[t - 1], 1 / step^2) }
+      for (t in 1:N) { y[t] ~ dnorm(level[t], 1 / noise^2) }
+    }
+    """
+    return Workload(model, {"N": y.size, "y": y}, "step,noise")

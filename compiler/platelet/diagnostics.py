@@ -100,7 +100,8 @@ class Diagnostic:
         return "\n".join(lines)
 
     def __repr__(self) -> str:
-        return f"<{self.severity}[{self.code}] line {self.line}: {self.message}>"
+        place = f" line {self.line}" * (self.line is not None)
+        return f"<{self.severity}[{self.code}]{place}: {self.message}>"
 
 
 def _excerpt(span: Span, label: str, width: int) -> list[str]:
@@ -148,6 +149,10 @@ class ModelError(Exception):
 
     def __str__(self) -> str:
         return "\n\n".join(map(str, self.diagnostics))
+
+    def _render_traceback_(self) -> list[str]:
+        """In a notebook the place that matters is in the model, and not in platelet."""
+        return str(self).split("\n")
 
 
 def raise_errors(diagnostics: Iterable[Diagnostic]) -> None:

@@ -52,6 +52,10 @@ class Model:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
 
+    def __repr__(self) -> str:
+        """The outline that `platelet graph` prints."""
+        return str(self.diagram())
+
     @property
     def graph(self) -> nx.DiGraph:
         """The variables, with an edge from each parent to its child."""

@@ -136,6 +136,7 @@ def test_the_effects_are_drawn_back_from_their_joint_conditional():
         ("dnorm(0, 1)  one[j] ~ dinterval(u[j], 0)", "dnorm(u[g[i]], 1)"),
         ("dnorm(0, 1)  v[j] ~ dnorm(u[j], 1)", "dnorm(exp(v[g[i]]), 1)"),
         ("dnorm(0, 1)  v[j] ~ dnorm(0, 1) T(u[j], )", "dnorm(u[g[i]] + v[1], 1)"),
+        ("dnorm(0, 1)  v[j] ~ dt(0, 1, 3)  one[j] ~ dsum(v[j], 2 * u[j])", "dnorm(u[g[i]], 1)"),
         ("dnorm(0, 1)  n[j] ~ dpois(3)", "dnorm(u[g[i]] * n[g[i]], 1)"),
     ],
 )
@@ -152,5 +153,18 @@ def test_precisions_too_far_apart_fall_back_on_sampling():
       for (t in 1:6) { y[t] ~ dnorm(u[t], 1 / s^2) }
     }"""
     fit = platelet.parse(text, {"y": Y[:6]}).fit(monitor="u[6]", seed=1)
-    assert "summed out" not in next(d.message for d in fit.diagnostics if d.code == "method")
+    assert "integrated out" not in next(d.message for d in fit.diagnostics if d.code == "method")
     assert fit.rows["u[6]"].mean == pytest.approx(Y[:6].mean(), abs=0.15)
+
+
+def test_a_model_with_nothing_left_to_sample():
+    text = """model {
+      for (j in 1:6) { u[j] ~ dnorm(0, 1) }
+      for (i in 1:N) { y[i] ~ dnorm(u[g[i]] + x[i] * u[1], 2) }
+    }"""
+    fit = platelet.parse(text, DATA).fit(monitor="u", seed=1)
+    design = IN_G + np.outer(X, np.eye(6)[0])
+    covariance, summary = np.linalg.inv(2 * design.T @ design + np.eye(6)), fit.summary()
+    assert fit.converged
+    assert_allclose(summary["mean"], covariance @ (2 * design.T @ Y), atol=0.01)
+    assert_allclose(summary["sd"], np.sqrt(np.diag(covariance)), rtol=0.04)

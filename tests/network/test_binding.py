@@ -117,3 +117,17 @@ def test_faults(text, data, code, words):
 def test_one_fault_hides_no_other_and_causes_no_more():
     network = bound("m <- a + 1\n y ~ dnorm(m, t)\n z ~ dnorm(m, 1)", y=1, z=2)
     assert [(fault.line, fault.span.text) for fault in network.faults] == [(1, "a"), (2, "t")]
+
+
+def test_the_hint_for_a_missing_size_offers_the_one_that_fits_the_data():
+    network = bound(
+        """
+        for (j in 1:J) { u[j] ~ dnorm(0, 1) }
+        for (i in 1:N) { for (k in 1:K) { y[i, k] ~ dnorm(u[g[i]], 1) } }
+        for (m in 1:M) { v[m] ~ dnorm(0, 1) }
+        """,
+        y=np.zeros((4, 2)),
+        g=[1, 3, 2, 3],
+    )
+    offers = [fault.hint.split("--set ")[1] for fault in network.faults]
+    assert offers == ["J=3, which would fit g", "N=4, which would fit y", "M=..."]

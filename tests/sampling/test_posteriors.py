@@ -81,7 +81,7 @@ def test_a_funnel_under_a_vague_gamma_prior(effects, integrate, monkeypatch):
     s = between(-8, 11)
     likelihood = stats.norm.pdf(y, 0, np.sqrt(1 + np.exp(-s))[:, None]).prod(axis=1)
     assert_follows(result, "s", s, np.exp(0.001 * s - 0.001 * np.exp(s)) * likelihood)
-    how = "summed out: u" if integrate and "dlnorm" not in effects else "non-centred"
+    how = "integrated out: u" if integrate and "dlnorm" not in effects else "non-centred"
     assert any(how in d.message for d in result.diagnostics)
 
 
@@ -209,7 +209,7 @@ def test_variable_selection_by_gibbs_steps(prior):
         y=y,
     )
     assert "Gibbs steps: g" in method(result)
-    assert ("summed out: b" in method(result)) == ("T" not in prior)
+    assert ("integrated out: b" in method(result)) == ("T" not in prior)
     g = np.array(list(itertools.product([0.0, 1.0], repeat=10)))
     evidence = [stats.multivariate_normal.logpdf(y, cov=np.eye(12) + (x * k) @ x.T / 2) for k in g]
     weights = special.softmax(evidence + g.sum(axis=1) * np.log(0.3 / 0.7))

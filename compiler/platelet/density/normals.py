@@ -31,6 +31,7 @@ _SMALL_MODEL = 2000  # residuals; a larger model must lose most of its dimension
 class Normals:
     """Each mean and draw reads the leaves that were eliminated after its own."""
 
+    names: list[str]
     leaves: np.ndarray
     means: np.ndarray
     draws: np.ndarray
@@ -38,7 +39,7 @@ class Normals:
     switches: np.ndarray  # discrete unknowns that the means depend on, which must be sampled
 
 
-NO_NORMALS = Normals(NOTHING, NOTHING, NOTHING, NOTHING, NOTHING)
+NO_NORMALS = Normals([], NOTHING, NOTHING, NOTHING, NOTHING, NOTHING)
 
 
 def integrate_normals(draft: Draft) -> Normals:
@@ -92,7 +93,9 @@ class _Residuals:
     @classmethod
     def of(cls, draft: Draft, candidates: np.ndarray) -> _Residuals:
         terms = draft.observed + draft.unknown
-        roots = concatenated([candidates, *(term.all_parent_ids() for term in terms)])
+        # The part of a sum that was solved for reads the other parts through its own leaf.
+        leaves = [term.leaves for term in draft.unknown]
+        roots = concatenated([*leaves, *(term.all_parent_ids() for term in terms)])
         touched = depths(draft.circuit, roots, candidates) > 0
         gaps, precisions, unknowns, others = [], [], [], [own.ids for own in draft.factors]
         for term in terms:
@@ -179,4 +182,5 @@ def _integrated(
     # An error in a pivot also moves the mean, the more so the more sds that lies from zero.
     magnified = factorised.diagonal / pivot * (1 + p.absolute(means) * p.sqrt(pivot) / 30)
     means, draws = draft.ids(means, leaves.shape), draft.ids(draws, leaves.shape)
-    return Normals(leaves, means, draws, draft.ids(p.largest(magnified), (1,)), switches)
+    names = [term.variable.name for term in terms]
+    return Normals(names, leaves, means, draws, draft.ids(p.largest(magnified), (1,)), switches)

@@ -17,6 +17,7 @@ from platelet.network import faults, layout, recurrences
 from platelet.network.bound import Block, Frame, Network, Variable
 from platelet.network.priors import suggest_prior
 from platelet.network.relations import Relations, is_computed, row_of
+from platelet.network.sizes import likely_size
 from platelet.network.tracing import NotReady, Tracer, Undefined, each_shape
 from platelet.network.variables import layout_reads, value_reads, variable_graph
 from platelet.syntax import tree as t
@@ -131,7 +132,11 @@ class _Binder:
         for reference in missing:
             if reference.name not in self.broken:
                 fault = (
-                    faults.missing_size(reference, self.known_names)
+                    faults.missing_size(
+                        reference,
+                        self.known_names,
+                        likely_size(reference.name, self.blocks, self.variables),
+                    )
                     if for_layout
                     else faults.missing_prior(
                         reference, suggest_prior(self.graph, reference.name), self.known_names

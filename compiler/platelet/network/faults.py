@@ -49,8 +49,11 @@ def missing_prior(reference: t.Reference, prior: str, known: Iterable[str]) -> D
     return error("missing-prior", message, reference.span, hint)
 
 
-def missing_size(reference: t.Reference, known: Iterable[str]) -> Diagnostic:
-    hint = f"supply it in the data, or with --set {reference.name}=..."
+def missing_size(
+    reference: t.Reference, known: Iterable[str], likely: tuple[str, int] | None
+) -> Diagnostic:
+    value = f"{likely[1]}, which would fit {likely[0]}" if likely else "..."
+    hint = f"supply it in the data, or with --set {reference.name}={value}"
     if close := similar(reference.name, known):
         hint = f"did you mean {close}? If not, {hint}"
     message = f"{reference.name} sets a loop range or a size, but has no value"

@@ -28,7 +28,8 @@ def of_method(warm_up: WarmUp) -> Iterator[Diagnostic]:
         [c.term.variable.name for c in density.coordinates for _ in range(c.leaves.size)], str
     )
     parts = {
-        "summed out": density.integrated,
+        "summed out": [name for name in density.integrated if name not in density.normals.names],
+        "integrated out": density.normals.names,
         "sampled by NUTS": names[~warm_up.jumping].tolist(),
         "by slice steps, since the density jumps": names[warm_up.jumping].tolist(),
         "by Gibbs steps": density.counts.names(~density.counts.summed),
