@@ -124,3 +124,25 @@ def test_chains_in_modes_of_equal_mass_end_the_run_early_and_say_why(monkeypatch
     assert not fit.converged
     assert "chain-restarted" not in codes(fit)
     assert any("settled in different modes" in d.message for d in fit.diagnostics)
+
+
+def test_an_infinite_spike_is_reported_as_an_improper_posterior():
+    text = """model {
+      s ~ dunif(0, 50)
+      for (t in 1:4) { n[t] ~ dpois(20)  y[t] ~ dnorm(n[t], 1 / s^2) }
+    }"""
+    with pytest.raises(platelet.ModelError, match="improper.* as s approaches 0"):
+        platelet.parse(text, {"y": [18, 22, 25, 19]}).fit(seed=1)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e-15, 1e15, 1e30])
+def test_the_units_do_not_matter(unit):
+    text = """model {
+      for (k in 1:2) { b[k] ~ dnorm(0, 1 / (100 * unit)^2) }
+      for (i in 1:3) { y[i] ~ dt(b[1] + b[2] * i, 1 / unit^2, 1000) }
+    }"""
+    data = {"unit": unit, "y": unit * np.array([3, 5, 7])}
+    fit = platelet.parse(text, data).fit(seed=1, max_time=20)
+    assert fit.converged
+    assert fit.rows["b[2]"].mean / unit == pytest.approx(2, abs=0.1)
+    assert fit.rows["b[2]"].sd / unit == pytest.approx(0.5**0.5, rel=0.1)

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from platelet.checks.places import Place, first_true, listed, shown, shown_all, stochastic
+from platelet.circuit import primitives as p
 from platelet.circuit.graph import WHOLE
-from platelet.circuit.primitives import LEAF, Value
+from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, is_constant, known
 from platelet.diagnostics import Diagnostic, error
 from platelet.library import Distribution
@@ -17,6 +18,8 @@ from platelet.library.distribution import Condition, Domain
 from platelet.network.bound import Network, Term, take
 from platelet.syntax import tree as t
 from platelet.syntax.printer import distribution_text, expression_text
+
+_ARITHMETIC = [own.code for own in (p.total, p.times, p.divide, p.power, p.exp, p.log, p.sqrt)]
 
 
 def signature(row: Distribution, name: str | None = None) -> str:
@@ -168,19 +171,43 @@ def inconsistent(network: Network, term: Term) -> Iterator[Diagnostic]:
 
 def continuous_count(network: Network, term: Term) -> Iterator[Diagnostic]:
     for name, domain, expression, value in arguments(term):
-        if domain.whole and isinstance(value, Nodes):
-            circuit, ids = value.circuit, value.ids
-            if (bad := (circuit.op[ids] == LEAF) & (circuit.facts[ids] & WHOLE == 0)).any():
-                row = first_true(bad)[0]
-                subject = Place.of(network, term, row).name(expression)
-                message = (
-                    f"{_role(term, name, row)} must be a whole number, but {subject} is continuous"
-                )
-                hint = (
-                    f"the order is {signature(term.row)}; give an unknown count a discrete prior "
-                    f"such as dpois or dcat, or write round({expression_text(expression)})"
-                )
-                yield error("invalid-parameter", message, expression.span, hint)
+        if domain.whole and isinstance(value, Nodes) and (found := _continuous_source(value)):
+            row, leaf = found
+            if (prior := _prior_of(network, leaf)) is None:
+                continue
+            subject = Place.of(network, term, row).name(expression)
+            message = (
+                f"{_role(term, name, row)} must be a whole number, but {subject} is continuous"
+            )
+            if leaf != value.ids[row]:
+                message += f", because {prior}"
+            hint = (
+                f"the order is {signature(term.row)}; give an unknown count a discrete prior "
+                f"such as dpois or dcat, or write round({expression_text(expression)})"
+            )
+            yield error("invalid-parameter", message, expression.span, hint)
+
+
+def _continuous_source(value: Nodes) -> tuple[int, int] | None:
+    """A pass, and a continuous unknown that its value follows with no rounding between."""
+    circuit, rows, nodes = value.circuit, np.arange(len(value)), value.ids
+    while nodes.size:
+        nodes, first = np.unique(nodes, return_index=True)
+        rows, smooth = rows[first], circuit.facts[nodes] & WHOLE == 0
+        if (found := np.flatnonzero(smooth & (circuit.op[nodes] == p.LEAF))).size:
+            return int(rows[found[0]]), int(nodes[found[0]])
+        smooth &= np.isin(circuit.op[nodes], _ARITHMETIC)
+        reader, nodes = circuit.edges(nodes[smooth])
+        rows = rows[smooth][reader]
+    return None
+
+
+def _prior_of(network: Network, leaf: int) -> str | None:
+    """None if the statement that defines the leaf has failed."""
+    for term in network.terms:
+        if not term.observed and (cells := term.cells[term.leaves == leaf]).size:
+            return f"{term.variable.element(int(cells[0]))} ~ {distribution_text(stochastic(term))}"
+    return None
 
 
 def empty_bounds(network: Network, term: Term) -> Iterator[Diagnostic]:

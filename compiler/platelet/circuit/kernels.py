@@ -126,6 +126,7 @@ _ROW_KERNELS = {
     "choose_row": f"_choose_row({_OPERANDS})",
     "select_row": f"_select_row({_OPERANDS})",
 }
+_COSTLY = re.compile(r"math\.(?!sqrt)|(?<!di)gamma|beta|ive|chndtr|nctdtr")  # calls worth skipping
 _SCOPE: dict[str, Any] = {**vars(scalar), **globals()}
 
 
@@ -151,9 +152,7 @@ def _elementwise_kernel(primitive: Primitive) -> str:
             up, down = (re.sub(rf"\b{name}\b", f"({name} {s} h)", primitive.native) for s in "+-")
             body.append(f"    h = 1e-6 * abs({name}) if {name} != 0 else 1e-8")
             slope = f"({up} - {down}) / (2 * h)"
-        if re.search(
-            r"math\.(?!sqrt)|gammaln|_gamma|beta|ive|chndtr|nctdtr", slope
-        ):  # a call worth skipping
+        if _COSTLY.search(slope):
             body += [f"    slopes[{place}] = 0.0", f"    if args[{place}] >= live:"]
             body.append(f"        slopes[{place}] = {slope}")
         else:

@@ -62,9 +62,8 @@ class _Text:
             block = text[start:end]
             if separator == " ":
                 block = block.replace("\t", " ")
-                block = (
-                    block if start else re.sub(r"\A# (?=.*\n *[-+.0-9])", "", block)
-                )  # numpy.savetxt
+                if not start:  # numpy.savetxt writes the header as a comment
+                    block = re.sub(r"\A# (?=.*\n *[-+.0-9])", "", block)
             if " \n" in block or block.endswith(" "):
                 block = _END_SPACES.sub("", block)
             yield io.StringIO(block)

@@ -25,9 +25,8 @@ def read_yaml(source: Source) -> Data:
         value = reader.document()
     except yaml.MarkedYAMLError as problem:
         place = reader.place(problem.problem_mark)
-        code = (
-            "too-large" if "depth" in str(problem.problem) else "data-syntax"
-        )  # libyaml's own limit
+        # libyaml has a limit of its own on the depth.
+        code = "too-large" if "depth" in str(problem.problem) else "data-syntax"
         refuse(code, f"not valid YAML: {problem.problem}", place)
     except (yaml.YAMLError, UnicodeError):
         odd = yaml.reader.Reader.NON_PRINTABLE.search(source.text)

@@ -74,9 +74,8 @@ class Draft:
     # The parts of observed sums. Their coordinates must not depend on other unknowns.
     tied: np.ndarray
     factors: list[Factor] = field(default_factory=list)
-    censored: list[Factor] = field(
-        default_factory=list
-    )  # the likelihood of what was integrated out
+    # The likelihood of what was integrated out.
+    censored: list[Factor] = field(default_factory=list)
     noise: list[np.ndarray] = field(default_factory=list)
     integrated: list[str] = field(default_factory=list)  # names, for the account of the run
 

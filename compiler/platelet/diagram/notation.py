@@ -71,9 +71,8 @@ class Notation:
             words = re.split(r"([._]|\d+)", name)
             base = Run(name if name in self.spelt_out else "".join(_GREEK.get(w, w) for w in words))
         base = base._replace(text=shortened(base.text, _LONGEST_NAME))
-        parts = re.split(
-            r"(\b[^\W\d]\b)", shortened(",".join(index), _LONGEST_NAME)
-        )  # single letters are italic
+        # Single letters are italic.
+        parts = re.split(r"(\b[^\W\d]\b)", shortened(",".join(index), _LONGEST_NAME))
         return (base, *(Run(part, k % 2 == 1, True) for k, part in enumerate(parts) if part))
 
     def label(self, node: Node) -> Line:

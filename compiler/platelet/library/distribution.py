@@ -135,9 +135,8 @@ class Distribution:
             yield Condition(lower, x, False, "the value is below the support", rank)
         if is_bound(upper):
             yield Condition(x, upper, False, "the value is above the support", rank)
-        if self.space == "definite" and isinstance(
-            x, np.ndarray
-        ):  # an unknown is so by its transform
+        # An unknown is definite by its transform.
+        if self.space == "definite" and isinstance(x, np.ndarray):
             meaning, gap = f"the value must be {DEFINITE.description}", np.abs(x - transpose(x))
             yield Condition(gap, 1e-7 * (1 + np.abs(x)), False, meaning, 2)
             yield Condition(0.0, diagonal(cholesky(x)), True, meaning, 1)

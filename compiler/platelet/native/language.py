@@ -20,10 +20,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Longs = NDArray[np.int64]
 Ints = NDArray[np.int32]
 Bytes = NDArray[np.uint8]
-ARRAYS = {"Floats": np.float64, "Longs": np.int64, "Ints": np.int32, "Bytes": np.uint8}
+ARRAYS = {"Floats": np.float64, "Ints": np.int32, "Bytes": np.uint8}
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from platelet.native.language import Foreign, from_bits, to_bits
 
 _SCALARS = {"float": "double", "int": "i64", "bool": "i1", "None": "void"}
-_ELEMENTS = {"Floats": "double", "Longs": "i64", "Ints": "i32", "Bytes": "i8"}
+_ELEMENTS = {"Floats": "double", "Ints": "i32", "Bytes": "i8"}
 _FLOAT_OPERATORS = {ast.Add: "fadd", ast.Sub: "fsub", ast.Mult: "fmul", ast.Div: "fdiv"}
 _INT_OPERATORS = {
     ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.FloorDiv: "sdiv", ast.Mod: "srem",

@@ -45,9 +45,9 @@ def of_method(warm_up: WarmUp) -> Iterator[Diagnostic]:
         changes.append(f"allowed for correlation in {rank} direction{'s' * (rank > 1)}")
     if changes:
         yield note("reparameterised", f"{'; '.join(changes)}; the posterior is unchanged")
-    if warm_up.rescued:
+    if rescued := warm_up.rescued.sum():
         message = (
-            f"{warm_up.rescued} of the chains stayed where there is under a thousandth of the "
+            f"{rescued} of the chains stayed where there is under a thousandth of the "
             "mass, and joined the best one"
         )
         yield note(

@@ -23,7 +23,7 @@ class Metric:
 
     @classmethod
     def diagonal(cls, scale: np.ndarray) -> Metric:
-        return cls(np.clip(scale, 1e-12, 1e8), np.zeros((0, scale.size)), np.zeros(0))
+        return cls(np.clip(scale, 1e-100, 1e100), np.zeros((0, scale.size)), np.zeros(0))
 
     @property
     def log_volume(self) -> float:

@@ -20,6 +20,7 @@ from platelet.sampling.metric import diagonal_metric, low_rank_metric
 from platelet.sampling.modes import log_mass_bounds
 from platelet.sampling.outputs import Outputs
 from platelet.sampling.recentring import Recentring
+from platelet.sampling.runaway import refuse_runaways
 from platelet.sampling.sites import build_sites, sweep_cost
 from platelet.sampling.team import Team
 
@@ -27,6 +28,7 @@ _FIRST_WINDOWS = (5, 5, 6, 8, 10, 14)
 _CLIMBING_WINDOW, _MOST_CLIMBS = 20, 40
 _POOLED_WINDOWS = (80, 120, 200)  # draws of all the chains together
 _SETTLING = 25
+_UNSETTLED = 30  # the factor by which a scale changes in one window
 _MOST_SWEEPS = 25
 _NEGLIGIBLE_MASS = 7  # in logs
 _DRAWS_PER_LOOK = 15  # about how many draws one independent look at the log density takes
@@ -45,7 +47,8 @@ class WarmUp:
         self.chains, self.team = chains, team
         self.pace = Pace(np.zeros(0), target=0.8, max_depth=6, sweeps=1, thin=1)
         self.recentring = Recentring(density) if density.adjustable.size else None
-        self.iterations = self.rescued = 0
+        self.iterations = 0
+        self.rescued = np.zeros(len(chains), bool)
         self.has_sampled = False
         self.work = 0.0  # operands that one iteration evaluates
         self._divide(density.may_jump)
@@ -60,6 +63,7 @@ class WarmUp:
     def _advance(self, count: int) -> Stretch:
         stretch = self.team.advance(self.chains, count, self.pace, least=2)
         self.iterations += stretch.states.shape[1]
+        refuse_runaways(self.density, stretch.states[:, -1])
         gradients = [
             c.metric.unwhiten(g) for c, g in zip(self.chains, stretch.gradients, strict=True)
         ]
@@ -91,20 +95,22 @@ class WarmUp:
 
     def _find_bulk(self) -> Stretch:
         for count in _FIRST_WINDOWS:
-            stretch = self._own_window(count)
+            stretch, rescaled = self._own_window(count)
             if self.team.stopped:
                 break
         for _ in range(_MOST_CLIMBS):
             first, second = np.array_split(stretch.log_density, 2, axis=1)
             rise = second.mean(axis=1) - first.mean(axis=1)
-            if self.team.stopped or (rise < 3 + np.sqrt(self.chains[0].state.size)).all():
+            level = (rise < 3 + np.sqrt(self.chains[0].state.size)).all()
+            if self.team.stopped or (level and not rescaled):
                 break
             self.pace.max_depth = 8
-            stretch = self._own_window(_CLIMBING_WINDOW)
+            stretch, rescaled = self._own_window(_CLIMBING_WINDOW)
         return stretch
 
-    def _own_window(self, count: int) -> Stretch:
-        stretch = self._advance(count)
+    def _own_window(self, count: int) -> tuple[Stretch, bool]:
+        """Also says whether a scale is still far from settled, as with units like 1e30."""
+        stretch, before = self._advance(count), [chain.metric.scale for chain in self.chains]
         for chain, states, gradients in zip(
             self.chains, stretch.states, stretch.gradients, strict=True
         ):
@@ -114,7 +120,8 @@ class WarmUp:
             )
             step = chain.step[iterate.STEP]
             chain.restart_adaptation(step / 4 if stuck else max(chain.average_step, 0.05))
-        return stretch
+        change = np.log([chain.metric.scale for chain in self.chains]) - np.log(before)
+        return stretch, bool((np.abs(change) > np.log(_UNSETTLED)).any())
 
     def tune(self, windows: tuple[int, ...]) -> None:
         for pooled in windows:
@@ -180,7 +187,7 @@ class WarmUp:
         for number in np.flatnonzero(behind):
             chain, leader = self.chains[number], self.chains[best]
             chain.state[:], chain.metric, chain.step[:] = leader.state, leader.metric, leader.step
-        self.rescued += int(behind.sum()) * self.has_sampled
+        self.rescued |= behind & self.has_sampled
 
     def _learn(self, stretch: Stretch) -> None:
         first, smooth = self.chains[0], self.chains[0].smooth

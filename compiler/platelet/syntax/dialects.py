@@ -47,7 +47,7 @@ class Choice:
 def choose(program: t.Program, layout: str | None, asked: Dialect | None) -> Choice:
     """`layout` is what marks the text around the statements as WinBUGS's, if anything does."""
     if asked:
-        return Choice(asked, "that dialect was asked for")
+        return Choice(asked, "--dialect or the script asks for that")
     jags = next(_signs_of_jags(program), None)
     winbugs = layout or next(_signs_of_winbugs(program), None)
     if jags:
