@@ -131,7 +131,7 @@ def test_an_infinite_spike_is_reported_as_an_improper_posterior():
       s ~ dunif(0, 50)
       for (t in 1:4) { n[t] ~ dpois(20)  y[t] ~ dnorm(n[t], 1 / s^2) }
     }"""
-    with pytest.raises(platelet.ModelError, match="improper.* as s approaches 0"):
+    with pytest.raises(platelet.ModelError, match=r"improper.* as s approaches 0"):
         platelet.parse(text, {"y": [18, 22, 25, 19]}).fit(seed=1)
 
 
