@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 
-from workloads import counts, measure
+from workloads import counts, line, measure
 
 UP_TO_SAMPLING = """
 import os, platelet
@@ -20,16 +21,16 @@ platelet.load("model.bug", "data.R").fit(seed=1)
 
 
 def main() -> None:
-    print(f"{'rows':>9}{'JAGS s':>9}{'MB':>7}{'platelet s':>12}{'MB':>7}{'time':>7}{'memory':>8}")
-    for rows in (10**5, 10**6):
+    print(f"{'rows':>16}{'JAGS s':>9}{'MB':>7}{'platelet s':>12}{'MB':>7}{'time':>7}{'memory':>8}")
+    for make, rows in product((counts, line), (10**5, 10**6)):
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
-            counts(rows).write(folder)
+            make(rows).write(folder)
             (folder / "run.cmd").write_text("model in model.bug\ndata in data.R\ncompile\nexit\n")
             jags_time, jags_memory = measure(["jags", "run.cmd"], folder)
             time, memory = measure([sys.executable, "-c", UP_TO_SAMPLING], folder)
         print(
-            f"{rows:9}{jags_time:9.1f}{jags_memory:7.0f}{time:12.1f}{memory:7.0f}"
+            f"{make.__name__:7}{rows:9}{jags_time:9.1f}{jags_memory:7.0f}{time:12.1f}{memory:7.0f}"
             f"{time / jags_time:7.2f}{memory / jags_memory:8.2f}",
             flush=True,
         )

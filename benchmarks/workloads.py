@@ -94,6 +94,20 @@ def counts(rows: int = 2000) -> Workload:
     return Workload(model, {"N": rows, "x": x, "group": group, "y": y}, "a,b,s")
 
 
+def line(rows: int) -> Workload:
+    """A straight line with normal errors."""
+    rng = np.random.default_rng(5)
+    x = rng.normal(size=rows).round(5)
+    model = """model {
+      a ~ dnorm(0, 0.01)
+      b ~ dnorm(0, 0.01)
+      tau ~ dgamma(0.01, 0.01)
+      for (i in 1:N) { y[i] ~ dnorm(a + b * x[i], tau) }
+    }
+    """
+    return Workload(model, {"N": rows, "x": x, "y": rng.normal(x).round(5)}, "a,b,tau")
+
+
 def drift() -> Workload:
     """A random walk of 1000 steps, seen through noise."""
     rng = np.random.default_rng(4)

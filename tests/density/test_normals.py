@@ -76,8 +76,10 @@ def height(density, a=A, s=S):
     )
 
 
+@pytest.mark.parametrize("rows_at_once", [7, 10_000])
 @pytest.mark.parametrize("name", MODELS)
-def test_the_marginal_density(name):
+def test_the_marginal_density(name, rows_at_once, monkeypatch):
+    monkeypatch.setattr("platelet.circuit.affine._ROWS_AT_ONCE", rows_at_once)
     effects, arguments, mean, covariance = MODELS[name]
     density = build_density(bound(text_of(effects, f"dnorm({arguments})"), **DATA))
     assert density.dimension == 2
@@ -107,6 +109,12 @@ def test_a_regression_costs_the_same_at_any_length():
         return build_density(network).log_density().args.size
 
     assert operands(100) == operands(10_000)
+
+
+def test_a_long_regression_keeps_its_density():
+    x, y = np.random.default_rng(1).normal(size=(2, 70_000))
+    density = build_density(bound(text_of("", "dnorm(a * x[i], 1 / s^2)"), N=x.size, x=x, y=y))
+    assert height(density) == pytest.approx(stats.norm.logpdf(y, A * x, S).sum(), rel=1e-10)
 
 
 def test_the_effects_are_drawn_back_from_their_joint_conditional():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from platelet.circuit import primitives as p
 from platelet.circuit.graph import Circuit, groups
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, ids_of, join, wrap
+
+_ROWS_AT_ONCE = 1 << 15  # bounds the memory of the work in between
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,31 @@ def affine_forms(
 
     `same` gives each node the one that stands for all its equals.
     """
+    parts = []
+    for first in range(0, max(ids.size, 1), _ROWS_AT_ONCE):
+        part, most = _forms(circuit, ids[first:][:_ROWS_AT_ONCE], varies, most, same)
+        if part is None:
+            return None
+        parts.append(replace(part, row=part.row + first))
+    return Forms(
+        np.concatenate([part.row for part in parts]),
+        np.concatenate([part.node for part in parts]),
+        join([part.factor for part in parts]),
+        join([part.constant for part in parts]),
+    )
+
+
+def _forms(
+    circuit: Circuit, ids: np.ndarray, varies: np.ndarray, most: int, same: np.ndarray | None
+) -> tuple[Forms | None, int]:
+    """Also the number of steps that are left."""
     row, node = np.arange(ids.size, dtype=np.int32), circuit.resolve(ids)
     factor: Value = np.ones(ids.size)
     found: list[tuple[np.ndarray, np.ndarray, Value]] = []
     fixed: list[tuple[np.ndarray, Value]] = []
     while row.size:
         if (most := most - row.size) < 0:
-            return None
+            return None, most
         still = ~varies[node]
         fixed.append((row[still], p.times(factor[still], wrap(circuit, node[still]))))
         row, node, factor = row[~still], node[~still], factor[~still]
@@ -49,7 +69,7 @@ def affine_forms(
         np.concatenate([np.arange(ids.size), *(own for own, _ in fixed)]),
         join([np.zeros(ids.size), *(own for _, own in fixed)]),
     )
-    return Forms((keys >> 32).astype(np.int32), keys.astype(np.int32), factor, constant)
+    return Forms((keys >> 32).astype(np.int32), keys.astype(np.int32), factor, constant), most
 
 
 def _linear_operands(

@@ -80,10 +80,15 @@ def _walk(circuit: Circuit, roots: np.ndarray, merge: bool) -> tuple[Walk, int]:
         order=np.empty(size, np.int32),
         stack=np.empty(2 * size + circuit.start[size] + 2, np.int32),
     )  # fmt: skip
-    table = np.zeros(1 << (size + size // 4 + 1).bit_length() if merge else 1, np.int32)
-    count = PASSES[passes.order_nodes](walk, _ids(roots), roots.size, table, table.size - 1)
+    order_nodes, roots = PASSES[passes.order_nodes], _ids(roots)
+    count = order_nodes(walk, roots, roots.size, np.zeros(1, np.int32), 0)
     if count < 0:
         raise Cyclic
+    if merge:
+        # Sized by the first walk, since a small tape is often cut from a huge circuit.
+        table = np.zeros(1 << (count + count // 4 + 1).bit_length(), np.int32)
+        walk.same[:] = passes.UNSEEN
+        count = order_nodes(walk, roots, roots.size, table, table.size - 1)
     return walk, count
 
 

@@ -37,13 +37,9 @@ def condense_normals(draft: Draft) -> None:
 def _condensed(draft: Draft, term: Term) -> list[Term]:
     assert term.row.residuals
     circuit, count = draft.circuit, len(term)
-    ids = [draft.ids(own, (count,)) for own in term.row.residuals(term.value, *term.parameters)]
-    same, varies = equals(circuit, concatenated(ids)), circuit.op[: circuit.size] != p.CONSTANT
-    most = 4 * int(circuit.start[circuit.size])
-    gaps, precisions = (affine_forms(circuit, own, varies, most, same) for own in ids)
-    if gaps is None or precisions is None:
+    if not (linear := _linearised(draft, term)):
         return [term]
-    shared, weight = _multiples(draft, precisions, ids[1], same)
+    gaps, shared, weight = linear
     usable = (weight > 0) & np.isfinite(weight) & np.isfinite(gaps.constant)
     usable[gaps.row[~np.isfinite(gaps.factor)]] = False
     # What the density holds besides the precision and the residual.
@@ -53,7 +49,8 @@ def _condensed(draft: Draft, term: Term) -> list[Term]:
     for rows, entries in _alike(gaps, shared, usable):
         kept[rows], size = False, entries.shape[-1] + 1
         table = np.concatenate([gaps.factor[entries], gaps.constant[rows][..., None]], axis=-1)
-        triangle = np.linalg.qr(table * np.sqrt(weight[rows])[..., None], mode="r")
+        table *= np.sqrt(weight[rows])[..., None]
+        triangle = np.linalg.qr(table, mode="r")
         means = dot(triangle[..., :-1], Nodes(circuit, gaps.node[entries[:, :1]]))
         precision = Nodes(circuit, shared[rows[:, :1]])
         few = term[rows[:, :size].ravel()]
@@ -67,6 +64,19 @@ def _condensed(draft: Draft, term: Term) -> list[Term]:
         dropped = (rows.shape[1] - size) * _NORMAL.log_density(0.0, (0.0, precision[:, 0]))
         draft.add_factor(term[rows[:, 0]], dropped + rest[rows].sum(axis=1))
     return [term[kept], *stand_ins] if stand_ins else [term]
+
+
+def _linearised(draft: Draft, term: Term) -> tuple[Forms, np.ndarray, np.ndarray] | None:
+    """The residuals, and each precision as a shared node and a weight."""
+    assert term.row.residuals
+    circuit, residuals = draft.circuit, term.row.residuals(term.value, *term.parameters)
+    ids = [draft.ids(own, (len(term),)) for own in residuals]
+    same, varies = equals(circuit, concatenated(ids)), circuit.op[: circuit.size] != p.CONSTANT
+    most = 4 * int(circuit.start[circuit.size])
+    gaps, precisions = (affine_forms(circuit, own, varies, most, same) for own in ids)
+    if gaps is None or precisions is None:
+        return None
+    return gaps, *_multiples(draft, precisions, ids[1], same)
 
 
 def _multiples(
