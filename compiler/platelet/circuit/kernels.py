@@ -16,7 +16,7 @@ from platelet.circuit.columns import TIMES, share
 from platelet.circuit.machine import BY_ROWS, RUN_FIELDS, Machine
 from platelet.circuit.primitives import BY_CODE, LINEAR, Primitive
 from platelet.circuit.scalar import exp, log
-from platelet.native.language import Floats, Ints, inline, vectorised
+from platelet.native.language import Floats, Ints, inline, never_inline, vectorised
 from platelet.native.library import Library
 from platelet.native.translate import Function
 
@@ -118,6 +118,13 @@ def _select_row(out: Floats, v: Floats, args: Ints, slopes: Floats, count: int, 
             slopes[i * arity + int(index)] = 1.0
 
 
+@never_inline
+@vectorised
+def _gather(out: Floats, v: Floats, args: Ints, count: int) -> None:
+    for i in range(count):
+        out[i] = v[args[i]]
+
+
 _OPERANDS = "out, v, args, slopes, count, arity"
 _ROW_KERNELS = {
     "largest": f"_extreme({_OPERANDS}, 1.0)",
@@ -140,10 +147,10 @@ def _generated(name: str, body: list[str]) -> Function:
 
 def _elementwise_kernel(primitive: Primitive) -> str:
     names, arity = "abcd"[: primitive.arity], primitive.arity
-    body = ["for i in range(count):"]
     if arity == 1:  # gathering first leaves a loop over adjacent numbers
-        body += ["    out[i] = v[args[i]]", "for i in range(count):", "    a = out[i]"]
+        body = ["_gather(out, v, args, count)", "for i in range(count):", "    a = out[i]"]
     else:
+        body = ["for i in range(count):"]
         body += [f"    {name} = v[args[{arity} * i + {k}]]" for k, name in enumerate(names)]
     body += [f"    y = {primitive.native}", "    out[i] = y"]
     for k, (name, slope) in enumerate(zip(names, primitive.slopes, strict=True)):
@@ -157,7 +164,7 @@ def _elementwise_kernel(primitive: Primitive) -> str:
             body.append(f"        slopes[{place}] = {slope}")
         else:
             body.append(f"    slopes[{place}] = {slope}")
-    vectorised(_generated(f"kernel_{primitive.name}", body))
+    never_inline(vectorised(_generated(f"kernel_{primitive.name}", body)))
     return f"kernel_{primitive.name}({_OPERANDS}, live, op)"
 
 

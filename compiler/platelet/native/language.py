@@ -34,7 +34,13 @@ def vectorised(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    function.__dict__["inline"] = True
+    function.__dict__["inlining"] = "alwaysinline"
+    return function
+
+
+def never_inline(function: F) -> F:
+    """One huge function takes far longer to compile than its parts do."""
+    function.__dict__["inlining"] = "noinline"
     return function
 
 

@@ -114,7 +114,7 @@ class _Body:
         self.block(node.body)
         self.lines.append("ret void" if self.result == "None" else "unreachable")
         linkage = "" if function in self.module.exported else "internal "
-        traits = "nounwind alwaysinline" if "inline" in function.__dict__ else "nounwind"
+        traits = f"nounwind {function.__dict__.get('inlining', '')}"
         head = f'define {linkage}{_llvm(self.result)} @"{symbol(function)}"'
         slots = [f"{slot.text} = alloca {_llvm(slot.kind)}" for slot in self.slots.values()]
         return "\n".join([f"{head}({', '.join(parameters)}) {traits} {{", *slots, *self.lines, "}"])
