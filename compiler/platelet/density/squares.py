@@ -20,6 +20,7 @@ from platelet.network.densities import log_density
 
 _NORMAL = DISTRIBUTIONS["dnorm"]
 _FEWEST_ROWS = 64
+_ROWS_AT_ONCE = 1 << 15
 
 
 def condense_normals(draft: Draft) -> None:
@@ -48,9 +49,7 @@ def _condensed(draft: Draft, term: Term) -> list[Term]:
     kept, stand_ins = np.ones(count, bool), []
     for rows, entries in _alike(gaps, shared, usable):
         kept[rows], size = False, entries.shape[-1] + 1
-        table = np.concatenate([gaps.factor[entries], gaps.constant[rows][..., None]], axis=-1)
-        table *= np.sqrt(weight[rows])[..., None]
-        triangle = np.linalg.qr(table, mode="r")
+        triangle = _triangles(gaps, weight, rows, entries)
         means = dot(triangle[..., :-1], Nodes(circuit, gaps.node[entries[:, :1]]))
         precision = Nodes(circuit, shared[rows[:, :1]])
         few = term[rows[:, :size].ravel()]
@@ -69,14 +68,16 @@ def _condensed(draft: Draft, term: Term) -> list[Term]:
 def _linearised(draft: Draft, term: Term) -> tuple[Forms, np.ndarray, np.ndarray] | None:
     """The residuals, and each precision as a shared node and a weight."""
     assert term.row.residuals
-    circuit, residuals = draft.circuit, term.row.residuals(term.value, *term.parameters)
-    ids = [draft.ids(own, (len(term),)) for own in residuals]
+    circuit, count, (mean, precision) = draft.circuit, len(term), term.parameters
+    ids = [draft.ids(mean, (count,)), draft.ids(precision, precision.shape).ravel()]
     same, varies = equals(circuit, concatenated(ids)), circuit.op[: circuit.size] != p.CONSTANT
-    most = 4 * int(circuit.start[circuit.size])
-    gaps, precisions = (affine_forms(circuit, own, varies, most, same) for own in ids)
-    if gaps is None or precisions is None:
+    most = 4 * (int(circuit.start[circuit.size]) + count)
+    means, precisions = (affine_forms(circuit, own, varies, most, same) for own in ids)
+    if means is None or precisions is None:
         return None
-    return gaps, *_multiples(draft, precisions, ids[1], same)
+    gaps = replace(means, constant=term.row.residuals(term.value, means.constant, 1.0)[0])
+    shared, weight = _multiples(draft, precisions, ids[1], same)
+    return gaps, np.broadcast_to(shared, count), np.broadcast_to(weight, count)
 
 
 def _multiples(
@@ -96,7 +97,7 @@ def _alike(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Groups of rows that read the same nodes, as (group, row), and the places of their entries."""
     width = np.bincount(gaps.row, minlength=usable.size)
-    first = np.cumsum(width) - width
+    first = (np.cumsum(width) - width).astype(np.int32)
     for rows in groups(np.where(usable, width, 0)):
         if not usable[rows].all() or not (size := width[rows[0]]):
             continue
@@ -108,7 +109,20 @@ def _alike(
         for own in groups(counts):
             if (count := counts[own[0]]) > 2 * (size + 1):
                 members = rows[heads[own, None] + np.arange(1, count)]
-                yield members, first[members][..., None] + np.arange(size)
+                yield members, first[members][..., None] + np.arange(size, dtype=np.int32)
+
+
+def _triangles(
+    gaps: Forms, weight: np.ndarray, rows: np.ndarray, entries: np.ndarray
+) -> np.ndarray:
+    """For each group, R in the QR factorisation of its weighted rows, taken a few at a time."""
+    triangle = np.zeros((len(rows), 0, entries.shape[-1] + 1))
+    for first in range(0, rows.shape[1], _ROWS_AT_ONCE):
+        own, places = (array[:, first : first + _ROWS_AT_ONCE] for array in (rows, entries))
+        table = np.concatenate([gaps.factor[places], gaps.constant[own][..., None]], axis=-1)
+        table *= np.sqrt(weight[own])[..., None]
+        triangle = np.linalg.qr(np.concatenate([triangle, table], axis=1), mode="r")
+    return triangle
 
 
 def _condensed_vectors(draft: Draft, term: Term) -> list[Term]:
