@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from platelet.circuit.graph import Circuit, groups
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, ids_of, join, wrap
 
-_ROWS_AT_ONCE = 1 << 15  # bounds the memory of the work in between
+_ROWS_AT_ONCE = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,12 @@ class Forms:
     constant: Value  # one for each row
 
 
+def row_slices(count: int) -> Iterator[slice]:
+    """A few rows at a time, which bounds the memory of the work on them. At least one slice."""
+    for first in range(0, max(count, 1), _ROWS_AT_ONCE):
+        yield slice(first, first + _ROWS_AT_ONCE)
+
+
 def affine_forms(
     circuit: Circuit, ids: np.ndarray, varies: np.ndarray, most: int, same: np.ndarray | None = None
 ) -> Forms | None:
@@ -32,11 +39,11 @@ def affine_forms(
     `same` gives each node the one that stands for all its equals.
     """
     parts = []
-    for first in range(0, max(ids.size, 1), _ROWS_AT_ONCE):
-        part, most = _forms(circuit, ids[first:][:_ROWS_AT_ONCE], varies, most, same)
+    for rows in row_slices(ids.size):
+        part, most = _forms(circuit, ids[rows], varies, most, same)
         if part is None:
             return None
-        parts.append(replace(part, row=part.row + first))
+        parts.append(replace(part, row=part.row + rows.start))
     return Forms(
         np.concatenate([part.row for part in parts]),
         np.concatenate([part.node for part in parts]),

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from platelet.circuit import primitives as p
-from platelet.circuit.affine import Forms, affine_forms
+from platelet.circuit.affine import Forms, affine_forms, row_slices
 from platelet.circuit.graph import groups
 from platelet.circuit.linalg import dot
 from platelet.circuit.tape import equals
@@ -20,7 +20,6 @@ from platelet.network.densities import log_density
 
 _NORMAL = DISTRIBUTIONS["dnorm"]
 _FEWEST_ROWS = 64
-_ROWS_AT_ONCE = 1 << 15
 
 
 def condense_normals(draft: Draft) -> None:
@@ -117,8 +116,8 @@ def _triangles(
 ) -> np.ndarray:
     """For each group, R in the QR factorisation of its weighted rows, taken a few at a time."""
     triangle = np.zeros((len(rows), 0, entries.shape[-1] + 1))
-    for first in range(0, rows.shape[1], _ROWS_AT_ONCE):
-        own, places = (array[:, first : first + _ROWS_AT_ONCE] for array in (rows, entries))
+    for few in row_slices(rows.shape[1]):
+        own, places = rows[:, few], entries[:, few]
         table = np.concatenate([gaps.factor[places], gaps.constant[own][..., None]], axis=-1)
         table *= np.sqrt(weight[own])[..., None]
         triangle = np.linalg.qr(np.concatenate([triangle, table], axis=1), mode="r")

@@ -85,6 +85,7 @@ class Distribution:
     # The same for each element of x given those that come before it, from (x, *parameters).
     conditional: Formula | None = None
     # For a normal law, from (x, *parameters): independent residuals, and their precisions.
+    # A scalar law that has them takes (mean, precision), and its residual is the mean less f(x).
     residuals: Formula | None = None
     # What the parameters must meet together, and what x must meet beyond its bounds.
     requires: Callable[..., Sequence[Condition]] | None = None
