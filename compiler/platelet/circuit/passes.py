@@ -134,7 +134,8 @@ def _constant_side(w: Walk, node: int) -> int:
 def spread_weights(w: Walk, count: int, weight: Floats, uses: Bytes) -> float:
     """Push weights through sums and scalings, which yields the sufficient statistics.
 
-    Also decide which nodes are kept, and return the constant part of the total.
+    Also decide which nodes are kept, and return the constant part of the total. `flatten` has room
+    to write out each sum once, and looks through every scaling, so a scaling passes its readers on.
     """
     offset = 0.0
     for i in range(count - 1, -1, -1):
@@ -160,7 +161,7 @@ def spread_weights(w: Walk, count: int, weight: Floats, uses: Bytes) -> float:
             for k in range(_operand_count(w, node)):
                 operand = _key(w, node, k)
                 more = min(2, (uses[operand] & 3) + (kept + readers if side >= 0 else 1))
-                uses[operand] = (uses[operand] & KEPT) | (more if linear else KEPT)
+                uses[operand] = (uses[operand] & KEPT) | more if linear else uses[operand] | KEPT
     return offset
 
 
