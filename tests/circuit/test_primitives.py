@@ -29,6 +29,9 @@ CASES = {
         [[[u, *np.log([2, 5, 3])] for u in (0.1, 0.21, 0.69, 0.71)]],
         lambda row: 1 + (row[0] > 0.2) + (row[0] > 0.7),
     ),
+    "normal_misfit": (
+        [[[2, 0.5], [0.3, -4]]], lambda row: math.log(row[0]) + row[1] ** 2 / row[0],
+    ),
     "times": ([ANY, ABOVE], lambda a, b: a * b),
     "divide": ([ABOVE, ANY], lambda a, b: a / b),
     "power": ([ABOVE, ANY], math.pow),

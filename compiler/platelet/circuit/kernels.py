@@ -13,6 +13,7 @@ from typing import Any
 
 from platelet.circuit import columns, scalar
 from platelet.circuit.columns import TIMES, share
+from platelet.circuit.dense import normal_misfit
 from platelet.circuit.machine import BY_ROWS, RUN_FIELDS, Machine
 from platelet.circuit.primitives import BY_CODE, LINEAR, Primitive
 from platelet.circuit.scalar import exp, log
@@ -132,6 +133,7 @@ _ROW_KERNELS = {
     "log_sum_exp": f"_log_sum_exp({_OPERANDS})",
     "choose_row": f"_choose_row({_OPERANDS})",
     "select_row": f"_select_row({_OPERANDS})",
+    "normal_misfit": f"{normal_misfit.__name__}({_OPERANDS}, int(live < NO_SLOPES))",
 }
 _COSTLY = re.compile(r"math\.(?!sqrt)|(?<!di)gamma|beta|ive|chndtr|nctdtr")  # calls worth skipping
 _SCOPE: dict[str, Any] = {**vars(scalar), **globals()}

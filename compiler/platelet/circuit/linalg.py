@@ -10,9 +10,20 @@ import numpy as np
 from platelet.circuit import primitives as p
 from platelet.circuit.graph import WHOLE
 from platelet.circuit.primitives import Value
-from platelet.circuit.values import Nodes, column, ids_of, join, maximum, minimum, rearrange, stack
+from platelet.circuit.values import (
+    Nodes,
+    column,
+    ids_of,
+    join,
+    known,
+    maximum,
+    minimum,
+    rearrange,
+    stack,
+)
 
 _LONGEST_CHAIN = 64
+_SIZE_FOR_EACH_USE = 20  # from there on, one node that factorises beats a shared scalar factor
 
 
 def transpose(matrix: Value) -> Value:
@@ -39,9 +50,7 @@ def gram(factor: Value) -> Value:
         return factor @ transpose(factor)
     size = factor.shape[-2]
     rows, columns = np.tril_indices(size)
-    place = np.zeros((size, size), int)
-    place[rows, columns] = place[columns, rows] = np.arange(rows.size)
-    return dot(factor[..., rows, :], factor[..., columns, :])[..., place]
+    return from_lower(dot(factor[..., rows, :], factor[..., columns, :]), size)
 
 
 def scaled(matrix: Value) -> tuple[Value, np.ndarray] | None:
@@ -68,6 +77,14 @@ def scaled(matrix: Value) -> tuple[Value, np.ndarray] | None:
                 scale = Nodes(circuit, node[..., 0, 0])
                 return scale if numbers is multiple else 1 / scale, numbers
     return None
+
+
+def from_lower(entries: Value, size: int) -> Value:
+    """The symmetric matrix whose lower triangle holds the entries, row by row."""
+    rows, columns = np.tril_indices(size)
+    place = np.zeros((size, size), int)
+    place[rows, columns] = place[columns, rows] = np.arange(rows.size)
+    return entries[..., place]
 
 
 def is_symmetric(matrix: Value) -> bool:
@@ -161,7 +178,24 @@ def log_determinant(matrix: Value) -> Value:
         return -log_determinant(source)
     if split := scaled(matrix):
         return matrix.shape[-1] * p.log(split[0]) + log_determinant(split[1])
+    if is_large_and_dense(matrix):
+        return normal_misfit(matrix, np.zeros(matrix.shape[-1]))
     return 2 * p.total(p.log(diagonal(cholesky(matrix))))
+
+
+def is_large_and_dense(matrix: Value, vectors: int = 1) -> bool:
+    """Whether `normal_misfit` is the cheapest way, if the matrices serve so many vectors in all."""
+    size = matrix.shape[-1]
+    if not isinstance(matrix, Nodes) or size < _SIZE_FOR_EACH_USE or scaled(matrix):
+        return False
+    distinct = len({row.tobytes() for row in matrix.ids.reshape(-1, size**2)})
+    return size * distinct >= _SIZE_FOR_EACH_USE * vectors and np.mean(known(matrix) != 0) > 0.25
+
+
+def normal_misfit(covariance: Value, gap: Value) -> Value:
+    """The log determinant plus the squared Mahalanobis distance."""
+    rows, columns = np.tril_indices(gap.shape[-1])
+    return p.normal_misfit(join([covariance[..., rows, columns], gap]))
 
 
 def running_total(terms: Value) -> Value:

@@ -6,6 +6,7 @@ the call. So one formula serves constants, the sampler and printed source.
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -92,6 +93,18 @@ def _choose(row: np.ndarray) -> np.ndarray:
     return np.where(running[..., -1] > 0, chosen, np.nan)
 
 
+def _normal_misfit(row: np.ndarray) -> np.ndarray:
+    size = math.isqrt(2 * row.shape[-1]) - 1
+    matrix, gap = np.zeros((size, size)), row[-size:]
+    matrix[np.tril_indices(size)] = row[:-size]
+    try:
+        factor = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return np.array(np.nan)
+    white = np.linalg.solve(factor, gap)
+    return np.asarray(2 * np.log(factor.diagonal()).sum() + white @ white)
+
+
 def _times(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.where((a == 0) | (b == 0), 0.0, a * b)
 
@@ -105,6 +118,11 @@ log_sum_exp = _define("log_sum_exp", _log_sum_exp)
 select_row = _define("select_row", _select)
 # The row holds a uniform number, then log weights. Gives a category from 1.
 choose_row = _define("choose_row", _choose, jumps=True)
+# The row holds the lower triangle of a covariance S, row by row, then a vector x.
+# Gives log det S + x' S^-1 x, or NaN if S is not positive definite.
+normal_misfit = _define(
+    "normal_misfit", np.vectorize(_normal_misfit, otypes=[float], signature="(n)->()")
+)
 
 # As in JAGS, zero times anything is zero, infinity included.
 times = _define("times", _times, "a * b", "b", "a")

@@ -17,7 +17,7 @@ from platelet.circuit import linalg
 from platelet.circuit import primitives as p
 from platelet.circuit.graph import require_room
 from platelet.circuit.primitives import Value
-from platelet.circuit.values import clip, column, join, rearrange, select
+from platelet.circuit.values import clip, column, join, known, rearrange, select
 from platelet.library.distribution import Unsupported
 
 
@@ -90,12 +90,15 @@ def _symmetric_only(function: Callable[[Value], Value]) -> Callable[[Value], Val
 
     def checked(value: Value) -> Value:
         matrix = _square(value)
-        result, mirror = function(matrix), linalg.transpose(matrix)
         if linalg.is_symmetric(matrix):
-            return result
-        gaps = p.absolute(matrix - mirror) - 1e-7 * (1 + p.absolute(matrix))
-        skew = p.wall_less_equal(p.largest(flat(gaps)), 0.0)
-        return result + with_rank(p.sqrt(skew), result.ndim - 1)
+            return function(matrix)
+        rows, columns = np.tril_indices(matrix.shape[-1])
+        below, above = matrix[..., rows, columns], matrix[..., columns, rows]
+        gaps = p.absolute(below - above) - 1e-7 * (1 + p.absolute(below))
+        zero_or_nan = column(p.sqrt(p.wall_less_equal(p.largest(gaps), 0.0)))
+        # The argument is spoilt and not the result, which a density can then trace back to it.
+        filled = (known(below) != 0) | (known(above) != 0)
+        return function(linalg.from_lower(below + p.times(filled, zero_or_nan), matrix.shape[-1]))
 
     return checked
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from platelet.circuit import primitives as p
@@ -11,7 +13,9 @@ from platelet.circuit.linalg import (
     dot,
     gram,
     inverted_from,
+    is_large_and_dense,
     log_determinant,
+    normal_misfit,
     running_total,
     scaled,
     solve_lower,
@@ -19,7 +23,7 @@ from platelet.circuit.linalg import (
     transpose,
 )
 from platelet.circuit.primitives import Value, exp, log, log_gamma, sqrt, times, total, where
-from platelet.circuit.values import column, is_constant, join, known, minimum, stack
+from platelet.circuit.values import Nodes, column, is_constant, join, known, minimum, stack
 from platelet.library.continuous import LOG_2, LOG_2PI, LOG_PI
 from platelet.library.discrete import binomial_draw, has_weight
 from platelet.library.distribution import (
@@ -55,10 +59,15 @@ def _sums_to(x: Value, amount: Value, meaning: str) -> list[Condition]:
     ]
 
 
+def _as_written(matrix: Value, covariance: bool) -> tuple[Value, bool]:
+    """The matrix before any `inverse`, and whether that one is a covariance."""
+    source = inverted_from(matrix)
+    return (matrix, covariance) if source is None else (source, not covariance)
+
+
 def _factored(matrix: Value, covariance: bool) -> tuple[Value, Value, bool]:
     """A Cholesky factor, a multiple of the precision that it leaves out, and what it is one of."""
-    if (source := inverted_from(matrix)) is not None:
-        matrix, covariance = source, not covariance
+    matrix, covariance = _as_written(matrix, covariance)
     if (split := scaled(matrix)) is None:
         return cholesky(matrix), 1.0, covariance
     scale, numbers = split
@@ -99,8 +108,16 @@ def _conditional(x: Value, mu: Value, matrix: Value, covariance: bool) -> tuple[
 
 
 def _normal(x: Value, mu: Value, matrix: Value, covariance: bool) -> Value:
-    length, half = _distance(x, mu, matrix, covariance)
-    return half - (length + mu.shape[-1] * LOG_2PI) / 2
+    (matrix, covariance), constant = _as_written(matrix, covariance), mu.shape[-1] * LOG_2PI
+    vectors = math.prod(np.broadcast_shapes(x.shape[:-1], mu.shape[:-1]))
+    # The coordinates of an unknown x need the entries of the factor anyway.
+    if isinstance(x, Nodes) or not is_large_and_dense(matrix, vectors):
+        length, half = _distance(x, mu, matrix, covariance)
+        return half - (length + constant) / 2
+    gap = x - mu
+    if covariance:
+        return -(normal_misfit(matrix, gap) + constant) / 2
+    return (log_determinant(matrix) - dot(gap, dot(matrix, gap[..., None, :])) - constant) / 2
 
 
 def _t(x: Value, mu: Value, omega: Value, k: Value) -> Value:

@@ -1,0 +1,97 @@
+"""Large matrices that are factorised within one node, against SciPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from circuit.machine import Compiled, assert_gradient, assert_value, in_numpy, natively
+from platelet.circuit import linalg
+from platelet.circuit.tape import build_tape
+from platelet.circuit.values import broadcast
+from platelet.library import DISTRIBUTIONS, FUNCTIONS
+
+INVERSE, LOGDET = (FUNCTIONS[name].compute for name in ("inverse", "logdet"))
+LAWS = {
+    "covariance": lambda x, mu, s: DISTRIBUTIONS["dmnorm.vcov"].log_density(x, (mu, s)),
+    "inverse": lambda x, mu, s: DISTRIBUTIONS["dmnorm"].log_density(x, (mu, INVERSE(s))),
+    "precision": lambda x, mu, s: DISTRIBUTIONS["dmnorm"].log_density(x, (mu, s)),
+}
+
+
+def problem(count, size):
+    generator = np.random.default_rng(size)
+    roots = generator.normal(size=(count, size, size))
+    return roots @ roots.mT + np.eye(size), generator.normal(size=(count, size))
+
+
+def decaying(size, rate, nugget):
+    """Symmetric in its values, but with a node of its own for each entry."""
+    places = np.sqrt(np.arange(size))
+    return rate ** np.abs(places - places[:, None])[None] + nugget * np.eye(size)
+
+
+def operands(formula, arguments):
+    compiled = Compiled(formula, arguments)
+    return build_tape(compiled.circuit, compiled.leaves, summed=compiled.result).args.size
+
+
+@pytest.mark.parametrize(("count", "size"), [(2, 1), (2, 2), (20, 3), (2, 37)])
+def test_the_misfit_and_its_slopes(count, size):
+    matrices, gaps = problem(count, size)
+    solved = np.linalg.solve(matrices, gaps[..., None])
+    expected = np.linalg.slogdet(matrices)[1] + (gaps * solved[..., 0]).sum(axis=1)
+    assert_value(linalg.normal_misfit, [matrices, gaps], expected)
+    by_entry = (np.linalg.inv(matrices) - solved * solved.mT) * (2 * np.tri(size) - np.eye(size))
+    gradient = Compiled(linalg.normal_misfit, [matrices, gaps]).total_and_gradient()[1]
+    assert_allclose(gradient, np.append(by_entry, 2 * solved), 1e-9, 1e-12)
+
+
+@pytest.mark.parametrize("corner", [1.0, 0.5, np.nan])
+def test_a_matrix_that_is_not_definite_has_no_misfit(corner):
+    arguments = [[1, 1], [1, corner]], [0, 0]
+    assert np.isnan(natively(linalg.normal_misfit, *arguments))
+    assert np.isnan(in_numpy(linalg.normal_misfit, *arguments))
+
+
+@pytest.mark.parametrize("vectors", [1, 2, 5])
+@pytest.mark.parametrize("law", LAWS)
+def test_a_large_normal_density(law, vectors):
+    x, matrix = problem(vectors, 40)[1], decaying(40, 0.6, 0.3)[0]
+    covariance = np.linalg.inv(matrix) if law == "precision" else matrix
+    expected = np.ravel(stats.multivariate_normal.logpdf(x, np.full(40, 0.2), covariance))
+
+    def density(mean, rate, nugget):
+        return LAWS[law](x, broadcast(mean, (1, 40)), decaying(40, rate, nugget))
+
+    assert_value(density, [0.2, 0.6, 0.3], expected)
+    assert_gradient(density, [0.2, 0.6, 0.3])
+    assert not natively(density, 0.2, 0.6, -0.5)[0] > -np.inf
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_the_tape_grows_with_the_entries_and_not_with_the_factorisation(law):
+    x = problem(1, 80)[1]
+    size = operands(lambda *a: LAWS[law](x, 0 * x, decaying(80, *a)), [0.6, 0.3])
+    assert size < 25 * 80**2
+
+
+def test_a_large_determinant():
+    expected = np.linalg.slogdet(decaying(30, 0.6, 0.3))[1]
+    assert_value(lambda *a: LOGDET(decaying(30, *a)), [0.6, 0.3], expected)
+    assert_gradient(lambda *a: LOGDET(decaying(30, *a)), [0.6, 0.3])
+
+
+@pytest.mark.parametrize("size", [2, 30])
+@pytest.mark.parametrize("place", [(0, 1), (1, 0)])
+def test_a_matrix_that_is_not_symmetric_gives_no_number(place, size):
+    skew, x = np.zeros((size, size)), np.ones((1, size))
+    skew[place] = 1
+    for matrix in (
+        lambda a: np.eye(size)[None] + a * skew,
+        lambda a: decaying(size, a, 1) + skew / 9,
+    ):
+        for run in (natively, in_numpy):
+            assert np.isnan(run(lambda a, m=matrix: INVERSE(m(a)), 0.1)[0, :2, :2]).all()
+            assert np.isnan(run(lambda a, m=matrix: LOGDET(m(a)), 0.1))
+            assert not run(lambda a, m=matrix: LAWS["inverse"](x, x, m(a)), 0.1) > -np.inf
