@@ -10,7 +10,7 @@ import tempfile
 from itertools import product
 from pathlib import Path
 
-from workloads import counts, line, measure
+from workloads import counts, line, logit, measure
 
 UP_TO_SAMPLING = """
 import os, platelet
@@ -22,7 +22,7 @@ platelet.load("model.bug", "data.R").fit(seed=1)
 
 def main() -> None:
     print(f"{'rows':>16}{'JAGS s':>9}{'MB':>7}{'platelet s':>12}{'MB':>7}{'time':>7}{'memory':>8}")
-    for make, rows in product((counts, line), (10**5, 10**6)):
+    for make, rows in product((counts, line, logit), (10**5, 10**6)):
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
             make(rows).write(folder)

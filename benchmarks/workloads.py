@@ -108,6 +108,23 @@ def line(rows: int) -> Workload:
     return Workload(model, {"N": rows, "x": x, "y": rng.normal(x).round(5)}, "a,b,tau")
 
 
+def logit(rows: int) -> Workload:
+    """A logistic regression on three covariates."""
+    rng = np.random.default_rng(6)
+    x = rng.normal(size=(rows, 3)).round(4)
+    model = """model {
+      a ~ dnorm(0, 0.01)
+      for (k in 1:3) { b[k] ~ dnorm(0, 0.01) }
+      for (i in 1:N) {
+        logit(p[i]) <- a + b[1] * x[i, 1] + b[2] * x[i, 2] + b[3] * x[i, 3]
+        y[i] ~ dbern(p[i])
+      }
+    }
+    """
+    y = rng.binomial(1, expit(x @ [0.5, -1, 0.2]))
+    return Workload(model, {"N": rows, "x": x, "y": y}, "a,b")
+
+
 def drift() -> Workload:
     """A random walk of 1000 steps, seen through noise."""
     rng = np.random.default_rng(4)
