@@ -1,4 +1,4 @@
-"""Matrix algebra on the last two axes, spelt out in scalar nodes where entries are unknown."""
+"""Matrix algebra on the last two axes, on numbers or on circuit nodes."""
 
 from __future__ import annotations
 
