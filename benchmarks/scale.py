@@ -14,7 +14,7 @@ from workloads import counts, line, logit, measure
 
 UP_TO_SAMPLING = """
 import os, platelet
-from platelet.sampling.warmup import WarmUp
+from platelet.inference.sampling.warmup import WarmUp
 WarmUp.run = lambda self: os._exit(0)
 platelet.load("model.bug", "data.R").fit(seed=1)
 """

@@ -5,9 +5,9 @@ import numpy as np
 from platelet.circuit.tape import build_tape, total_and_gradient
 from platelet.circuit.values import ids_of
 from platelet.diagnostics import Source
+from platelet.language.jags.parser import parse_program
 from platelet.network.binding import bind
 from platelet.network.densities import log_density
-from platelet.syntax.parser import parse_program
 
 
 def bound(text, **data):

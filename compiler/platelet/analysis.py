@@ -9,16 +9,17 @@ from functools import cached_property
 import networkx as nx
 import numpy as np
 
-from platelet.checks import check, check_inits, check_posterior
+from platelet.checks import check, check_inits
 from platelet.data import Data, DataSource, load_data
 from platelet.diagnostics import Diagnostic, note, raise_errors
-from platelet.document import Document
-from platelet.exact import solve_exactly
+from platelet.inference.exact import solve_exactly
+from platelet.language.document import Document
 from platelet.network.binding import bind
 from platelet.network.bound import Network
 from platelet.network.quantities import Request, request
 from platelet.network.variables import variable_graph
 from platelet.results.fit import Fit
+from platelet.results.pressed import pressed_against_bounds
 from platelet.settings import Settings
 
 
@@ -75,7 +76,7 @@ class Analysis:
         settings = replace(settings, monitor=settings.monitor or self.document.monitor)
         wanted = request(network, settings.monitor, settings.prob)
         fit = solve_exactly(network, wanted, settings) or _sample(network, wanted, settings)
-        fit.diagnostics = [*said, *fit.diagnostics, *check_posterior(network, fit.rows)]
+        fit.diagnostics = [*said, *fit.diagnostics, *pressed_against_bounds(network, fit.rows)]
         fit.document, fit.network = self.document, network
         return fit
 
@@ -90,8 +91,8 @@ class Analysis:
 def _sample(network: Network, wanted: Request, settings: Settings) -> Fit:
     # Imported here, so that checks, diagrams and exact answers do not wait for a sampler.
     if settings.engine == "pymc":
-        from platelet.lowering.sampling import sample
+        from platelet.export.pymc.sampling import sample
     else:
-        from platelet.sampling.run import sample
+        from platelet.inference.sampling.run import sample
 
     return sample(network, wanted, settings)

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Literal
 from platelet.analysis import Analysis
 from platelet.data import DataSource
 from platelet.diagnostics import Diagnostic, Source
+from platelet.language.jags.reader import Dialect
 from platelet.reading import Reading, has_winbugs_data, read_model, read_text
 from platelet.results.fit import Fit
 from platelet.settings import Method, Settings
-from platelet.syntax.reader import Dialect
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -83,7 +83,7 @@ class Model:
 
     def to_pymc(self) -> pm.Model:
         """A plain PyMC model, for any PyMC workflow."""
-        from platelet.lowering import build_model
+        from platelet.export.pymc import build_model
 
         return build_model(self._analysis.checked()[0])
 

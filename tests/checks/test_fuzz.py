@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from platelet.checks import check
 from platelet.diagnostics import ModelError, Source, Span
+from platelet.language.jags.reader import read_jags
 from platelet.library import DISTRIBUTIONS, FUNCTIONS
 from platelet.network.binding import bind
 from platelet.network.variables import variable_graph
-from platelet.syntax.reader import read_jags
 
 pytestmark = pytest.mark.filterwarnings("ignore:The recursion limit will not be reset")
 seeded = settings(

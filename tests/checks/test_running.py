@@ -5,11 +5,12 @@ import pytest
 from scipy import stats
 
 import platelet
-from platelet.checks import check_inits, check_posterior
+from platelet.checks import check_inits
 from platelet.diagnostics import Source
+from platelet.language.jags.parser import parse_program
 from platelet.network.binding import bind
+from platelet.results.pressed import pressed_against_bounds
 from platelet.results.summary import PERCENTS, Row
-from platelet.syntax.parser import parse_program
 
 
 def network(body, **data):
@@ -89,7 +90,7 @@ def test_pressed_against_a_bound(name, lower, upper, centre, sd, pressed):
     law = stats.truncnorm((lower - centre) / sd, (upper - centre) / sd, centre, sd)
     rows = {name: Row(law.mean(), law.std(), tuple(law.ppf(np.array(PERCENTS) / 100)))}
     bound = network(f"{name} ~ dunif({lower}, {upper}); y ~ dnorm({name}, 1)", y=centre)
-    said = [diagnostic.message for diagnostic in check_posterior(bound, rows)]
+    said = [diagnostic.message for diagnostic in pressed_against_bounds(bound, rows)]
     assert len(said) == bool(pressed)
     assert all(f"{name} is pressed against {pressed}," in message for message in said)
 

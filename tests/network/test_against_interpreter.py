@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from densities import bound, joint_density, unknowns
-from platelet.syntax import tree as t
+from platelet.language import tree as t
 
 OPERATIONS = {
     "+": lambda a, b: a + b,

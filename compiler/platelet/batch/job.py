@@ -15,11 +15,11 @@ from platelet import limits
 from platelet.analysis import Analysis
 from platelet.data import Data, DataFile, load_data
 from platelet.diagnostics import Diagnostic, ModelError, error
-from platelet.document import Document
+from platelet.language import tree as t
+from platelet.language.document import Document
+from platelet.language.jags.formatting import program_text
 from platelet.network.variables import variable_graph
 from platelet.settings import Settings
-from platelet.syntax import tree as t
-from platelet.syntax.formatting import program_text
 from platelet.version import __version__
 
 Status = Literal["converged", "not converged", "failed"]

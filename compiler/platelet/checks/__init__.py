@@ -22,14 +22,12 @@ from platelet.checks import (
 )
 from platelet.checks.drafts import draft_faults
 from platelet.checks.inits import misfits
-from platelet.checks.posterior import pressed_against_bounds
 from platelet.checks.subject import Subject
 from platelet.checks.subscripts import with_causes
 from platelet.diagnostics import Diagnostic
+from platelet.language.tree import Program
 from platelet.limits import allow_deep_trees
 from platelet.network.bound import Network
-from platelet.results.summary import Row
-from platelet.syntax.tree import Program
 
 _OF_NAMES = (names.distributions, names.functions, names.links)
 _ALWAYS = (
@@ -80,10 +78,6 @@ def check(
 def check_inits(network: Network, inits: Mapping[str, np.ndarray]) -> list[Diagnostic]:
     with np.errstate(all="ignore"):
         return list(misfits(network, inits))
-
-
-def check_posterior(network: Network, rows: Mapping[str, Row]) -> list[Diagnostic]:
-    return list(pressed_against_bounds(network, rows))
 
 
 def _with_data(subject: Subject, network: Network) -> Iterator[Diagnostic]:

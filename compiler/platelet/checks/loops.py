@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from platelet.checks.subject import Subject, literal
 from platelet.diagnostics import Diagnostic, warning
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text
-from platelet.syntax.rewriting import widened
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text
+from platelet.language.jags.rewriting import widened
 
 
 def range_precedence(subject: Subject) -> Iterator[Diagnostic]:

@@ -11,9 +11,9 @@ from platelet.checks.parameters import signature
 from platelet.checks.spelling import ADD_ONS, nearest, other_distribution, other_function
 from platelet.checks.subject import Subject
 from platelet.diagnostics import Diagnostic, error, warning
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text
 from platelet.library import DISTRIBUTIONS, FUNCTIONS, LINKS, OPERATORS
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text
 
 _AS_IN_R = {
     ("pnorm", 1): "phi(x)", ("qnorm", 1): "probit(p)", ("plogis", 1): "ilogit(x)",

@@ -11,10 +11,10 @@ from platelet.checks.parameters import arguments, broken, matrix_flaw, with_numb
 from platelet.checks.places import Place, first_true, listed, shown, shown_all, stochastic
 from platelet.circuit.values import known
 from platelet.diagnostics import Diagnostic, error
+from platelet.language import tree as t
+from platelet.language.jags.printer import distribution_text
 from platelet.library.distribution import Unsupported
 from platelet.network.bound import Network, Term
-from platelet.syntax import tree as t
-from platelet.syntax.printer import distribution_text
 
 _ORDINARY = 0.37  # stands in for an unknown: valid as a probability, a weight or a scale
 _CODE = "outside-support"

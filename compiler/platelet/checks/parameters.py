@@ -13,11 +13,11 @@ from platelet.circuit.graph import WHOLE
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, is_constant, known
 from platelet.diagnostics import Diagnostic, error
+from platelet.language import tree as t
+from platelet.language.jags.printer import distribution_text, expression_text
 from platelet.library import Distribution
 from platelet.library.distribution import Condition, Domain
 from platelet.network.bound import Network, Term, take
-from platelet.syntax import tree as t
-from platelet.syntax.printer import distribution_text, expression_text
 
 _ARITHMETIC = [own.code for own in (p.total, p.times, p.divide, p.power, p.exp, p.log, p.sqrt)]
 

@@ -9,10 +9,10 @@ import numpy as np
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import is_constant, known
 from platelet.diagnostics import ModelError
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text
 from platelet.network.bound import Block, Frame, Network, Term
 from platelet.network.tracing import NotReady, Ragged, Tracer, Undefined, cells_at
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text
 
 UNTRACEABLE = (ModelError, NotReady, Ragged, Undefined)
 _MOST_SHOWN = 6

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from platelet.checks.subject import Subject, literal
 from platelet.diagnostics import Diagnostic, warning
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text
 
 _TAKE_A_PRECISION = ("dnorm", "dlnorm", "dt", "dnt")
 _PRECISION = re.compile(r"^(tau|prec|inv|isig|ivar|isd)|(inv|prec|precision)$")

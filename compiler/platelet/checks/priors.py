@@ -9,10 +9,10 @@ from dataclasses import replace
 from platelet.checks.precision import power_by_name
 from platelet.checks.subject import Subject, literal
 from platelet.diagnostics import Diagnostic, warning
+from platelet.language import tree as t
+from platelet.language.jags.printer import distribution_text, expression_text
 from platelet.library import DISTRIBUTIONS
 from platelet.library.distribution import POSITIVE, Domain
-from platelet.syntax import tree as t
-from platelet.syntax.printer import distribution_text, expression_text
 
 _INF = math.inf
 _NEGLIGIBLE = 3.5  # standard deviations

@@ -9,11 +9,11 @@ import networkx as nx
 
 from platelet.checks.subject import Looped, Subject, literal
 from platelet.diagnostics import Diagnostic, error, warning
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text
+from platelet.language.jags.transformations import elements_key, transformations
 from platelet.network.faults import twice_hint
 from platelet.network.variables import value_reads
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text
-from platelet.syntax.transformations import elements_key, transformations
 
 
 def _deciding(relation: t.Relation, loops: tuple[t.Loop, ...]) -> set[str]:

@@ -9,8 +9,8 @@ from functools import cached_property
 import networkx as nx
 import numpy as np
 
+from platelet.language import tree as t
 from platelet.network.bound import Network
-from platelet.syntax import tree as t
 
 Looped = tuple[t.Relation, tuple[t.Loop, ...]]
 

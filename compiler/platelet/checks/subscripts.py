@@ -12,10 +12,10 @@ import numpy as np
 from platelet.checks.places import UNTRACEABLE, Place, first_true, listed, shown
 from platelet.circuit.values import known
 from platelet.diagnostics import Diagnostic
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text
 from platelet.network.bound import Block, Network
 from platelet.network.tracing import Tracer, each_shape
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text
 
 
 def with_causes(network: Network, fault: Diagnostic) -> Diagnostic:

@@ -8,10 +8,10 @@ from dataclasses import replace
 from platelet.checks.spelling import nearest
 from platelet.checks.subject import Subject
 from platelet.diagnostics import Diagnostic, warning
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text
 from platelet.network.bound import Network
 from platelet.network.variables import layout_reads, value_reads
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text
 
 _MOST_COMPARED = 200
 

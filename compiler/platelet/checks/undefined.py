@@ -14,11 +14,11 @@ from platelet.circuit.graph import UNSET, WHOLE, Circuit
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, known
 from platelet.diagnostics import Diagnostic, Severity
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text
 from platelet.library.distribution import REAL
 from platelet.network.binding import bind
 from platelet.network.bound import Network, Term
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text
 
 # A NaN among the operands of these need not reach the result.
 _CHOOSING = [f.code for f in (p.where, p.select_row, p.log_sum_exp)]

@@ -12,10 +12,10 @@ from platelet.checks.parameters import arguments
 from platelet.checks.places import UNTRACEABLE, Place, first_true, shown, stochastic
 from platelet.circuit.values import Nodes, known
 from platelet.diagnostics import Diagnostic, error, warning
+from platelet.language import tree as t
+from platelet.language.jags.printer import distribution_text, expression_text
 from platelet.network.bound import Block, Network, Term
 from platelet.network.tracing import Tracer, each_shape
-from platelet.syntax import tree as t
-from platelet.syntax.printer import distribution_text, expression_text
 
 
 def _support(term: Term) -> tuple[np.ndarray, np.ndarray]:

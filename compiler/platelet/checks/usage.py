@@ -13,10 +13,10 @@ from platelet.checks.places import listed, shown
 from platelet.checks.subject import Subject
 from platelet.circuit.graph import UNSET
 from platelet.diagnostics import Diagnostic, note, warning
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text
 from platelet.network.bound import Network, Term
 from platelet.network.faults import similar
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text
 
 _MOST_NAMED = 12
 _MOST_BY_ACCIDENT = 4  # a model with more idle top nodes sets out to show its priors

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 from platelet.circuit import primitives
+from platelet.circuit.jit.language import Floats, Ints, inline, vectorised
 from platelet.circuit.machine import (
     BY_ROWS,
     COLUMN_FIELDS,
@@ -20,7 +21,6 @@ from platelet.circuit.machine import (
 )
 from platelet.circuit.primitives import LINEAR
 from platelet.circuit.scalar import exp, log
-from platelet.native.language import Floats, Ints, inline, vectorised
 
 SHORTEST_RUN, SHORTEST_SEGMENT = 16, 8  # the second on average
 TIMES, LOG_SUM_EXP = primitives.times.code, primitives.log_sum_exp.code

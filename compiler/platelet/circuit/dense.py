@@ -9,8 +9,8 @@ from __future__ import annotations
 import math
 
 from platelet.circuit.columns import add_scaled
+from platelet.circuit.jit.language import Floats, Ints, inline, never_inline, vectorised
 from platelet.circuit.scalar import log
-from platelet.native.language import Floats, Ints, inline, never_inline, vectorised
 
 
 @inline

@@ -14,12 +14,12 @@ from typing import Any
 from platelet.circuit import columns, scalar
 from platelet.circuit.columns import TIMES, share
 from platelet.circuit.dense import normal_misfit
+from platelet.circuit.jit.language import Floats, Ints, inline, never_inline, vectorised
+from platelet.circuit.jit.library import Library
+from platelet.circuit.jit.translate import Function
 from platelet.circuit.machine import BY_ROWS, RUN_FIELDS, Machine
 from platelet.circuit.primitives import BY_CODE, LINEAR, Primitive
 from platelet.circuit.scalar import exp, log
-from platelet.native.language import Floats, Ints, inline, never_inline, vectorised
-from platelet.native.library import Library
-from platelet.native.translate import Function
 
 NO_SLOPES = 2**40
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from platelet.native.language import Floats, Ints
+from platelet.circuit.jit.language import Floats, Ints
 
 # A run is: operation, first node, count, arity, first operand, and its first entry in `columns`.
 RUN_FIELDS = 6

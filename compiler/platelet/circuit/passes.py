@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 from platelet.circuit import primitives
+from platelet.circuit.jit.language import Bytes, Floats, Ints, inline, to_bits
+from platelet.circuit.jit.library import Library
 from platelet.circuit.primitives import CONSTANT, LEAF, LINEAR
-from platelet.native.language import Bytes, Floats, Ints, inline, to_bits
-from platelet.native.library import Library
 
 TOTAL, TIMES = primitives.total.code, primitives.times.code
 UNSEEN, OPEN = -1, -2

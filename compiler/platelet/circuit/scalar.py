@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from platelet.native.language import from_bits, inline, special, to_bits
+from platelet.circuit.jit.language import from_bits, inline, special, to_bits
 
 betainc, betaincinv = special("betainc", 3), special("betaincinv", 3)
 chndtr, chndtrix = special("chndtr", 3), special("chndtrix", 3)

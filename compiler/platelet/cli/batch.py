@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from platelet.batch.folder import Folder
     from platelet.batch.job import Job, Outcome
     from platelet.batch.run import Batch
-    from platelet.document import Document
+    from platelet.language.document import Document
     from platelet.settings import Settings
 
 INTERRUPTED = 130

@@ -15,7 +15,7 @@ from platelet.diagnostics import Diagnostic, ModelError
 if TYPE_CHECKING:
     from platelet.analysis import Analysis
     from platelet.data import DataSource
-    from platelet.syntax.reader import Dialect
+    from platelet.language.jags.reader import Dialect
 
 AT_FAULT, WRONG_CALL, NOT_CONVERGED = 1, 2, 3
 

@@ -30,7 +30,7 @@ from platelet.files import recording_reads, write_file
 
 if TYPE_CHECKING:
     from platelet.analysis import Analysis
-    from platelet.syntax.tree import Program
+    from platelet.language.tree import Program
 
 MOST_INLINE = 100_000  # numbers in a spec; more go to a file beside it
 
@@ -84,7 +84,7 @@ def convert(
 
 
 def _to_pymc(analysis: Analysis, output: Path | None) -> Converted:
-    from platelet.lowering import export
+    from platelet.export.pymc import export
 
     network, said = analysis.checked()
     path = output and output.with_name(f"{output.stem}-data.npz")
@@ -95,7 +95,7 @@ def _to_pymc(analysis: Analysis, output: Path | None) -> Converted:
 
 def _to_yaml(analysis: Analysis, output: Path | None) -> Converted:
     from platelet.data import dump_text
-    from platelet.yamlspec.writing import document_text
+    from platelet.language.spec.writing import document_text
 
     document, arrays, said = analysis.document, analysis.data.arrays, _left_behind(analysis)
     said += _confirm(document_text(document, None), document.program)
@@ -112,7 +112,7 @@ def _to_yaml(analysis: Analysis, output: Path | None) -> Converted:
 
 def _to_jags(analysis: Analysis, output: Path | None) -> Converted:
     from platelet.data import dump_text
-    from platelet.yamlspec.stand_ins import for_jags
+    from platelet.language.spec.stand_ins import for_jags
 
     arrays = analysis.data.arrays
     written = for_jags(analysis.document, arrays if output else {})

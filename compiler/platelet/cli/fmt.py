@@ -73,9 +73,9 @@ def _lay_out(path: str, check: bool, diff: bool) -> bool:
 
 
 def _laid_out(source: Source) -> str:
-    from platelet.porting import recognition
-    from platelet.syntax.formatting import file_text
-    from platelet.yamlspec import is_spec
+    from platelet.language.jags.formatting import file_text
+    from platelet.language.spec import is_spec
+    from platelet.reading import recognition
 
     hint = f"platelet convert {source.name} --to jags prints its model, laid out"
     for kind, fits, advice in (

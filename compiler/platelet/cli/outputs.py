@@ -89,7 +89,7 @@ def _plot(fit: Fit, path: str, belief_ratio: str | None) -> str | None:
     if belief_ratio is None:
         figure, remark = fit_figure(fit)
     else:
-        from platelet.belief import belief_figure
+        from platelet.inference.belief import belief_figure
 
         assert fit.network
         figure, remark = belief_figure(fit.network, fit, belief_ratio), None

@@ -50,7 +50,7 @@ def port(
     """
     _check_place(output, _ALWAYS_WRITTEN, [script], force)  # before R spends time on the script
     with reporting(), recording_reads() as inputs:
-        from platelet.porting.folder import ported_files, write_folder
+        from platelet.export.folder import ported_files, write_folder
 
         own = open_model(script, data, set_, dialect, number, run_r, order)
         network, said = own.checked()

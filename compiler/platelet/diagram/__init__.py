@@ -18,8 +18,8 @@ from platelet.diagram.outline import outline
 from platelet.diagram.pictures import picture
 from platelet.diagram.plates import with_plates
 from platelet.diagram.unrolled import unrolled
-from platelet.document import Document
 from platelet.files import write_file
+from platelet.language.document import Document
 from platelet.network.bound import Network
 
 __all__ = ["Diagram", "Options", "draw"]

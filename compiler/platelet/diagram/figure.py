@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
-from platelet.syntax import tree as t
-from platelet.syntax.printer import relation_text
+from platelet.language import tree as t
+from platelet.language.jags.printer import relation_text
 
 Role = Literal["unknown", "observed", "partly observed", "deterministic", "constant", "missing"]
 _MOST_STATEMENTS = 40  # in one tooltip

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from platelet.diagram.figure import Node, Plate
 from platelet.diagram.subscripts import shifted
-from platelet.syntax import tree as t
-from platelet.syntax.printer import distribution_text, expression_text
+from platelet.language import tree as t
+from platelet.language.jags.printer import distribution_text, expression_text
 
 _NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from platelet.diagram.drawing import Drawing
 from platelet.diagram.figure import Nest, Node
 from platelet.diagram.notation import plain
-from platelet.syntax.printer import expression_text
+from platelet.language.jags.printer import expression_text
 
 _WIDEST_NAME = 36
 _WORDS = {"unknown": "stochastic", "missing": "NO PRIOR"}

@@ -11,10 +11,10 @@ import networkx as nx
 from platelet.diagram import subscripts
 from platelet.diagram.figure import Edge, Figure, Node, Place, Plate, merged
 from platelet.diagram.roles import Roles
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text, number_text
 from platelet.network.bound import Network
 from platelet.network.variables import layout_reads, value_reads
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text, number_text
 
 # Statements of one kind for one array in one plate are drawn apart only if they are few.
 _MOST_PIECES, _MOST_STATEMENTS = 3, 30

@@ -6,8 +6,8 @@ import networkx as nx
 import numpy as np
 
 from platelet.diagram.figure import Role
+from platelet.language import tree as t
 from platelet.network.bound import Network
-from platelet.syntax import tree as t
 
 _LACKS = ("missing-prior", "missing-value")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from platelet.syntax import tree as t
+from platelet.language import tree as t
 
 End = tuple[t.Expression | None, float]  # an expression, if any, plus a number
 Interval = tuple[End | None, End | None]  # None where nothing is known

@@ -10,12 +10,12 @@ import numpy as np
 from platelet.diagnostics import ModelError, error
 from platelet.diagram.figure import Edge, Figure, Node, Role, merged
 from platelet.diagram.roles import Roles, by_data
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text, number_text
 from platelet.network.binding import bind
 from platelet.network.bound import Block, Frame, Network
 from platelet.network.tracing import NotReady, Tracer, Undefined
 from platelet.network.variables import value_reads
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text, number_text
 
 MOST_NODES = 500
 Subscripts = list[np.ndarray | None]  # None: empty, or not known before sampling

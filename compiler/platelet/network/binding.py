@@ -13,6 +13,7 @@ import numpy as np
 from platelet import limits
 from platelet.circuit.graph import UNSET, WHOLE, Circuit, groups
 from platelet.diagnostics import Diagnostic, ModelError
+from platelet.language import tree as t
 from platelet.network import faults, layout, recurrences
 from platelet.network.bound import Block, Frame, Network, Variable
 from platelet.network.priors import suggest_prior
@@ -20,7 +21,6 @@ from platelet.network.relations import Relations, is_computed, row_of
 from platelet.network.sizes import likely_size
 from platelet.network.tracing import NotReady, Tracer, Undefined, each_shape
 from platelet.network.variables import layout_reads, value_reads, variable_graph
-from platelet.syntax import tree as t
 
 # A step is one of these with a block's number or a variable's name. Among steps that are free to
 # go, the earlier kind goes first: a prior tells the simplifier the sign of its node.

@@ -14,9 +14,9 @@ from platelet.circuit.graph import UNSET, Circuit
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, moved
 from platelet.diagnostics import Diagnostic
+from platelet.language import tree as t
+from platelet.language.jags.printer import number_text
 from platelet.library import Distribution
-from platelet.syntax import tree as t
-from platelet.syntax.printer import number_text
 
 
 class Variable:

@@ -10,9 +10,9 @@ import numpy as np
 
 from platelet import limits
 from platelet.diagnostics import Diagnostic, Span, error
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text, number_text
 from platelet.network.bound import Block, Frame, Variable, collapsed, element_name
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text, number_text
 
 _LONGEST_QUOTE = 100
 _NOT_BUILT_IN = {

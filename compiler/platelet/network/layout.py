@@ -9,11 +9,11 @@ import numpy as np
 from platelet import limits
 from platelet.circuit.graph import UNSET, ragged
 from platelet.diagnostics import ModelError, error
+from platelet.language import tree as t
 from platelet.library.functions import flat
 from platelet.network import faults
 from platelet.network.bound import Block, Frame, Variable
 from platelet.network.tracing import Tracer, cells_at, dropped, each_shape, extents
-from platelet.syntax import tree as t
 
 # For groups of passes, each written subscript on the left as (passes, count), or None if empty.
 Left = list[tuple[Frame, list[np.ndarray | None]]]

@@ -6,9 +6,9 @@ from collections import deque
 
 import networkx as nx
 
+from platelet.language import tree as t
 from platelet.library import DISTRIBUTIONS
 from platelet.library.distribution import Domain
-from platelet.syntax import tree as t
 
 _VAGUE = "dnorm(0, 1e-4)"
 _POSITIVE = "dgamma(1, 1e-6)"

@@ -15,13 +15,13 @@ from platelet.circuit.graph import AT_MOST_ONE, NONNEGATIVE, UNSET, WHOLE
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, column, join, known
 from platelet.diagnostics import ModelError, Source, Span, error
+from platelet.language import tree as t
+from platelet.language.jags.parser import parse_fragment
 from platelet.library import FUNCTIONS
 from platelet.network import faults
 from platelet.network.bound import Frame, Network, Variable
 from platelet.network.densities import log_density
 from platelet.network.tracing import NotReady, Tracer, Undefined, cells_at
-from platelet.syntax import tree as t
-from platelet.syntax.parser import parse_fragment
 
 DEVIANCE = "deviance"
 

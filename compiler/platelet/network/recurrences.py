@@ -10,11 +10,11 @@ import numpy as np
 
 from platelet.circuit.graph import groups, ragged
 from platelet.diagnostics import ModelError
+from platelet.language import tree as t
 from platelet.network import faults
 from platelet.network.bound import Block, Frame, Variable
 from platelet.network.tracing import NotReady, Tracer, Undefined, cells_at, each_shape, extents
 from platelet.network.variables import value_reads
-from platelet.syntax import tree as t
 
 
 def waves(tracer: Tracer, blocks: list[Block]) -> Iterator[tuple[Block, np.ndarray]]:

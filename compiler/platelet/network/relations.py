@@ -12,6 +12,7 @@ from platelet.circuit.graph import AT_MOST_ONE, NONNEGATIVE, POSITIVE, UNSET, WH
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, broadcast, is_constant, known, rearrange
 from platelet.diagnostics import ModelError, error
+from platelet.language import tree as t
 from platelet.library import DISTRIBUTIONS, LINKS, Distribution
 from platelet.library.distribution import INF, Unsupported
 from platelet.library.families import ranked_parameters, value_shape
@@ -19,7 +20,6 @@ from platelet.library.functions import ShapeError, flat
 from platelet.network import faults
 from platelet.network.bound import Block, Frame, Term, Variable, take
 from platelet.network.tracing import NotReady, Tracer, aligned, dropped
-from platelet.syntax import tree as t
 
 # Given the shape of the right side, the variable and the cells that the passes define.
 Destination = Callable[[tuple[int, ...]], tuple[Variable, np.ndarray]]

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from platelet.language import tree as t
 from platelet.network.bound import Block, Variable
-from platelet.syntax import tree as t
 
 
 def likely_size(

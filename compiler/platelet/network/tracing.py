@@ -19,13 +19,13 @@ from platelet.circuit.graph import Circuit, groups, require_room
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, is_constant, known, rearrange, select, wrap
 from platelet.diagnostics import ModelError, error
+from platelet.language import tree as t
+from platelet.language.jags.printer import expression_text
 from platelet.library import FUNCTIONS, OPERATORS, Function
 from platelet.library.distribution import Unsupported
 from platelet.library.functions import SHAPE_FUNCTIONS, ShapeError, flat
 from platelet.network import faults
 from platelet.network.bound import Frame, Variable
-from platelet.syntax import tree as t
-from platelet.syntax.printer import expression_text
 
 T = TypeVar("T")
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import networkx as nx
 
+from platelet.language import tree as t
 from platelet.library.functions import SHAPE_FUNCTIONS
-from platelet.syntax import tree as t
 
 
 def variable_graph(program: t.Program) -> nx.DiGraph:

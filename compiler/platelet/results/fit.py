@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from platelet.diagnostics import Diagnostic
-from platelet.document import Document
+from platelet.language.document import Document
 from platelet.network.bound import Network
 from platelet.network.quantities import DEVIANCE
 from platelet.results.criteria import Dic

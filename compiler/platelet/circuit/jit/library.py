@@ -1,0 +1,114 @@
+"""Compile a set of functions on first use and call them with NumPy arrays, without the GIL."""
+
+from __future__ import annotations
+
+import ctypes
+import hashlib
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from platelet.circuit.jit.cache import cached
+from platelet.circuit.jit.language import ARRAYS, FOREIGN, to_bits
+from platelet.circuit.jit.translate import Function, field_kinds, signature, symbol, translate
+
+F = TypeVar("F", bound=Callable[..., Any])
+_RESULTS = {"float": ctypes.c_double, "int": ctypes.c_int64, "None": None}
+_LOADING = threading.RLock()
+_ENGINES: list[Any] = []  # each owns code that must outlive all its callers
+_PACKAGE = Path(__file__).parents[2]
+_COMPILED_FOLDERS = ("circuit/jit", "circuit", "inference/sampling")
+
+
+class Library:
+    """`library[function]` is the compiled function. It may call those of the `uses` libraries."""
+
+    def __init__(self, functions: Sequence[Function], uses: Sequence[Library] = ()) -> None:
+        self._functions, self._uses = functions, uses
+        self._addresses: dict[Function, int] = {}
+        self._callers: dict[Function, Function] = {}
+
+    def __getitem__(self, function: F) -> F:
+        if function not in self._callers:
+            self._callers[function] = _caller(function, self._load()[function])
+        return cast(F, self._callers[function])
+
+    def _load(self) -> dict[Function, int]:
+        with _LOADING:
+            if not self._addresses:
+                self._addresses = self._link()
+            return self._addresses
+
+    def _link(self) -> dict[Function, int]:
+        import llvmlite
+        import llvmlite.binding as llvm
+
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        linked = {f: address for other in self._uses for f, address in other._load().items()}
+        for function, address in linked.items():
+            llvm.add_symbol(symbol(function), address)
+        for foreign in FOREIGN.values():
+            llvm.add_symbol(foreign.name, foreign.locate())
+        processor, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+            cpu=processor, features=features, opt=2, jit=True
+        )
+
+        def compile_all() -> bytes:
+            module = llvm.parse_assembly(translate(self._functions, linked))
+            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            module.verify()
+            tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+            tuning.loop_vectorization = tuning.loop_interleaving = True
+            tuning.loop_unrolling = False
+            passes = llvm.create_pass_builder(machine, tuning)
+            passes.getModulePassManager().run(module, passes)
+            return bytes(machine.emit_object(module))
+
+        names = [symbol(function) for function in self._functions]
+        key = repr(
+            (names, _source_digest(), llvmlite.__version__, machine.triple, processor, features)
+        )
+        code = cached(key, compile_all)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        _ENGINES.append(engine)
+        return {f: engine.get_function_address(symbol(f)) for f in self._functions}
+
+
+def _source_digest() -> str:
+    paths = sorted(path for name in _COMPILED_FOLDERS for path in (_PACKAGE / name).glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+def _caller(function: Function, address: int) -> Function:
+    kinds, result = signature(function)
+    types = [ctypes.c_double if kind == "float" else ctypes.c_int64 for kind in kinds]
+    entry = ctypes.CFUNCTYPE(_RESULTS[result], *types)(address)
+
+    def call(*arguments: Any) -> Any:
+        alive: list[np.ndarray] = []
+        pairs = zip(arguments, kinds, strict=True)
+        return entry(*[v if kind == "float" else _word(v, kind, alive) for v, kind in pairs])
+
+    return call
+
+
+def _word(value: Any, kind: Any, alive: list[np.ndarray]) -> int:
+    """A value as 64 bits. A dataclass becomes a pointer to one word for each field."""
+    if kind == "int":
+        return int(value)
+    if kind == "float":
+        return to_bits(value)
+    if kind not in ARRAYS:
+        words = [_word(getattr(value, name), k, alive) for name, k in field_kinds(kind).items()]
+        value = np.array(words, dtype=np.int64)
+        alive.append(value)
+    elif value.dtype != ARRAYS[kind] or not value.flags.c_contiguous:
+        raise TypeError(f"expected contiguous {kind}, not {value.dtype}")
+    return int(value.ctypes.data)

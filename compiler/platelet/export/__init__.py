@@ -1,0 +1,1 @@
+"""What users take away: a PyMC program, or a whole ported folder."""

@@ -1,0 +1,223 @@
+"""The passes from a network to the text of a PyMC program."""
+
+from __future__ import annotations
+
+import ast
+import io
+import zipfile
+from dataclasses import dataclass
+from pathlib import PurePath
+
+import numpy as np
+
+from platelet.diagnostics import Diagnostic, raise_errors, warning
+from platelet.export.pymc import helpers
+from platelet.export.pymc.code import call, fill, names_in, node_of
+from platelet.export.pymc.order import Order
+from platelet.export.pymc.pieces import WRITING, Piece, Plan, Role
+from platelet.export.pymc.printing import Line, array_text, comment, constant
+from platelet.export.pymc.recurrences import write_pieces
+from platelet.export.pymc.script import Script
+from platelet.export.pymc.statements import Statements
+from platelet.network.bound import Network
+
+_MOST_INLINE = 2000  # numbers in all; past that, the longer arrays go into the data file
+_SHORT = 20
+_MOST_TERMS = 28  # PyTensor takes 31, and a wall can bring one more transform
+_IMPORTS = {
+    "np": "import numpy as np",
+    "pm": "import pymc as pm",
+    "pytensor": "import pytensor",
+    "pt": "import pytensor.tensor as pt",
+}
+
+
+@dataclass(frozen=True)
+class Program:
+    source: str
+    data: bytes | None
+    notes: list[Diagnostic]
+    plan: Plan
+    has_predictions: bool  # whether build_model takes that argument
+    free: dict[str, Piece]  # by their names in PyMC
+    sampled: dict[str, Piece]  # those of them that data inform
+
+
+def lower(network: Network, data_file: str | None = None) -> Program:
+    raise_errors(network.faults + network.refusals)
+    with np.errstate(all="ignore"):
+        plan = Plan(network)
+        order, statements = Order(plan), Statements(plan)
+        script, predictive = statements.script, order.predictive()
+        free = [piece for piece in plan.pieces if piece.role == Role.FREE]
+        sampled = [piece for piece in free if piece not in predictive]
+        later = predictive if sampled else set()
+        for name in statements.arrays.computed_constants():
+            statements.arrays.constant(name)
+        write_pieces(statements, order, [piece for piece in plan.pieces if piece not in later])
+        if later:
+            script.paragraph("No data inform what follows.")
+            script.lines.append(Line(script.depth, "if predictions", ast.Name(""), ":"))
+            script.depth += 1
+            write_pieces(statements, order, later)
+    if counts := dict.fromkeys(p.variable.name for p in sampled if p.terms[0].row.discrete):
+        said = "nothing discrete is summed out: PyMC takes Gibbs or Metropolis steps for"
+        script.note("discrete", f"{said} {', '.join(counts)}")
+    if script.coords:
+        script.note("indices", "arrays are indexed from 0, and their coordinates count from 1")
+    notes = list(script.notes.values())
+    if not statements.starts.finite:
+        message = (
+            "no starting point with a finite density was found, so pm.sample may need initvals"
+        )
+        notes.append(warning("no-start", message))
+    terms = statements.walls + sum(map(_summands, plan.pieces))
+    builder, main = _builder(script, bool(later), terms), _main(statements, sampled, later)
+    source, data = _text(script, notes, builder, main, data_file)
+    by_label = [{statements.label(piece): piece for piece in own} for own in (free, sampled)]
+    return Program(source, data, notes, plan, bool(later), *by_label)
+
+
+def _summands(piece: Piece) -> int:
+    """At most how many the piece adds to the log density. A scalar's Jacobian may add two."""
+    if piece.role == Role.FREE and not piece.extents:
+        term = piece.terms[0]
+        bounded = term.row.support != (-np.inf, np.inf) or term.truncation or term.censoring
+        return 3 if bounded and not term.row.discrete else 1
+    return int(piece.role not in (Role.CONSTANT, Role.COMPUTED, Role.SOLVED))
+
+
+def _main(statements: Statements, sampled: list[Piece], later: set[Piece]) -> list[Line]:
+    """Sample, and summarise the scalars, or everything if there are none."""
+    labels, pieces = statements.script.labels, statements.plan.pieces
+    lines = [Line(0, 'if __name__ == "__main__":')]
+    if not any(piece.role == Role.FREE for piece in pieces):
+        return [*lines, Line(1, "build_model()  # it has no unknowns to sample")]
+    written = {p.variable.name: p.variable.size for p in pieces if p.role in WRITING}
+    predicted = {piece.variable.name for piece in later}
+    scalars = [labels[n] for n, size in written.items() if size == 1 and n not in predicted]
+    lines += [
+        Line(1, "import arviz as az"),
+        Line(0),
+        Line(1, f"with build_model({'predictions=False' * bool(later)}):"),
+        Line(2, "trace = " + ("pm.sample()" if sampled else "pm.sample_prior_predictive(4000)")),
+    ]
+    if later:
+        names = [labels[name] for name in written if name in predicted]
+        drawn = call("pm.sample_posterior_predictive", ast.Name("trace"), var_names=names)
+        lines += [Line(1, "with build_model():"), Line(2, "predictions = ", drawn)]
+    summary = call(
+        "az.summary", fill("trace" if sampled else "trace.prior"),
+        var_names=scalars or None, kind=None if sampled else "stats",
+    )  # fmt: skip
+    return [*lines, Line(1, "summary = ", summary), Line(1, "print(summary)")]
+
+
+def _builder(script: Script, has_predictions: bool, terms: int) -> list[Line]:
+    used = {
+        part.value
+        for line in script.lines if line.node
+        for part in ast.walk(line.node) if isinstance(part, ast.Constant)
+    }  # fmt: skip
+    coords = {label: value for label, value in script.coords.items() if label in used}
+    lines = [Line(0, f"def build_model({'predictions=True' * has_predictions}):")]
+    if has_predictions:
+        lines.append(
+            Line(
+                1,
+                '"""Sampling is quicker without the predictions, which can follow it."""',
+            )
+        )
+    if coords:
+        lines.append(
+            Line(1, "coords = ", ast.Dict([node_of(k) for k in coords], [*coords.values()]))
+        )
+    model = "pm.Model" if terms <= _MOST_TERMS else "ModelOfManyTerms"
+    lines.append(
+        Line(1, "with ", call(model, coords=fill("coords") if coords else None), " as model:")
+    )
+    lines += script.lines or [Line(2, "pass")]
+    lines.append(Line(0))
+    keywords = (
+        part.arg for line in script.lines if line.node for part in ast.walk(line.node)
+        if isinstance(part, ast.keyword)
+    )  # fmt: skip
+    if "initval" in keywords:
+        starts = call("Starts", ast.Name("model.rvs_to_initial_values"))
+        lines.append(Line(1, "model.rvs_to_initial_values = ", starts))
+    return [*lines, Line(1, "return model")]
+
+
+def _text(
+    script: Script,
+    notes: list[Diagnostic],
+    builder: list[Line],
+    main: list[Line],
+    data_file: str | None,
+) -> tuple[str, bytes | None]:
+    used = set(names_in(line.node for line in builder if line.node))
+    for name, definition in reversed(script.definitions.items()):
+        if definition.comments:
+            used.add(name)
+        if name in used and isinstance(definition.value, ast.expr):
+            used.update(names_in([definition.value]))
+    data_text, data = _data(script, used, data_file)
+    for name, lines in reversed(script.formulas.values()):
+        used.update(names_in(line.node for line in lines if line.node and name in used))
+    printed = [lines for name, lines in script.formulas.values() if name in used]
+    used = helpers.needed({*used, "np", "pm"})
+    imports = ["from pathlib import Path", ""] * (data is not None)
+    imports += [line for name, line in _IMPORTS.items() if name in used]
+    if scipy := [name for name in ("special", "stats") if name in used]:
+        imports.append(f"from scipy import {', '.join(scipy)}")
+    head = [
+        '"""A JAGS model as a PyMC program. Each statement stands above its translation."""',
+        "",
+    ]
+    if notes:
+        said = [line for note in notes for line in comment(f"- {note.message}", 0, "  ")]
+        head += ["# What changed on the way:", _joined(said), ""]
+    sections = [
+        "\n".join([*head, *imports, *(["", data_text] if data_text else [])]),
+        *[text for name, (text, _) in helpers.sources().items() if name in used],
+        *map(_joined, [*printed, builder, main]),
+    ]
+    return "\n\n\n".join(sections) + "\n", data
+
+
+def _joined(lines: list[Line]) -> str:
+    return "\n".join(line.text() for line in lines)
+
+
+def _data(script: Script, used: set[str], data_file: str | None) -> tuple[str, bytes | None]:
+    kept = {name: own for name, own in script.definitions.items() if name in used}
+    arrays = {name: own.value for name, own in kept.items() if isinstance(own.value, np.ndarray)}
+    large = data_file is not None and sum(a.size for a in arrays.values()) > _MOST_INLINE
+    stored = {name: a for name, a in arrays.items() if large and a.size > _SHORT}
+    lines, data = [], None
+    if stored and data_file is not None:
+        data = _archive(stored)
+        place = call("Path(__file__).with_name", PurePath(data_file).name)
+        lines.append(Line(0, "arrays = ", call("np.load", place)).text())
+    for name, own in kept.items():
+        lines += [line.text() for text in own.comments for line in comment(text, 0)]
+        if name in stored:
+            lines.append(f"{name} = arrays[{constant(name)}]")
+        elif isinstance(own.value, np.ndarray):
+            lines.append(array_text(name, own.value))
+        else:
+            lines.append(Line(0, f"{name} = ", own.value).text())
+    return "\n".join(lines), data
+
+
+def _archive(arrays: dict[str, np.ndarray]) -> bytes:
+    """As np.savez_compressed, but for any names, and the same bytes every time."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, values in arrays.items():
+            member = io.BytesIO()
+            np.save(member, values, allow_pickle=False)
+            archive.writestr(
+                zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED
+            )
+    return buffer.getvalue()

@@ -1,0 +1,1 @@
+"""From a network to draws: exactly where a formula exists, and otherwise by sampling."""

@@ -1,0 +1,142 @@
+"""The passes from a bound network to the density that is sampled."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from platelet.circuit import primitives as p
+from platelet.circuit.graph import Circuit
+from platelet.circuit.tape import NOTHING, Tape, build_tape, defining
+from platelet.diagnostics import ModelError
+from platelet.inference.density.censoring import confine, integrate_censored
+from platelet.inference.density.centring import Centring, centre
+from platelet.inference.density.coordinates import Coordinates, place_coordinates
+from platelet.inference.density.discrete import Counts, sum_out
+from platelet.inference.density.draft import Draft, Factor, concatenated
+from platelet.inference.density.normals import NO_NORMALS, Normals, integrate_normals
+from platelet.inference.density.poisson import merge_poisson_counts
+from platelet.inference.density.squares import condense_normals
+from platelet.inference.density.sums import solve_sums, unsolved
+from platelet.inference.density.walls import bound_by_walls, keep_bounds_of_solved_parts
+from platelet.network.bound import Network
+from platelet.network.densities import log_density
+
+_JUMPS = [code for code, primitive in p.BY_CODE.items() if primitive.jumps]
+
+
+@dataclass(frozen=True)
+class Density:
+    """A *state* holds the continuous coordinates, then the discrete unknowns that are sampled.
+
+    Tapes take a state followed by the settings of `centring`.
+    """
+
+    circuit: Circuit
+    factors: list[Factor]
+    censored: list[Factor]
+    coordinates: list[Coordinates]
+    counts: Counts
+    normals: Normals
+    centring: Centring
+    centred_state: np.ndarray  # the leaves of a state, before centring
+    adjustable: np.ndarray  # the places in a state that `centring` acts on
+    may_jump: np.ndarray  # the coordinates that feed step, round or a comparison
+    noise: np.ndarray  # the uniform leaves from which the remaining unknowns are drawn
+    integrated: list[str]
+
+    @property
+    def dimension(self) -> int:
+        return sum(c.leaves.size for c in self.coordinates)
+
+    @property
+    def inputs(self) -> np.ndarray:
+        state = self.centred_state.copy()
+        state[self.adjustable] = self.centring.standard
+        return concatenated([state, self.centring.settings])
+
+    @property
+    def centred_settings(self) -> np.ndarray:
+        """The settings under which centring changes nothing."""
+        return np.repeat([0.0, 1.0, 0.0], self.adjustable.size)
+
+    def log_density(self) -> Tape:
+        summed = concatenated(factor.ids for factor in self.factors)
+        with defining(self.circuit, [(self.normals.leaves, self.normals.means)]):
+            return self._tape(self.inputs, NOTHING, summed)
+
+    def noise_for(self, outputs: np.ndarray) -> np.ndarray:
+        return self.noise[self.circuit.reach(outputs)[self.noise]]
+
+    def values(self, outputs: np.ndarray, noise: np.ndarray | None = None) -> Tape:
+        """Its last inputs are uniform numbers, one for each draw that the outputs need."""
+        noise = self.noise_for(outputs) if noise is None else noise
+        return self._tape(concatenated([self.inputs, noise]), outputs, NOTHING)
+
+    def _tape(self, inputs: np.ndarray, outputs: np.ndarray, summed: np.ndarray) -> Tape:
+        definitions = [(self.centring.centred, self.centring.forward)]
+        return build_tape(self.circuit, inputs, outputs, summed, definitions)
+
+
+def build_density(
+    network: Network, stretch: Mapping[str, float] | None = None, keep_normals: bool = False
+) -> Density:
+    with np.errstate(all="ignore"):
+        draft = Draft.of(network)
+        confine(draft)
+        integrate_censored(draft)
+        merge_poisson_counts(draft)
+        solve_sums(draft)
+        bound_by_walls(draft)
+        keep_bounds_of_solved_parts(draft)
+        condense_normals(draft)
+        normals = NO_NORMALS if keep_normals else integrate_normals(draft)
+        coordinates = place_coordinates(draft)
+        jumps = _jumps(draft)
+        centring = centre(draft, coordinates)
+        for term in draft.observed + draft.unknown:
+            draft.add_factor(term, log_density(term))
+        counts = sum_out(draft, stretch or {}, sampled=normals.switches)
+        _refuse_frozen_sums(draft, counts)
+        draft.circuit.define(normals.leaves, normals.draws)
+        for term in draft.predictive:
+            draft.draw_afterwards(term)
+    continuous = concatenated(c.leaves for c in coordinates)
+    adjustable = np.flatnonzero(
+        concatenated(np.full(c.leaves.size, bool(c.guide)) for c in coordinates)
+    )
+    return Density(
+        draft.circuit,
+        draft.factors,
+        draft.censored,
+        coordinates,
+        counts,
+        normals,
+        centring,
+        concatenated([continuous, counts.leaves[~counts.summed]]),
+        adjustable,
+        jumps[continuous],
+        concatenated(draft.noise),
+        list(dict.fromkeys(draft.integrated + counts.names(counts.summed))),
+    )
+
+
+def _jumps(draft: Draft) -> np.ndarray:
+    """A mask of the nodes on which the density may depend with a jump."""
+    circuit = draft.circuit
+    terms = draft.observed + draft.unknown + [factor.term for factor in draft.censored]
+    read = np.flatnonzero(draft.read_by(terms))
+    steps = [term.all_parent_ids() for term in draft.observed if term.row.confines]
+    return circuit.reach(concatenated([read[np.isin(circuit.op[read], _JUMPS)], *steps]))
+
+
+def _refuse_frozen_sums(draft: Draft, counts: Counts) -> None:
+    """One part of a fixed sum cannot move alone, so a sampler would stay where it started."""
+    for term in draft.observed:
+        if (
+            term.row.variadic
+            and draft.circuit.reach(term.all_parent_ids())[counts.leaves[~counts.summed]].any()
+        ):
+            raise ModelError(unsolved(term))

@@ -1,0 +1,86 @@
+"""Observed dinterval and dround confine an unknown; if nothing else reads it, it integrates out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from platelet.circuit import primitives as p
+from platelet.circuit.tape import depths
+from platelet.circuit.values import is_constant, known
+from platelet.inference.density.draft import Draft, concatenated, occurs_once, remaining
+from platelet.library import Distribution
+from platelet.network.bound import Term
+from platelet.network.densities import log_probability
+
+
+def confine(draft: Draft) -> None:
+    """Turn observations of an unknown's interval into bounds on it. Others stay as factors."""
+    confining = [term for term in draft.observed if term.row.confines]
+    if not confining:
+        return
+    draft.observed = [term for term in draft.observed if not term.row.confines]
+    subjects = [draft.ids(term.parameters[0], (len(term),)) for term in confining]
+    scalars = draft.mask(u for u in draft.unknown if u.row.space == "real" and not u.row.discrete)
+    counts = draft.mask(u for u in draft.unknown if u.row.is_scalar and u.row.discrete)
+    for term, subject in zip(confining, subjects, strict=True):
+        assert term.row.confines
+        after, upto = term.row.confines(term.value, *term.parameters)
+        whole = counts.take(subject, mode="clip") & term.row.discrete & draft.is_free(subject)
+        direct = (scalars.take(subject, mode="clip") & draft.is_free(subject)) | whole
+        ends = draft.ids(after, (len(term),)), draft.ids(upto, (len(term),))
+        moving = direct & ~(is_constant(after) & is_constant(upto))
+        if moving.any():
+            above = draft.circuit.reach(concatenated(end[moving] for end in ends), parents=True)
+            plain = ~whole & occurs_once(subject, concatenated(subjects)) & ~above[subject]
+            # A bound that moved with a discrete unknown would tie it to the subject's readers.
+            discrete = concatenated(u.leaves for u in draft.unknown if u.row.discrete)
+            depth = depths(draft.circuit, concatenated(ends), discrete)
+            direct &= ~moving | (plain & (depth[ends[0]] == 0) & (depth[ends[1]] == 0))
+        first = np.where(whole, np.floor(known(after)) + 1, known(after))
+        for limit, end, number in zip(
+            (draft.lower, draft.upper), ends, (first, known(upto)), strict=True
+        ):
+            limit.tighten(subject[direct], np.broadcast_to(number, len(term))[direct])
+            varying = direct & (draft.circuit.op[end] != p.CONSTANT)
+            limit.set_node(subject[varying], end[varying])
+        draft.observed += remaining(term, direct)
+        for limited in remaining(term, ~(direct & moving)):  # unknown cut points must increase
+            for condition in term.row.parameter_conditions(limited.parameters):
+                draft.add_factor(limited, condition.wall())
+
+
+def integrate_censored(draft: Draft) -> None:
+    """An unknown informed only by its bounds gives their probability, and is drawn later."""
+    circuit = draft.circuit
+    candidates = [
+        term
+        for term in draft.unknown
+        if _has_distribution_function(term.row) and _is_confined(draft, term).any()
+    ]
+    if not candidates:
+        return
+    bounds = [
+        draft.ids(limit.value(circuit, term.leaves), term.leaves.shape)
+        for term in draft.unknown
+        for limit in (draft.lower, draft.upper)
+        if limit.has_node(term.leaves).any()
+    ]
+    read = draft.read_by(draft.observed + draft.unknown) | circuit.reach(concatenated(bounds))
+    alone = [term.leaves[_is_confined(draft, term) & ~read[term.leaves]] for term in candidates]
+    for term in draft.withdraw(concatenated(alone)):
+        after = draft.lower.value(circuit, term.leaves) - float(term.row.discrete)
+        upto = draft.upper.value(circuit, term.leaves)
+        draft.add_factor(term, log_probability(term, after, upto))
+        draft.censored.append(draft.factors[-1])
+        draft.draw_afterwards(term, after, upto)
+
+
+def _has_distribution_function(row: Distribution) -> bool:
+    return bool(row.tails and row.quantile)
+
+
+def _is_confined(draft: Draft, term: Term) -> np.ndarray:
+    confined = np.full(len(term), term.censoring is not None)
+    for limit in (draft.lower, draft.upper):
+        confined |= np.isfinite(limit.number(term.leaves)) | limit.has_node(term.leaves)
+    return confined

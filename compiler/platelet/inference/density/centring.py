@@ -1,0 +1,66 @@
+"""Coordinates for random effects that follow their conditional posterior.
+
+With prior location m and precision t, and data that act like a normal likelihood of precision q
+and mean h / q, an effect y is normal with precision t + q. Sampling u in
+
+    y = (t m + h) / (t + q) + u / sqrt(t + q)
+
+is the non-centred form where the data are weak, the centred form where they are strong, and moves
+between the two as t does. Any q and h leave the posterior unchanged, so they are inputs of the
+tape that the warm-up sets. A third input k multiplies t: with k = 0, q = 1 and h = 0, u is y.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from platelet.circuit import primitives as p
+from platelet.circuit.values import Nodes
+from platelet.inference.density.coordinates import Coordinates
+from platelet.inference.density.draft import Draft, Factor, concatenated
+
+
+@dataclass(frozen=True)
+class Centring:
+    """Nodes, each with one entry for every adjustable coordinate."""
+
+    centred: np.ndarray  # the leaves y
+    standard: np.ndarray  # the leaves u
+    settings: np.ndarray  # the leaves k, q and h, as three rows
+    forward: np.ndarray  # y from u
+    backward: np.ndarray  # u from y
+    location: np.ndarray
+    precision: np.ndarray
+    group: np.ndarray  # numbers the variables
+    names: list[str]
+
+
+def centre(draft: Draft, coordinates: list[Coordinates]) -> Centring:
+    circuit = draft.circuit
+    guided = [(c, c.guide) for c in coordinates if c.guide]
+    adjustable = [c for c, _ in guided]
+    names = list(dict.fromkeys(c.term.variable.name for c in adjustable))
+    centred = concatenated(c.leaves for c in adjustable)
+    standard, settings = circuit.leaves(centred.shape), circuit.leaves((3, centred.size))
+    location = concatenated(draft.ids(middle, c.leaves.shape) for c, (middle, _) in guided)
+    precision = concatenated(draft.ids(1 / (s * s), c.leaves.shape) for c, (_, s) in guided)
+    group = concatenated(
+        np.full(c.leaves.size, names.index(c.term.variable.name)) for c in adjustable
+    )
+    if not adjustable:
+        return Centring(
+            centred, standard, settings, centred, centred, location, precision, group, names
+        )
+    y, u, k, q, h, m, t = (
+        Nodes(circuit, ids) for ids in (centred, standard, *settings, location, precision)
+    )
+    variance = 1 / (k * t + q)
+    # Written so that a chain of effects passes through as few operations as possible.
+    pull, rest, spread = variance * (k * t), variance * h, p.sqrt(variance)
+    draft.factors.append(Factor(adjustable[0].term, (p.log(variance) / 2).ids))
+    forward, backward = pull * m + (rest + spread * u), (y - pull * m - rest) / spread
+    return Centring(
+        centred, standard, settings, forward.ids, backward.ids, location, precision, group, names
+    )

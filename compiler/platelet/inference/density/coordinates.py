@@ -1,0 +1,153 @@
+"""Give each continuous parameter unconstrained coordinates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from platelet.circuit import primitives as p
+from platelet.circuit.graph import groups
+from platelet.circuit.primitives import Value
+from platelet.circuit.tape import depths
+from platelet.circuit.values import Nodes, broadcast, join, known, maximum, minimum, wrap
+from platelet.inference.density.draft import Draft, Factor, concatenated
+from platelet.inference.density.transforms import Definite, Interval, Simplex, Transform, ZeroSum
+from platelet.network.bound import Term
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Elements of a term that share a transform."""
+
+    term: Term
+    cells: np.ndarray
+    leaves: np.ndarray
+    transform: Transform
+    # The prior's rough location and scale, in the coordinates of `natural`.
+    location: Value
+    scale: Value
+    natural: Transform
+    # The same in the coordinates of `transform`, if they vary and so are worth standardising by.
+    guide: tuple[Value, Value] | None
+
+
+def place_coordinates(draft: Draft) -> list[Coordinates]:
+    continuous = [term for term in draft.unknown if not term.row.discrete]
+    discrete = concatenated(term.leaves for term in draft.unknown if term.row.discrete)
+    # A coordinate that moved with a discrete unknown would tie that unknown to all its readers.
+    roots = [term.all_parent_ids() for term in continuous]
+    smooth = depths(draft.circuit, concatenated(roots), discrete[draft.is_free(discrete)]) == 0
+    placers = {
+        "real": _intervals,
+        "simplex": _simplexes,
+        "definite": _matrices,
+        "zero-sum": _zero_sums,
+    }
+    placed: list[Coordinates] = []
+    for term in continuous:
+        steady = smooth[term.parent_ids()].all(axis=1) & ~draft.tied[term.leaves].reshape(
+            len(term), -1
+        ).any(axis=1)
+        for rows in groups(steady):
+            placed += placers[term.row.space](draft, term[rows], bool(steady[rows[0]]))
+    return placed
+
+
+def _define(
+    draft: Draft, term: Term, unknowns: np.ndarray, shape: tuple[int, ...], transform: Transform
+) -> np.ndarray:
+    leaves = draft.circuit.leaves(shape)
+    value, jacobian = transform.forward(Nodes(draft.circuit, leaves))
+    draft.define(unknowns, value)
+    if isinstance(jacobian, Nodes):
+        draft.factors.append(Factor(term, jacobian.ids))
+    return leaves
+
+
+def _intervals(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
+    circuit, row = draft.circuit, term.row
+    own = row.bounds(term.parameters)
+    lower, upper = draft.lower.value(circuit, term.leaves), draft.upper.value(circuit, term.leaves)
+    for bounds in (own, term.truncation, term.censoring) if steady else ():
+        if bounds:
+            lower, upper = maximum(lower, bounds[0]), minimum(upper, bounds[1])
+    *ends, locations, scales = (
+        draft.ids(value, term.leaves.shape).ravel()
+        for value in (lower, upper, *own, *_typical(term))
+    )
+    numbers = [circuit.values(ids) for ids in ends]
+    natural = (numbers[0] == numbers[2]) & (numbers[1] == numbers[3])
+    flags = np.column_stack([~np.isinf(numbers).T, natural, circuit.op[scales] != p.CONSTANT])
+    free = np.flatnonzero(draft.is_free(term.leaves.ravel()))
+    for members in groups(flags[free] @ (1 << np.arange(6))):
+        rows = free[members]
+        *closed, is_natural, varies = flags[rows[0]]
+        sides = [
+            wrap(circuit, ids[rows]) if c else None for ids, c in zip(ends, closed, strict=True)
+        ]
+        transform, support = Interval(*sides[:2]), Interval(*sides[2:])
+        location, scale = wrap(circuit, locations[rows]), wrap(circuit, scales[rows])
+        guide = None
+        if steady and varies:
+            guide = (
+                (location, scale) if is_natural else transform.guide(*support.bell(location, scale))
+            )
+        part = term[rows] if row.is_scalar else term
+        leaves = _define(draft, part, term.leaves.ravel()[rows], rows.shape, transform)
+        cells = term.cells.ravel()[rows]
+        yield Coordinates(part, cells, leaves, transform, location, scale, support, guide)
+
+
+def _typical(term: Term) -> tuple[Value, Value]:
+    if term.row.conditional:
+        return term.row.conditional(term.value, *term.parameters)
+    assert term.row.typical
+    return term.row.typical(*term.parameters)
+
+
+def _present(
+    draft: Draft, term: Term, size: Value, alone: float
+) -> Iterator[tuple[Term, np.ndarray, Value]]:
+    """Groups of passes with the same elements present, and `size` there. The rest are zero."""
+    size = broadcast(size, term.leaves.shape)
+    present = known(size) != 0
+    draft.define(term.leaves[~present], 0.0)
+    for rows in groups(present):
+        columns = np.flatnonzero(present[rows[0]])
+        if columns.size == 1:
+            draft.define(term.leaves[rows][:, columns], alone)
+        elif columns.size:
+            yield term[rows], columns, size[rows][:, columns]
+
+
+def _simplexes(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
+    for part, columns, alpha in _present(draft, term, term.parameters[0], 1.0):
+        transform, shape = Simplex(), (len(part), columns.size - 1)
+        leaves = _define(draft, part, part.leaves[:, columns], shape, transform)
+        scale = p.sqrt((1 + 1 / alpha[:, :-1]) / alpha[:, :-1] + 1 / p.total(alpha)[:, None])
+        typical = transform.backward(alpha), scale
+        guide = typical if steady and isinstance(alpha, Nodes) else None
+        yield Coordinates(
+            part, part.cells[:, columns], leaves, transform, *typical, transform, guide
+        )
+
+
+def _zero_sums(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
+    for part, columns, scale in _present(draft, term, _typical(term)[1], 0.0):
+        transform, shape = ZeroSum(), (len(part), columns.size - 1)
+        leaves = _define(draft, part, part.leaves[:, columns], shape, transform)
+        typical = 0.0, scale[:, :-1]
+        guide = typical if steady and isinstance(scale, Nodes) else None
+        yield Coordinates(
+            part, part.cells[:, columns], leaves, transform, *typical, transform, guide
+        )
+
+
+def _matrices(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
+    size = term.leaves.shape[-1]
+    transform, shape = Definite(size), (len(term), size * (size + 1) // 2)
+    leaves = _define(draft, term, term.leaves, shape, transform)
+    location = join([_typical(term)[0] / 2, np.zeros(shape[1] - size)])
+    yield Coordinates(term, term.cells, leaves, transform, location, 0.5, transform, None)

@@ -1,0 +1,84 @@
+"""Independent draws from an exact joint law, carried on to whatever is computed from it."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from platelet import limits
+from platelet.circuit.tape import build_tape
+from platelet.diagnostics import ModelError, error
+from platelet.inference.density.draft import Draft, concatenated
+from platelet.inference.density.pointwise import pointwise_log_likelihood
+from platelet.network.bound import Network
+from platelet.network.quantities import Quantity
+from platelet.results.draws import Draws
+from platelet.settings import Settings
+
+# Over all chains. Figures that rest on draws get more, as far as the work allows.
+_DRAWS_TO_KEEP, _DRAWS_FOR_FIGURES, _FEWEST_DRAWS = 10_000, 100_000, 4000
+_NODE_VALUES = 10_000_000
+_VALUES_AT_ONCE = 2_000_000
+
+
+class Joint(Protocol):
+    @property
+    def leaves(self) -> np.ndarray: ...
+
+    def draw(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        """A row for each draw, and a column for each of the leaves."""
+        ...
+
+
+def simulate(
+    network: Network,
+    joint: Joint | None,
+    wanted: list[list[Quantity]],
+    settings: Settings,
+    many: bool,
+) -> list[Draws]:
+    """Draws for each list of quantities, and lastly of the pointwise log likelihood if asked.
+
+    Without a joint law for the parameters, they too are drawn from their priors.
+    """
+    with np.errstate(all="ignore"):
+        draft = Draft.of(network)
+        # The observations count even if unasked, so that saving them changes no figure.
+        kept = sum(map(len, draft.observed)) + sum(q.varies.sum() for own in wanted for q in own)
+        if settings.log_likelihood:
+            wanted = [*wanted, pointwise_log_likelihood(network, draft.circuit, [])]
+        parts = [concatenated(q.nodes[q.varies] for q in quantities) for quantities in wanted]
+        outputs = concatenated(parts)
+        needed = draft.circuit.reach(outputs, parents=True)
+        for term in draft.predictive + ([] if joint else draft.unknown):
+            if (rows := needed[term.leaves].reshape(len(term), -1).any(axis=1)).any():
+                draft.draw_afterwards(term[rows])
+        given, noise = [joint.leaves] if joint else [], concatenated(draft.noise)
+        tape = build_tape(draft.circuit, concatenated([*given, noise]), outputs)
+        each = _draws_of_a_chain(settings, many, outputs.size, kept + tape.input_count)
+        values = np.empty((settings.chains * each, outputs.size))
+        generator = np.random.default_rng(settings.seed)
+        for piece in np.array_split(values, 1 + len(values) * tape.input_count // _VALUES_AT_ONCE):
+            # Keeping clear of 0 keeps every quantile finite.
+            uniform = generator.random((len(piece), noise.size)).clip(2**-54)
+            given = [joint.draw(generator, len(piece))] if joint else []
+            piece[:] = tape(np.hstack([*given, uniform]))
+    chains = values.reshape(settings.chains, each, outputs.size)
+    columns = np.split(chains, np.cumsum([part.size for part in parts])[:-1], axis=2)
+    return [Draws(quantities, own) for quantities, own in zip(wanted, columns, strict=True)]
+
+
+def _draws_of_a_chain(settings: Settings, many: bool, width: int, work: int) -> int:
+    most = _DRAWS_FOR_FIGURES if many else _DRAWS_TO_KEEP
+    total = max(min(most, _NODE_VALUES // max(1, work)), _FEWEST_DRAWS, settings.target_ess)
+    room = limits.STORED_VALUES // (settings.chains * max(1, width))
+    each = settings.draws or max(4, min(room, int(np.ceil(total / settings.chains))))
+    if each > room or (not settings.draws and each * settings.chains < settings.target_ess):
+        message = (
+            f"the draws of {width:,} elements are more than the "
+            f"{limits.STORED_VALUES:,} numbers that platelet holds in memory"
+        )
+        hint = "monitor fewer nodes, or ask for fewer draws"
+        raise ModelError(error("too-large", message, hint=hint))
+    return each

@@ -1,0 +1,87 @@
+"""Set the centring of the random effects from pilot draws. See `density.centring` for the form."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from platelet.circuit.tape import build_tape
+from platelet.inference.density.build import Density
+from platelet.inference.density.draft import concatenated
+from platelet.inference.sampling.chain import Chain
+
+_PROBES = 48
+_NUDGE = 1e-3
+
+
+class Recentring:
+    def __init__(self, density: Density) -> None:
+        centring = density.centring
+        self.places, self.group, self.names = density.adjustable, centring.group, centring.names
+        self.describe = density.values(
+            concatenated([centring.centred, centring.location, centring.precision])
+        )
+        inputs = concatenated([density.centred_state, centring.settings])
+        self.standardise = build_tape(density.circuit, inputs, centring.backward)
+        self.prior_share = np.zeros(self.places.size)
+
+    def _described(self, states: np.ndarray, settings: np.ndarray) -> list[np.ndarray]:
+        return np.split(self.describe(_with_settings(states, settings)), 3, axis=1)
+
+    def estimate(self, chain: Chain, states: np.ndarray, movable: np.ndarray) -> np.ndarray:
+        """New settings, from the curvature and slope that the data give each effect."""
+        settings = chain.settings.copy()
+        states = states[chain.random.choice(len(states), _PROBES)]
+        y, location, precision = self._described(states, settings)
+        k, q, _ = np.split(settings, 3)
+        variance = 1 / (k * precision + q)
+        nudges = (
+            _NUDGE
+            * chain.random.choice([-1.0, 1.0], y.shape)
+            / np.sqrt(variance * (precision + k * q))
+        )
+        slope, bend = np.empty(y.shape), np.empty(y.shape)
+        held = chain.state.copy()
+        for row, state in enumerate(states):
+            slope[row] = chain.evaluate(state)[1][self.places]
+            for group in np.unique(self.group):
+                own = (self.group == group) & movable
+                nudged = state.copy()
+                nudged[self.places[own]] += nudges[row, own]
+                change = chain.evaluate(nudged)[1][self.places] - slope[row]
+                bend[row, own] = -change[own] / nudges[row, own]
+        chain.state[:] = held
+        # Draws with a tight prior say little about the data's part, so they count for little.
+        curvature = np.where(movable, bend / variance - precision, 0)
+        pull = slope / np.sqrt(variance) + precision * (y - location)
+        sound = np.isfinite(curvature) & np.isfinite(pull)
+        weight = sound / (
+            precision + np.maximum(np.median(np.where(sound, curvature, 0), axis=0), 0)
+        )
+        weight /= weight.sum(axis=0)
+        q = np.maximum((weight * np.where(sound, curvature, 0)).sum(axis=0), 0)
+        h = (weight * np.where(sound, pull + q * y, 0)).sum(axis=0)
+        # The pull of data that carry almost no information is noise, and would move y as 1 / t.
+        h -= (weight * np.where(sound, pull, 0)).sum(axis=0) * (
+            1 - q / (q + 0.1 * np.median(precision, axis=0))
+        )
+        usable = movable & np.isfinite(q) & np.isfinite(h)
+        self.prior_share = np.where(usable, np.median(precision / (precision + q), axis=0), 0)
+        return np.concatenate([usable, np.where(usable, q, 1.0), np.where(usable, h, 0.0)])
+
+    def convert(self, states: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """The same points in the coordinates of the new settings."""
+        states = states.copy()
+        states[:, self.places] = self._described(states, old)[0]
+        states[:, self.places] = self.standardise(_with_settings(states, new))
+        return states
+
+    def mostly_non_centred(self) -> list[str]:
+        return [
+            name
+            for k, name in enumerate(self.names)
+            if self.prior_share[self.group == k].mean() > 0.25
+        ]
+
+
+def _with_settings(states: np.ndarray, settings: np.ndarray) -> np.ndarray:
+    return np.column_stack([states, np.broadcast_to(settings, (len(states), settings.size))])

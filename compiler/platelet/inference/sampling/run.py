@@ -1,0 +1,101 @@
+"""Sample a network until the monitored nodes have converged, or the time is up."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+
+from platelet.circuit.tape import Cyclic
+from platelet.diagnostics import ModelError
+from platelet.inference.density.build import Density, build_density
+from platelet.inference.density.pointwise import pointwise_log_likelihood
+from platelet.inference.density.sums import unsolved
+from platelet.inference.sampling import account
+from platelet.inference.sampling.chain import Chain
+from platelet.inference.sampling.outputs import CutReached, DigitsLost, Outputs
+from platelet.inference.sampling.rounds import APART, Kept, Trouble, draw_in_rounds, room_for
+from platelet.inference.sampling.starting import start_chains
+from platelet.inference.sampling.team import Team
+from platelet.inference.sampling.warmup import WarmUp
+from platelet.network.bound import Network
+from platelet.network.quantities import Quantity, Request
+from platelet.results.fit import Fit
+from platelet.settings import Settings
+
+_CAREFUL_TARGETS = (0.93, 0.985)  # the acceptance rates to fall back on after divergences
+_RETUNING_WINDOWS = (300, 600)
+_MOST_RETUNINGS = 3
+_WEIGHING_DRAWS = 400
+_WIDEST_GUESS = 10_000
+
+
+def sample(network: Network, request: Request, settings: Settings) -> Fit:
+    began, team = time.perf_counter(), Team(settings)
+    room_for(sum(int(quantity.varies.sum()) for quantity in request.quantities), settings)
+    stretch: dict[str, float] = {}
+    keep_normals = False
+    while True:
+        try:
+            density = build_density(network, stretch, keep_normals)
+            return _fit(network, density, request, team, began)
+        except DigitsLost:
+            keep_normals = True
+        except Cyclic:
+            if sums := [term for term in network.terms if term.observed and term.row.variadic]:
+                raise ModelError(unsolved(sums[0])) from None
+            raise
+        except CutReached as reached:
+            if team.stopped:
+                raise ModelError(account.cut_too_low(list(reached.factors))) from None
+            stretch |= {name: stretch.get(name, 1) * more for name, more in reached.factors.items()}
+
+
+def _fit(network: Network, density: Density, request: Request, team: Team, began: float) -> Fit:
+    settings = team.settings
+    pointwise: list[Quantity] = []
+    if settings.log_likelihood:
+        pointwise = pointwise_log_likelihood(network, density.circuit, density.censored)
+    seeds = np.random.SeedSequence(settings.seed).spawn(2 * settings.chains)
+    outputs = Outputs(density, request.quantities, pointwise, seeds[1::2])
+    room_for(outputs.width, settings)
+    tape = density.log_density()
+    chains = [Chain(tape, density.centred_state.size, seed) for seed in seeds[::2]]
+    try:
+        said = start_chains(density, tape, chains, settings.inits)
+    except ModelError:
+        # It may be the cut, and not the model, that rules the data out.
+        counts = density.counts
+        if outputs.cut.any() and (counts.cut_at - counts.first)[outputs.cut].max() < _WIDEST_GUESS:
+            raise CutReached(dict.fromkeys(counts.names(outputs.cut), 4.0)) from None
+        raise
+    warm_up = WarmUp(density, tape, chains, team, outputs)
+    compiled = time.perf_counter()
+
+    with team.catching_interrupts():
+        kept = _tune_and_draw(warm_up, outputs)
+        fit = account.reported(kept, request, pointwise, team, warm_up.iterations)
+    fit.diagnostics[:0] = [*said, *account.of_method(warm_up)]
+    fit.timings = {"compile": compiled - began, "sample": time.perf_counter() - compiled}
+    return fit
+
+
+def _tune_and_draw(warm_up: WarmUp, outputs: Outputs) -> Kept:
+    team, targets = warm_up.team, list(_CAREFUL_TARGETS)
+    team.announce("warming up")
+    warm_up.run()
+    earlier = None
+    for attempt in range(_MOST_RETUNINGS + 1):
+        curable: set[Trouble] = {"mixing", "divergence"} if targets else {"mixing"}
+        can_tune = attempt < _MOST_RETUNINGS and warm_up.chains[0].smooth.size
+        kept, trouble = draw_in_rounds(warm_up, outputs, curable if can_tune else set())
+        if not trouble:
+            break
+        if trouble == "divergence":
+            warm_up.pace.target = targets.pop(0)
+        earlier = kept
+        team.announce("tuning again")
+        if (kept.convergence.r_hat > APART).any():
+            warm_up.leave_minor_modes(2**attempt * _WEIGHING_DRAWS)
+        warm_up.tune(tuple(2**attempt * draws for draws in _RETUNING_WINDOWS))
+    return earlier if earlier and team.stopped and earlier.iterations > kept.iterations else kept

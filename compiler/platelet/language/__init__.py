@@ -1,0 +1,1 @@
+"""Text to a tree with positions, and back: the JAGS language and YAML specs."""

@@ -1,0 +1,30 @@
+"""What a model file holds, whichever language it is in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from platelet.diagnostics import Diagnostic
+from platelet.language.tree import Program
+
+
+@dataclass(frozen=True)
+class Document:
+    program: Program
+    title: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)  # what a diagram shows for a variable
+    about: Mapping[str, str] = field(default_factory=dict)
+    data: Mapping[str, np.ndarray] | None = None  # None if the file brings no data
+    inits: tuple[Mapping[str, np.ndarray], ...] = ()
+    monitor: tuple[str, ...] = ()
+    chains: int | None = None
+    coda: tuple[
+        tuple[str, tuple[str, ...]], ...
+    ] = ()  # stems to write, with their nodes if not all
+    # Data that only running a script would give, each with the error for a fit that lacks it.
+    # The name "*" stands for data whose very names are unknown.
+    computed: Mapping[str, Diagnostic] = field(default_factory=dict)
+    notes: tuple[Diagnostic, ...] = ()  # what reading it had to say

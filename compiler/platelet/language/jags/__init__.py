@@ -1,0 +1,1 @@
+"""Text in the JAGS language to a tree with positions, and back."""

@@ -1,0 +1,1 @@
+"""R scripts to a model with its data and settings, read or, with --run-r, run."""

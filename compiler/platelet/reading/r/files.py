@@ -1,0 +1,165 @@
+"""The text files that a script writes, kept in memory: nothing touches the disk."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from contextlib import suppress
+
+from platelet.reading.r.builtins import as_texts, join
+from platelet.reading.r.numeric import LONGEST
+from platelet.reading.r.tree import Call, Function, Node, walk, word
+from platelet.reading.r.values import (
+    NULL,
+    Arguments,
+    Closure,
+    Connection,
+    Null,
+    Strings,
+    Undecided,
+    Unknown,
+    Value,
+    last_known,
+    match_arguments,
+    one_text,
+    scalar,
+)
+from platelet.reading.text import Text
+
+Key = str | Unknown  # a file whose name is unknown is still the same file each time
+WRITERS = {
+    "cat": ("...", "file", "sep", "fill", "labels", "append"),
+    "write": ("x", "file", "ncolumns", "append", "sep"),
+    "writeLines": ("text", "con", "sep", "useBytes"),
+    "write_lines": ("x", "file", "sep", "na", "append"),
+    "write_file": ("x", "file", "append"),
+    "write.model": ("model", "con", "digits"),
+    "sink": ("file", "append", "type", "split"),
+}
+_NOT_R = re.compile(r"#[^\n]*|(%_%|;(?=\s*[TIC]\s*\())")
+
+
+def file_key(target: Value) -> Key:
+    target = last_known(target)
+    if isinstance(target, Connection):
+        return file_key(target.target)
+    if isinstance(target, Unknown):
+        return target
+    return posixpath.normpath(one_text(target).value.replace("\\", "/"))
+
+
+def is_model_function(function: Function) -> bool:
+    """Whether one of its statements, at the top or in loops, reads `x ~ dname(...)`."""
+    pending: list[Node | None] = [function.body]
+    while pending:
+        if isinstance(node := pending.pop(), Call):
+            if node.name in ("{", "for"):
+                pending += node.arguments
+            elif node.name == "~" and len(node.arguments) == 2:
+                calls = [n.name for n in walk(node.arguments[1]) if isinstance(n, Call)]
+                if any(name.startswith("d") for name in calls[:2]):
+                    return True
+    return False
+
+
+def function_model(function: Function, script: str) -> Text:
+    """The body as model text, less the `%_%` or `;` that R's parser needs before T(,)."""
+    body = function.body
+    code = script[body.start : body.end]
+    code = _NOT_R.sub(lambda found: " " * len(found[0]) if found[1] else found[0], code)
+    parts = [Text.made("model ", function.start), Text.copied(code, body.start)]
+    if not (isinstance(body, Call) and word(body.function) == "{"):
+        parts = [Text.made("model {", function.start), parts[1], Text.made("}", body.end - 1)]
+    return Text.joined(parts)
+
+
+class Files:
+    def __init__(self, script: str) -> None:
+        self.script = script
+        self.contents: dict[Key, Value] = {}
+        self.sinks: list[Key] = []
+
+    def write(self, function: str, arguments: Arguments, node: Node) -> Value:
+        """Do what a call of one of WRITERS does. Gives the new content of the file, if any."""
+        named, rest = match_arguments(WRITERS[function], arguments)
+        target = named.get("file", named.get("con"))
+        if target is None and function == "write.model":
+            target = Strings((Text.made("model.bug", node.start),))
+        try:
+            key = None if target is None or isinstance(target, Null) else file_key(target)
+        except Undecided:
+            return NULL
+        append = named.get("append")
+        if function == "sink":
+            self._sink(key, append, node)
+            return NULL
+        adding = isinstance(opened := last_known(target or NULL), Connection) and opened.open
+        if key in (None, ".") and not self.sinks:
+            return NULL
+        if key is None or key == ".":
+            key, adding = self.sinks[-1], True
+        self.contents[key] = self._after(key, function, named, rest, adding, node)
+        return self.contents[key]
+
+    def opened(self, connection: Value, node: Node) -> None:
+        if isinstance(connection, Connection) and connection.open:
+            with suppress(Undecided):
+                self.contents[file_key(connection)] = Strings((Text.made("", node.start),))
+
+    def _sink(self, key: Key | None, append: Value | None, node: Node) -> None:
+        if key is None:
+            self.sinks[-1:] = []
+            return
+        self.sinks.append(key)
+        if append is None:
+            self.contents[key] = Strings((Text.made("", node.start),))
+        else:
+            self.contents[key] = self._after(key, "cat", {"append": append}, [], False, node)
+
+    def _after(
+        self,
+        key: Key,
+        function: str,
+        named: dict[str, Value],
+        rest: Arguments,
+        adding: bool,
+        node: Node,
+    ) -> Value:
+        pieces = [value for _, value in rest] if function == "cat" else []
+        pieces += [named[name] for name in ("x", "text", "model") if name in named]
+        try:
+            before: Value = Strings((Text.made("", node.start),))
+            if adding or ("append" in named and scalar(last_known(named["append"]))):
+                before = self.contents.get(key, before)
+            match pieces, before:
+                case [Unknown(why, cause, was)], Strings([Text("")]) if was:
+                    text = self._printed(function, named, [was], node.start)
+                    return Unknown(why, cause, Strings((text,)))
+            for piece in (before, *pieces):
+                if isinstance(piece, Unknown):
+                    return Unknown(piece.why, piece.node)
+            text = Text.joined(
+                [one_text(before), self._printed(function, named, pieces, node.start)]
+            )
+            if len(text.value) > LONGEST:
+                raise Undecided
+        except Undecided:
+            return Unknown(f"it depends on what {function}() writes", node)
+        return Strings((text,))
+
+    def _printed(
+        self, function: str, named: dict[str, Value], pieces: list[Value], at: int
+    ) -> Text:
+        if function == "write.model":
+            if len(pieces) != 1 or not isinstance(pieces[0], Closure):
+                raise Undecided
+            return function_model(pieces[0].function, self.script)
+        texts = [text for piece in pieces for text in as_texts(piece, at, digits=7)]
+        between = Text.made({"cat": " ", "write_file": ""}.get(function, "\n"), at)
+        if "sep" in named and function != "write":
+            between = one_text(named["sep"])
+        text = join(texts, between)
+        if function != "cat":
+            return Text.joined([text, between])
+        filled = "fill" in named and scalar(last_known(named["fill"]))
+        return Text.joined([text, Text.made("\n" * bool(filled or between.value == "\n"), at)])

@@ -1,0 +1,154 @@
+"""What is known of an R value without running R."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from platelet.reading.r.tree import Function, Node
+from platelet.reading.text import Text
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    why: str  # completes "y is not known without running R: ..."
+    node: Node
+    was: Value | None = None  # what it held before something that may have changed it
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    array: np.ndarray  # of floats with NaN for NA; a plain vector has one dimension
+    logical: bool = False
+
+    @property
+    def flat(self) -> np.ndarray:
+        return self.array.ravel("F")
+
+
+@dataclass(frozen=True, eq=False)
+class Strings:
+    texts: tuple[Text, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class List:
+    items: tuple[tuple[str | None, Value], ...]
+    frame: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Null:
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    function: Function
+    scope: Scope
+
+
+@dataclass(frozen=True, eq=False)
+class Connection:
+    """To a file, which `target` names, or to the lines that `target` holds."""
+
+    target: Value
+    to_file: bool
+    open: bool = False
+
+
+@dataclass(eq=False)
+class Fitting:
+    """A call that hands a model to JAGS or BUGS. It is also the value of that call."""
+
+    function: str
+    node: Node
+    statement: Node | None  # the top-level statement that led to it
+    arguments: dict[str, Value]  # by role: model, data, inits, monitor, chains
+    variables: dict[str, Value]  # those in sight of the call, which it may fetch by name
+    monitors: list[Value]
+    files: dict[str | Unknown, Value]  # what the script has written so far
+    folder: Value  # what setwd() was last given
+    ordinal: int = 1  # among the calls that its statement leads to
+    choices: dict[Node, int] = field(default_factory=dict)  # its side of each undecided `if`
+
+    def rival(self, other: Fitting) -> Node | None:
+        """The `if` that has the two calls on opposite sides."""
+        return next(
+            (n for n, side in self.choices.items() if other.choices.get(n, side) != side), None
+        )
+
+
+Value = Unknown | Numbers | Strings | List | Null | Closure | Connection | Fitting
+Arguments = Sequence[tuple[str | None, Value]]
+NULL = Null()
+
+
+@dataclass(eq=False)
+class Scope:
+    parent: Scope | None = None
+    variables: dict[str, Value] = field(default_factory=dict)
+    # Set where code that cannot be followed may have defined any name, hiding the parent's.
+    veil: Unknown | None = None
+
+
+class Undecided(Exception):
+    """Only R can say what this call gives."""
+
+
+def doubted(value: Value | None, cause: Unknown) -> Unknown:
+    return value if isinstance(value, Unknown) else Unknown(cause.why, cause.node, value)
+
+
+def last_known(value: Value) -> Value:
+    return value.was if isinstance(value, Unknown) and value.was is not None else value
+
+
+def numbers(values: object, logical: bool = False) -> Numbers:
+    return Numbers(np.atleast_1d(np.asarray(values, dtype=float)), logical)
+
+
+def scalar(value: Value | None) -> float:
+    if not isinstance(value, Numbers) or value.array.size != 1 or not np.isfinite(value.flat[0]):
+        raise Undecided
+    return float(value.flat[0])
+
+
+def one_text(value: Value | None) -> Text:
+    if not isinstance(value, Strings) or len(value.texts) != 1:
+        raise Undecided
+    return value.texts[0]
+
+
+def words(value: Value) -> list[str] | None:
+    """The strings of c("a", "b") or of list("a", "b")."""
+    parts = [item for _, item in value.items] if isinstance(value, List) else [value]
+    if not all(isinstance(part, Strings | Null) for part in parts):
+        return None
+    return [text.value for part in parts if isinstance(part, Strings) for text in part.texts]
+
+
+def match_arguments(
+    parameters: Sequence[str], arguments: Arguments
+) -> tuple[dict[str, Value], list[tuple[str | None, Value]]]:
+    """By full name, by the start of a name, then by position, as R does; and what is left."""
+    before_dots = parameters[: parameters.index("...")] if "..." in parameters else parameters
+    matched = {name: value for name, value in arguments if name and name in parameters}
+    matched.pop("...", None)
+    left = []
+    for name, value in [pair for pair in arguments if pair[0] not in matched]:
+        fits = [p for p in before_dots if name and p.startswith(name) and p not in matched]
+        if len(fits) == 1:
+            matched[fits[0]] = value
+        else:
+            left.append((name, value))
+    free = [parameter for parameter in before_dots if parameter not in matched]
+    rest = []
+    for name, value in left:
+        if name is None and free:
+            matched[free.pop(0)] = value
+        else:
+            rest.append((name, value))
+    return matched, rest

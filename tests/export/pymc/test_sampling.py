@@ -1,0 +1,69 @@
+"""PyMC's samplers on exported programs, against posteriors that are known."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import platelet
+from export.pymc.agreement import network_of
+from platelet.export.pymc import export
+
+pytestmark = pytest.mark.end_to_end
+
+# A gamma prior, two lifetimes seen and one censored: the rate is dgamma(1 + 2, 0.001 + 6).
+LIFETIMES = """model {
+  rate ~ dgamma(1, 0.001)
+  for (i in 1:3) { late[i] ~ dinterval(t[i], 3) \n t[i] ~ dexp(rate) }
+  failures ~ dpois(rate)
+}"""
+DATA = {"t": [1, 2, np.nan], "late": [0, 0, 1]}
+RATE = stats.gamma(3, scale=1 / 6.001)
+
+
+def test_engine_reports_parameters_predictions_and_censored_values():
+    import pytensor
+
+    model = platelet.parse(LIFETIMES, DATA)
+    with pytensor.config.change_flags(mode="NUMBA"):
+        fit = model.fit(
+            engine="pymc", method="mcmc", monitor="rate, failures, t", prob="rate > 1",
+            seed=1, log_likelihood=True, target_ess=2000,
+        )  # fmt: skip
+    assert fit.converged and fit.rows["rate"].ess_bulk >= 2000
+    assert fit.rows["rate"].mean == pytest.approx(RATE.mean(), abs=0.03)
+    assert fit.rows["failures"].mean == pytest.approx(RATE.mean(), abs=0.06)
+    assert fit.rows["t[3]"].quantiles[2] == pytest.approx(3 + 6.001 * (2 ** (1 / 3) - 1), abs=0.15)
+    assert fit.probabilities["rate > 1"] == pytest.approx(RATE.sf(1), abs=0.03)
+    rate = fit.draws.elements()["rate"]
+    np.testing.assert_allclose(fit.log_likelihood.elements()["t[3]"], -3 * rate)
+
+
+def test_engine_moves_counts_that_have_a_fixed_sum(monkeypatch):
+    monkeypatch.setattr("platelet.export.pymc.sampling._TUNING", 200)
+    model = platelet.parse("model { k[1:2] ~ dmulti(c(1, 3), 4) \n y ~ dnorm(k[1], 1) }", {"y": 3})
+    fit = model.fit(engine="pymc", method="mcmc", monitor="k", seed=1, chains=1, draws=2500)
+    weights = stats.binom.pmf(np.arange(5), 4, 0.25) * stats.norm.pdf(3, np.arange(5))
+    assert fit.rows["k[1]"].mean == pytest.approx(weights @ np.arange(5) / weights.sum(), abs=0.12)
+
+
+def test_engine_simulates_a_model_without_data():
+    fit = platelet.parse("model { x ~ dnorm(2, 4) }").fit(engine="pymc", method="mcmc", seed=1)
+    assert (fit.rows["x"].mean, fit.rows["x"].sd) == pytest.approx((2, 0.5), abs=0.02)
+
+
+def test_the_script_samples_predicts_and_scores(monkeypatch, capsys):
+    import pymc as pm
+
+    sample = pm.sample
+    options = {"tune": 150, "chains": 1, "random_seed": 1, "nuts_sampler": "pymc"}
+    monkeypatch.setattr(pm, "sample", lambda: sample(300, progressbar=False, **options))
+    names = {"__name__": "__main__"}
+    exec(export(network_of(LIFETIMES, **DATA)).source, names)
+    rate = names["trace"]["posterior"]["rate"].values
+    assert "rate" in capsys.readouterr().out
+    assert rate.mean() == pytest.approx(RATE.mean(), abs=0.12)
+    assert names["predictions"]["posterior_predictive"]["failures"].shape == rate.shape
+    with names["build_model"](predictions=False) as model:
+        assert model.initial_point()["rate_log__"] == 0  # and not the prior's mean of 1000
+        scored = pm.compute_log_likelihood(names["trace"], progressbar=False)
+    np.testing.assert_allclose(scored["log_likelihood"]["t_censored"].values, -3 * rate)
