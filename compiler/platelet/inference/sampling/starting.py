@@ -9,16 +9,14 @@ import numpy as np
 from platelet.circuit import kernels
 from platelet.circuit.kernels import KERNELS
 from platelet.circuit.tape import Tape
-from platelet.circuit.values import ids_of
-from platelet.diagnostics import Diagnostic, ModelError, error, warning
+from platelet.diagnostics import Diagnostic, ModelError, warning
 from platelet.inference.density.build import Density
-from platelet.inference.density.draft import Factor, concatenated
 from platelet.inference.density.starts import Inits, start_tape
 from platelet.inference.sampling import gibbs
 from platelet.inference.sampling.chain import Chain
 from platelet.inference.sampling.iterate import SAMPLER
+from platelet.inference.sampling.obstacle import obstacle
 from platelet.inference.sampling.sites import build_sites
-from platelet.network.bound import take
 
 # Pairs of a jitter and a share of the vague priors to start near 1.
 _FIRST_TRIES = [(jitter, share) for jitter in (0.7, 0.1, 0.002) for share in (1.0, 0.0, 0.5)]
@@ -47,7 +45,7 @@ def start_chains(
         if _start(density, tape, chain, tapes[-1]):
             continue
         if number == 0:
-            raise ModelError(_obstacle(density, chain))
+            raise ModelError(obstacle(density, chain))
         chain.state[:] = chains[0].state
     message = "the initial values have no density, so platelet found its own"
     return [warning("inits-ignored", message)] if set_aside else []
@@ -88,49 +86,3 @@ def _repair(chain: Chain, sites: gibbs.Sites, states: np.ndarray) -> bool:
                 chain.machine, sites, chain.bits.ctypes.state_address, temperature
             )
     return False
-
-
-def _obstacle(density: Density, chain: Chain) -> Diagnostic:
-    def at_start(ids: np.ndarray) -> np.ndarray:
-        tape = density.values(concatenated([ids]))
-        return tape(
-            np.append(chain.inputs, np.full(tape.input_count - chain.inputs.size, 0.5))[None]
-        )[0]
-
-    factors = sorted(density.factors, key=lambda f: (f.summed, not f.term.observed))
-    bad = ~np.isfinite(at_start(concatenated(factor.ids for factor in factors)))
-    hint = "check that the priors allow these data, or give starting values with --inits"
-    for factor, own in zip(
-        factors, np.split(bad, np.cumsum([f.ids.size for f in factors])), strict=False
-    ):
-        if own.any():
-            row = int(own.argmax()) * len(factor.term) // own.size
-            term = factor.term[np.array([row])]
-            shown = [
-                at_start(ids_of(density.circuit, take(v, np.array([0]))))
-                for v in (term.value, *term.parameters)
-            ]
-            return error(
-                "no-start", _obstacle_text(factor, row, shown), term.block.relation.span, hint
-            )
-    return error("no-start", "no starting point has a finite density and gradient", hint=hint)
-
-
-def _obstacle_text(factor: Factor, row: int, shown: list[np.ndarray]) -> str:
-    name, term = factor.term.describe(row), factor.term
-    if factor.summed:
-        return (
-            f"no starting point found: the data rule out every value of {name} and the unknowns "
-            "linked to it"
-        )
-    value, *parameters = (
-        f"{v[0]:.6g}"
-        if v.size == 1
-        else f"c({', '.join(f'{x:.4g}' for x in v[:6])}{', ...' * (v.size > 6)})"
-        for v in shown
-    )
-    return (
-        f"no starting point found: at the last one tried, {name} = {value} has no finite density "
-        "under "
-        f"{term.row.name}({', '.join(parameters)})"
-    )
