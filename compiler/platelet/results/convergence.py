@@ -48,6 +48,17 @@ def assess(draws: np.ndarray) -> Convergence:
     return Convergence(*result)
 
 
+def plain_r_hat(draws: np.ndarray) -> np.ndarray:
+    """Split R-hat without ranks, which is cheap enough to ask of every unknown."""
+    chains, length, columns = draws.shape
+    halves = draws[:, length % 2 :].reshape(2 * chains, length // 2, columns)
+    with np.errstate(all="ignore"):
+        within = halves.var(axis=1, ddof=1).mean(axis=0)
+        return np.asarray(
+            np.sqrt(1 - 2 / length + halves.mean(axis=1).var(axis=0, ddof=1) / within)
+        )
+
+
 def _assess(split: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     flat = split.reshape(len(split), -1)
     scores, ordered = _normal_scores(flat)

@@ -5,7 +5,8 @@ import pytest
 
 import platelet
 from platelet import limits
-from platelet.inference.sampling import team
+from platelet.inference.clock import Clock
+from platelet.inference.sampling import threads
 from platelet.results.convergence import assess
 
 GROUPS = """model {
@@ -25,7 +26,7 @@ def codes(fit):
 
 def test_one_seed_gives_the_same_numbers_on_any_number_of_cores(monkeypatch):
     first = groups(seed=5, draws=200).draws.values
-    monkeypatch.setattr(team, "_cores", lambda: 1)
+    monkeypatch.setattr(threads, "_cores", lambda: 1)
     assert np.array_equal(first, groups(seed=5, draws=200, log_likelihood=True).draws.values)
     assert not np.array_equal(first, groups(seed=6, draws=200).draws.values)
 
@@ -119,7 +120,7 @@ def test_a_tall_narrow_mode_without_mass_is_left():
 
 
 def test_chains_in_modes_of_equal_mass_end_the_run_early_and_say_why(monkeypatch):
-    monkeypatch.setattr(team.Team, "share_of_time", 0.05)
+    monkeypatch.setattr(Clock, "share_of_time", 0.05)
     fit = platelet.parse(TWO_MODES, {"y": 25}).fit(seed=1, inits=[{"a": -5}, {"a": 5}])
     assert not fit.converged
     assert "chain-restarted" not in codes(fit)

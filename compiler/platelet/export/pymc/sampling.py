@@ -16,13 +16,13 @@ from platelet.diagnostics import ModelError, error, note
 from platelet.export.pymc import DATA_FILE, builder
 from platelet.export.pymc.pieces import Piece
 from platelet.export.pymc.program import Program, lower
+from platelet.inference.clock import Clock
 from platelet.inference.density.censoring import confine, integrate_censored
 from platelet.inference.density.draft import Draft, concatenated
 from platelet.inference.density.pointwise import pointwise_log_likelihood
 from platelet.inference.density.sums import solve_sums
-from platelet.inference.sampling import account, iterate
-from platelet.inference.sampling.rounds import Kept, room_for
-from platelet.inference.sampling.team import Team
+from platelet.inference.sample import Sample, room_for
+from platelet.inference.verdict import fit_of
 from platelet.network.bound import Network
 from platelet.network.quantities import Quantity, Request
 from platelet.results.convergence import assess
@@ -41,7 +41,7 @@ Sampler = Callable[[int, float], Any]
 
 
 def sample(network: Network, request: Request, settings: Settings) -> Fit:
-    began, team = time.perf_counter(), Team(settings)
+    began, clock = time.perf_counter(), Clock(settings)
     program = lower(network, DATA_FILE)
     tape, leaves, pointwise = _outputs(network, request, settings.log_likelihood)
     room = room_for(max(tape.outputs.size, leaves.size), settings)
@@ -52,25 +52,27 @@ def sample(network: Network, request: Request, settings: Settings) -> Fit:
     compiled = time.perf_counter()
     width = sum(int(q.varies.sum()) for q in request.quantities)
 
-    def run(count: int, acceptance: float) -> Kept:
+    def run(count: int, acceptance: float) -> Sample:
         settings.progress("sampling", 0.0)
         with _quietly():
             trace = sampler(count, acceptance) if sampler else None
         values = _evaluated(tape, _states(program, trace, leaves, count, settings), settings.seed)
         statistics = _statistics(trace, values.shape[:2])
-        return Kept(values, statistics, 1, assess(values[..., :width]))
+        return Sample(values, statistics, assess(values[..., :width]))
 
-    kept = _until_converged(run, count, room, team)
-    fit = account.reported(kept, request, pointwise, team, _TUNING if sampler else 0)
+    kept = _until_converged(run, count, room, clock)
+    fit = fit_of(kept, request, pointwise, clock, _TUNING if sampler else 0)
     fit.diagnostics.insert(0, note("method", method))
     fit.timings = {"compile": compiled - began, "sample": time.perf_counter() - compiled}
     return fit
 
 
-def _until_converged(run: Callable[[int, float], Kept], count: int, room: int, team: Team) -> Kept:
+def _until_converged(
+    run: Callable[[int, float], Sample], count: int, room: int, clock: Clock
+) -> Sample:
     """PyMC cannot go on from where it stopped, so a run that falls short is repeated, longer."""
-    settings, acceptance = team.settings, _ACCEPTANCE[0]
-    before: Kept | None = None
+    settings, acceptance = clock.settings, _ACCEPTANCE[0]
+    before: Sample | None = None
     while True:
         started = time.monotonic()
         try:
@@ -78,19 +80,19 @@ def _until_converged(run: Callable[[int, float], Kept], count: int, room: int, t
         except KeyboardInterrupt:
             if before is None:
                 raise
-            team.interrupted.set()
+            clock.interrupted.set()
             return before
         if kept.length < count:  # the samplers catch Ctrl-C themselves
-            team.interrupted.set()
+            clock.interrupted.set()
             return before if before and before.length > kept.length else kept
         needed = 0 if settings.draws else kept.convergence.shortfall(settings.target_ess)
         diverged = kept.divergences > 0.002 * kept.iterations and acceptance < _ACCEPTANCE[1]
         if needed <= 1 and not diverged:
             return kept
         each = (time.monotonic() - started) / (_TUNING + count)
-        most = int(min(room, (team.deadline - time.monotonic()) / each - _TUNING))
+        most = int(min(room, (clock.deadline - time.monotonic()) / each - _TUNING))
         if most < count + (not diverged):
-            team.deadline = 0.0  # the time that is left would not do
+            clock.deadline = 0.0  # the time that is left would not do
             return kept
         before, count = kept, min(most, int(count * np.clip(1.3 * needed, 1, 8)))
         acceptance = _ACCEPTANCE[1] if diverged else acceptance
@@ -208,15 +210,13 @@ def _evaluated(tape: Tape, states: np.ndarray, seed: int) -> np.ndarray:
     return np.concatenate(values).reshape(chains, count, tape.outputs.size)
 
 
-def _statistics(trace: Any, shape: tuple[int, ...]) -> np.ndarray:
-    statistics = np.zeros((*shape, iterate.STATISTICS))
-    columns = {
-        "lp": iterate.LOG_DENSITY, "logp": iterate.LOG_DENSITY, "n_steps": iterate.STEPS,
-        "diverging": iterate.DIVERGED, "energy": iterate.ENERGY,
-        "acceptance_rate": iterate.ACCEPTANCE, "mean_tree_accept": iterate.ACCEPTANCE,
-    }  # fmt: skip
-    for name, column in columns.items() if trace is not None else ():
-        if name in trace["sample_stats"]:
-            own = np.asarray(trace["sample_stats"][name], float)[:, : shape[1]]
-            statistics[..., column] = own.reshape(*shape, -1)[..., 0]
+def _statistics(trace: Any, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+    """Under ArviZ's names. nutpie has other names for two of them."""
+    names = {name: name for name in ("lp", "n_steps", "diverging", "energy", "acceptance_rate")}
+    statistics = {name: np.zeros(shape) for name in names}
+    names |= {"logp": "lp", "mean_tree_accept": "acceptance_rate"}
+    for theirs, name in names.items() if trace is not None else ():
+        if theirs in trace["sample_stats"]:
+            own = np.asarray(trace["sample_stats"][theirs], float)[:, : shape[1]]
+            statistics[name] = own.reshape(*shape, -1)[..., 0]
     return statistics

@@ -21,6 +21,7 @@ from platelet.inference.density.poisson import merge_poisson_counts
 from platelet.inference.density.squares import condense_normals
 from platelet.inference.density.sums import solve_sums, unsolved
 from platelet.inference.density.walls import bound_by_walls, keep_bounds_of_solved_parts
+from platelet.inference.sample import Elements
 from platelet.network.bound import Network
 from platelet.network.densities import log_density
 
@@ -50,6 +51,12 @@ class Density:
     @property
     def dimension(self) -> int:
         return sum(c.leaves.size for c in self.coordinates)
+
+    @property
+    def elements(self) -> Elements:
+        """What each place in a state stands for."""
+        continuous = [(c.term.variable, c.own_cells) for c in self.coordinates]
+        return Elements(continuous + self.counts.elements(~self.counts.summed))
 
     @property
     def inputs(self) -> np.ndarray:

@@ -32,6 +32,15 @@ class Coordinates:
     # The same in the coordinates of `transform`, if they vary and so are worth standardising by.
     guide: tuple[Value, Value] | None
 
+    @property
+    def own_cells(self) -> np.ndarray:
+        """For each coordinate, the element that it moves most directly."""
+        if isinstance(self.transform, Definite):
+            rows, columns = np.tril_indices(self.transform.size, -1)
+            diagonal = np.diagonal(self.cells, axis1=1, axis2=2)
+            return np.column_stack([diagonal, self.cells[:, rows, columns]]).ravel()
+        return self.cells[..., : self.leaves.shape[-1]].ravel()
+
 
 def place_coordinates(draft: Draft) -> list[Coordinates]:
     continuous = [term for term in draft.unknown if not term.row.discrete]

@@ -12,7 +12,7 @@ from platelet.circuit.values import is_constant, known
 from platelet.inference.density.draft import Draft, Factor, concatenated
 from platelet.inference.density.elimination import Eliminated, eliminate, plan_elimination
 from platelet.inference.density.relays import relaying
-from platelet.network.bound import Term
+from platelet.network.bound import Term, Variable
 
 _LEAST_ROOM = 25
 
@@ -28,6 +28,12 @@ class Counts:
     last: np.ndarray  # may be infinite
     cut_at: np.ndarray  # the last value in the sum, where that is short of `last`; else infinite
     summed: np.ndarray
+
+    def elements(self, mask: np.ndarray) -> list[tuple[Variable, np.ndarray]]:
+        return [
+            (term.variable, term.cells[np.isin(term.leaves, self.leaves[mask & (self.term == k)])])
+            for k, term in enumerate(self.terms)
+        ]
 
     def names(self, mask: np.ndarray) -> list[str]:
         return list(dict.fromkeys(self.terms[k].variable.name for k in np.unique(self.term[mask])))

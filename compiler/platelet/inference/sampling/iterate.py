@@ -18,6 +18,13 @@ STEP, ANCHOR, SHORTFALL, AVERAGE, COUNT = range(5)
 # Columns of the statistics.
 LOG_DENSITY, STEPS, DIVERGED, DEPTH, ACCEPTANCE, ENERGY = range(6)
 STATISTICS = 6
+BY_ARVIZ_NAME = {
+    "lp": LOG_DENSITY,
+    "n_steps": STEPS,
+    "diverging": DIVERGED,
+    "acceptance_rate": ACCEPTANCE,
+    "energy": ENERGY,
+}
 
 
 @dataclass

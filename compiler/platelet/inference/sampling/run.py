@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from platelet.circuit.tape import Cyclic
 from platelet.diagnostics import ModelError
+from platelet.inference.clock import Clock
 from platelet.inference.density.build import Density, build_density
 from platelet.inference.density.pointwise import pointwise_log_likelihood
 from platelet.inference.density.sums import unsolved
-from platelet.inference.sampling import account
+from platelet.inference.sample import APART, Sample, room_for
+from platelet.inference.sampling import method
 from platelet.inference.sampling.chain import Chain
 from platelet.inference.sampling.outputs import CutReached, DigitsLost, Outputs
-from platelet.inference.sampling.rounds import APART, Kept, Trouble, draw_in_rounds, room_for
+from platelet.inference.sampling.rounds import Trouble, draw_in_rounds
 from platelet.inference.sampling.starting import start_chains
-from platelet.inference.sampling.team import Team
 from platelet.inference.sampling.warmup import WarmUp
+from platelet.inference.verdict import fit_of
 from platelet.network.bound import Network
 from platelet.network.quantities import Quantity, Request
 from platelet.results.fit import Fit
@@ -31,14 +34,14 @@ _WIDEST_GUESS = 10_000
 
 
 def sample(network: Network, request: Request, settings: Settings) -> Fit:
-    began, team = time.perf_counter(), Team(settings)
+    began, clock = time.perf_counter(), Clock(settings)
     room_for(sum(int(quantity.varies.sum()) for quantity in request.quantities), settings)
     stretch: dict[str, float] = {}
     keep_normals = False
     while True:
         try:
             density = build_density(network, stretch, keep_normals)
-            return _fit(network, density, request, team, began)
+            return _fit(network, density, request, clock, began)
         except DigitsLost:
             keep_normals = True
         except Cyclic:
@@ -46,13 +49,13 @@ def sample(network: Network, request: Request, settings: Settings) -> Fit:
                 raise ModelError(unsolved(sums[0])) from None
             raise
         except CutReached as reached:
-            if team.stopped:
-                raise ModelError(account.cut_too_low(list(reached.factors))) from None
+            if clock.stopped:
+                raise ModelError(method.cut_too_low(list(reached.factors))) from None
             stretch |= {name: stretch.get(name, 1) * more for name, more in reached.factors.items()}
 
 
-def _fit(network: Network, density: Density, request: Request, team: Team, began: float) -> Fit:
-    settings = team.settings
+def _fit(network: Network, density: Density, request: Request, clock: Clock, began: float) -> Fit:
+    settings = clock.settings
     pointwise: list[Quantity] = []
     if settings.log_likelihood:
         pointwise = pointwise_log_likelihood(network, density.circuit, density.censored)
@@ -69,20 +72,23 @@ def _fit(network: Network, density: Density, request: Request, team: Team, began
         if outputs.cut.any() and (counts.cut_at - counts.first)[outputs.cut].max() < _WIDEST_GUESS:
             raise CutReached(dict.fromkeys(counts.names(outputs.cut), 4.0)) from None
         raise
-    warm_up = WarmUp(density, tape, chains, team, outputs)
+    warm_up = WarmUp(density, tape, chains, clock, outputs)
     compiled = time.perf_counter()
 
-    with team.catching_interrupts():
+    with clock.catching_interrupts():
         kept = _tune_and_draw(warm_up, outputs)
-        fit = account.reported(kept, request, pointwise, team, warm_up.iterations)
-    fit.diagnostics[:0] = [*said, *account.of_method(warm_up)]
+        assert kept.unknowns
+        frozen = kept.unknowns.frozen & (np.arange(chains[0].state.size) < density.dimension)
+        kept = replace(kept, unknowns=replace(kept.unknowns, frozen=frozen))
+        fit = fit_of(kept, request, pointwise, clock, warm_up.iterations)
+    fit.diagnostics[:0] = [*said, *method.of_method(warm_up)]
     fit.timings = {"compile": compiled - began, "sample": time.perf_counter() - compiled}
     return fit
 
 
-def _tune_and_draw(warm_up: WarmUp, outputs: Outputs) -> Kept:
-    team, targets = warm_up.team, list(_CAREFUL_TARGETS)
-    team.announce("warming up")
+def _tune_and_draw(warm_up: WarmUp, outputs: Outputs) -> Sample:
+    clock, targets = warm_up.clock, list(_CAREFUL_TARGETS)
+    clock.announce("warming up")
     warm_up.run()
     earlier = None
     for attempt in range(_MOST_RETUNINGS + 1):
@@ -94,8 +100,8 @@ def _tune_and_draw(warm_up: WarmUp, outputs: Outputs) -> Kept:
         if trouble == "divergence":
             warm_up.pace.target = targets.pop(0)
         earlier = kept
-        team.announce("tuning again")
+        clock.announce("tuning again")
         if (kept.convergence.r_hat > APART).any():
             warm_up.leave_minor_modes(2**attempt * _WEIGHING_DRAWS)
         warm_up.tune(tuple(2**attempt * draws for draws in _RETUNING_WINDOWS))
-    return earlier if earlier and team.stopped and earlier.iterations > kept.iterations else kept
+    return earlier if earlier and clock.stopped and earlier.iterations > kept.iterations else kept

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from platelet.circuit.tape import Tape
+from platelet.inference.clock import Clock
 from platelet.inference.density.build import Density
 from platelet.inference.sampling import iterate
 from platelet.inference.sampling.chain import Chain, Stretch
@@ -22,7 +23,7 @@ from platelet.inference.sampling.outputs import Outputs
 from platelet.inference.sampling.recentring import Recentring
 from platelet.inference.sampling.runaway import refuse_runaways
 from platelet.inference.sampling.sites import build_sites, sweep_cost
-from platelet.inference.sampling.team import Team
+from platelet.inference.sampling.threads import Threads
 
 _FIRST_WINDOWS = (5, 5, 6, 8, 10, 14)
 _CLIMBING_WINDOW, _MOST_CLIMBS = 20, 40
@@ -40,11 +41,11 @@ class WarmUp:
         density: Density,
         tape: Tape,
         chains: list[Chain],
-        team: Team,
+        clock: Clock,
         outputs: Outputs,
     ) -> None:
         self.density, self.tape, self.outputs = density, tape, outputs
-        self.chains, self.team = chains, team
+        self.chains, self.clock, self.threads = chains, clock, Threads(clock)
         self.pace = Pace(np.zeros(0), target=0.8, max_depth=6, sweeps=1, thin=1)
         self.recentring = Recentring(density) if density.adjustable.size else None
         self.iterations = 0
@@ -61,7 +62,7 @@ class WarmUp:
             chain.divide(np.flatnonzero(~alone), sites)
 
     def _advance(self, count: int) -> Stretch:
-        stretch = self.team.advance(self.chains, count, self.pace, least=2)
+        stretch = self.threads.advance(self.chains, count, self.pace, least=2)
         self.iterations += stretch.states.shape[1]
         refuse_runaways(self.density, stretch.states[:, -1])
         gradients = [
@@ -96,13 +97,13 @@ class WarmUp:
     def _find_bulk(self) -> Stretch:
         for count in _FIRST_WINDOWS:
             stretch, rescaled = self._own_window(count)
-            if self.team.stopped:
+            if self.clock.stopped:
                 break
         for _ in range(_MOST_CLIMBS):
             first, second = np.array_split(stretch.log_density, 2, axis=1)
             rise = second.mean(axis=1) - first.mean(axis=1)
             level = (rise < 3 + np.sqrt(self.chains[0].state.size)).all()
-            if self.team.stopped or (level and not rescaled):
+            if self.clock.stopped or (level and not rescaled):
                 break
             self.pace.max_depth = 8
             stretch, rescaled = self._own_window(_CLIMBING_WINDOW)
@@ -125,7 +126,7 @@ class WarmUp:
 
     def tune(self, windows: tuple[int, ...]) -> None:
         for pooled in windows:
-            if self.team.stopped:
+            if self.clock.stopped:
                 return
             stretch = self._rescue_stragglers(self._advance(max(15, pooled // len(self.chains))))
             self._check_cuts(stretch.states)
@@ -140,7 +141,7 @@ class WarmUp:
         """Learn early, and not after sampling, that a count needs a longer sum."""
         if self.outputs.cut.any():
             settings = self.chains[0].settings
-            self.team.each(
+            self.threads.each(
                 lambda k: self.outputs(k, states[k], settings, warming=True), len(states)
             )
 
@@ -173,13 +174,13 @@ class WarmUp:
         if self.chains[0].sites.count or len(self.chains) < 2:
             return
         s = self._advance(count)
-        if self.team.stopped:
+        if self.clock.stopped:
             return
 
         def bounds(k: int) -> tuple[float, float]:
             return log_mass_bounds(self.chains[k], s.states[k], s.gradients[k], s.log_density[k])
 
-        least, most = np.transpose(self.team.each(bounds, len(self.chains)))
+        least, most = np.transpose(self.threads.each(bounds, len(self.chains)))
 
         self._join(np.fmax(least, most) < least.max() - _NEGLIGIBLE_MASS, int(least.argmax()))
 
@@ -194,7 +195,7 @@ class WarmUp:
         states, gradients = stretch.states, stretch.gradients
         if not smooth.size:
             return
-        if self.recentring and not self.team.stopped:
+        if self.recentring and not self.clock.stopped:
             states, gradients = self._recentre(self.recentring, states, gradients)
         metric = low_rank_metric(states[..., smooth], gradients, first.metric.scale)
         step = float(np.median([chain.average_step for chain in self.chains]))
@@ -221,7 +222,7 @@ class WarmUp:
                 [self.chains[k].evaluate(state)[1][first.smooth] for state in states[k]]
             )
 
-        gradients = np.stack(self.team.each(slopes, len(states)))
+        gradients = np.stack(self.threads.each(slopes, len(states)))
         for chain, state in zip(self.chains, held, strict=True):
             chain.state[:] = state
         return states, gradients

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import os
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
 
+from platelet.inference.clock import Clock
 from platelet.inference.sampling.chain import Chain, Stretch
 from platelet.inference.sampling.iterate import Pace
-from platelet.settings import Settings
 
 T = TypeVar("T")
 _PIECE_SECONDS = 0.1
@@ -26,61 +24,25 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Team:
-    """Keeps the clock. Past the time limit or after Ctrl-C, `stopped` says which."""
-
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.deadline = time.monotonic() + settings.max_time
-        self.interrupted = threading.Event()
-        self._stage = "", 0.0, 0.0
-
-    def announce(self, stage: str, done: float = 0.0, part: float = 0.0) -> None:
-        """The work that comes next is the `part` of this stage that follows what is `done`."""
-        self._stage = stage, done, part
-
-    @contextmanager
-    def catching_interrupts(self) -> Iterator[None]:
-        """The first Ctrl-C ends the run with the draws made so far. A second one is not caught."""
-        if threading.current_thread() is not threading.main_thread():
-            yield
-            return
-
-        def interrupt(*_: object) -> None:
-            if self.interrupted.is_set():
-                raise KeyboardInterrupt
-            self.interrupted.set()
-
-        before = signal.signal(signal.SIGINT, interrupt)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.SIG_DFL if before is None else before)
-
-    @property
-    def share_of_time(self) -> float:
-        return 1 - (self.deadline - time.monotonic()) / (self.settings.max_time or 1)
-
-    @property
-    def stopped(self) -> bool:
-        return self.interrupted.is_set() or time.monotonic() > self.deadline
+class Threads:
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
 
     def each(
         self, work: Callable[[int], T], count: int, share: Callable[[], float] = lambda: 0.0
     ) -> list[T]:
-        with ThreadPoolExecutor(min(count, self.settings.threads or _cores())) as pool:
+        with ThreadPoolExecutor(min(count, self.clock.settings.threads or _cores())) as pool:
             tasks = [pool.submit(work, k) for k in range(count)]
             while not all(task.done() for task in tasks):
                 wait(tasks, timeout=_PIECE_SECONDS)
-                stage, done, part = self._stage
-                self.settings.progress(stage, min(1.0, done + part * share()))
+                self.clock.show_progress(share())
         return [task.result() for task in tasks]
 
     def advance(
         self, chains: Sequence[Chain], count: int, pace: Pace, least: int = 1,
         keep: Callable[[int, np.ndarray], np.ndarray] = lambda chain, states: states,
     ) -> Stretch:  # fmt: skip
-        """`count` draws from each chain; fewer, but at least `least`, if the team is stopped.
+        """`count` draws from each chain; fewer, but at least `least`, if the clock has stopped.
 
         `keep` turns a chain's states into what is held in memory.
         """
@@ -93,7 +55,7 @@ class Team:
         def work(_: int) -> None:
             while True:
                 with lock:  # take the chain that is furthest behind, so that all stay level
-                    wanted = min(count, least) if self.stopped else count
+                    wanted = min(count, least) if self.clock.stopped else count
                     free = [k for k in range(len(chains)) if k not in busy and done[k] < wanted]
                     if not free:
                         return
