@@ -16,9 +16,11 @@ from platelet.inference.exact import solve_exactly
 from platelet.language.document import Document
 from platelet.network.binding import bind
 from platelet.network.bound import Network
+from platelet.network.coding import code_labels
 from platelet.network.quantities import Request, request
 from platelet.network.variables import variable_graph
 from platelet.results.fit import Fit
+from platelet.results.labels import Labels
 from platelet.results.pressed import pressed_against_bounds
 from platelet.settings import Settings
 
@@ -28,8 +30,9 @@ class Analysis:
         self, document: Document, data: Sequence[DataSource] = (), array_order: str | None = None
     ) -> None:
         self.document, self.array_order = document, array_order
-        sources = [*([] if document.data is None else [document.data]), *data]
-        self.data = load_data(sources, array_order, used=self.graph)
+        sources = [*([] if document.data is None else [self._own_data()]), *data]
+        coded = code_labels(document.program, load_data(sources, array_order, used=self.graph))
+        self.data, self.labels = coded.data, Labels(coded.labels, frozenset(self.graph))
         # A --set value comes ready parsed, and cannot stand for data whose names are unknown.
         whole = any(not isinstance(source, Data) for source in data)
         supplied = {*self.data.arrays, *(["*"] if whole else [])}
@@ -74,17 +77,33 @@ class Analysis:
         said += dict.fromkeys(d for inits in settings.inits for d in check_inits(network, inits))
         raise_errors(said)
         settings = replace(settings, monitor=settings.monitor or self.document.monitor)
-        wanted = request(network, settings.monitor, settings.prob)
+        wanted = self._request(network, settings)
         fit = solve_exactly(network, wanted, settings) or _sample(network, wanted, settings)
         fit.diagnostics = [*said, *fit.diagnostics, *pressed_against_bounds(network, fit.rows)]
-        fit.document, fit.network = self.document, network
+        fit.document, fit.network, fit.labels = self.document, network, self.labels
         return fit
+
+    def _own_data(self) -> Data:
+        document = self.document
+        own = load_data([document.data or {}], used=self.graph)
+        own.codings |= {name: c for name, c in document.codings.items() if name in own.arrays}
+        own.tables |= document.tables
+        return own
+
+    def _request(self, network: Network, settings: Settings) -> Request:
+        """Labels become numbers, but an event keeps the name under which it was asked for."""
+        events = {text: self.labels.numbered(text) for text in settings.prob}
+        wanted = request(network, map(self.labels.numbered, settings.monitor), events.values())
+        by_text = {event.name: event for event in wanted.events}
+        named = [replace(by_text[numbered], name=text) for text, numbered in events.items()]
+        return replace(wanted, events=named)
 
     def _bind(self, seed: int) -> Network:
         return bind(self.document.program, self.data.arrays, seed)
 
     def _diagnose(self, network: Network | None, running: bool) -> list[Diagnostic]:
-        found = check(self.document.program, self.graph, network, self.data.arrays, running)
+        arrays, spare = self.data.arrays, self.data.spare_columns(self.graph)
+        found = check(self.document.program, self.graph, network, arrays, running, spare)
         return [*self.document.notes, *self.data.notes, *found]
 
 

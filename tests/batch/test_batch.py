@@ -196,6 +196,19 @@ def test_no_cell_is_a_formula(batch, study):
         assert [row["dataset"] for row in table(path)] == ["'=1+1", "'@SUM(1)", "'+1", "a;'=1"]
 
 
+def test_the_table_carries_the_labels_of_each_data_set(batch, study):
+    Path("m.bug").write_text(
+        "model { for (i in 1:2) { r[i] ~ dgamma(1, 1)  y[i] ~ dpois(r[site[i]]) } }"
+    )
+    Path("a.csv").write_text("site,y\nbog,1\nfen,3\n")
+    Path("b.csv").write_text("site,y\nfen,5\nmarsh,7\n")
+    assert batch(["a.csv", "b.csv"]).status == 0
+    found = [(row["node"], row["label"], float(row["mean"])) for row in table("out/summary.csv")]
+    assert found == [
+        ("r[1]", "r[bog]", 1), ("r[2]", "r[fen]", 2), ("r[1]", "r[fen]", 3), ("r[2]", "r[marsh]", 4)
+    ]  # fmt: skip
+
+
 def test_not_converged(batch, study):
     assert batch(study[:1], *QUICK, "--draws", "4", "--seed", "1").status == 3
     assert table("out/summary.csv")[0]["converged"] == "FALSE"

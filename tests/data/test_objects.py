@@ -39,7 +39,7 @@ def test_a_data_frame_gives_its_columns(holds):
     )
     data = load_data([frame])
     holds(data, n=[1, nan, 3], ok=[1, nan, 0], site=[2, nan, 1], dose=[1, 2, nan])
-    assert "dose is coded as 1 = low, 2 = high" in [note.message for note in data.notes]
+    assert data.codings["dose"].levels == ("low", "high")
 
 
 def test_labelled_arrays(holds):

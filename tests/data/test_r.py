@@ -28,8 +28,8 @@ def test_each_way_that_r_saves_a_workspace(fixtures, holds, ending):
     data = load_data([fixtures / f"workspace{ending}"])
     holds(data, **WORKSPACE)
     said = " ".join(note.message for note in data.notes)
-    assert "dose is coded as 1 = low, 2 = high" in said
-    assert "site is coded as 1 = Bog, 2 = fen" in said
+    assert data.codings["dose"].levels == ("low", "high")
+    assert data.codings["site"].levels == ("Bog", "fen")
     assert "helper cannot be used" in said and "when cannot be used" in said
 
 

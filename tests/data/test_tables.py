@@ -24,7 +24,7 @@ def workbook(*sheets, merge=None):
 def test_labels_become_codes_in_dictionary_order(read, holds):
     data = read("g,ok,sex\nb,TRUE,F\nA,false,F\n,NA,F\nC,True,F\nb,FALSE,F\n")
     holds(data, g=[2, 1, nan, 3, 2], ok=[1, 0, nan, 1, 0], sex=[1] * 5)
-    assert data.notes[0].message == "g is coded as 1 = A, 2 = b, 3 = C"
+    assert data.codings["g"].levels == ("A", "b", "C")
 
 
 @pytest.mark.parametrize("cell", ["dead", "1O", "<0.5", "#DIV/0!", "1_000", "-", "2024-01-02", "T"])

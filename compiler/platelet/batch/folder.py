@@ -44,6 +44,10 @@ class Folder:
     def write_tables(self, outcomes: Mapping[str, Outcome]) -> None:
         quantiles = (f"{percent:g}%" for percent in PERCENTS)
         summary = ["dataset", "node", "mean", "sd", *quantiles, *_FIGURES, "converged"]
+        # Each data set has codes of its own, so rate[2] may be another site in the next.
+        labelled = any("label" in row for own in outcomes.values() for row in own.summary.values())
+        summary += ["label"] * labelled
+        rows = (row[: len(summary)] for pair in outcomes.items() for row in _rows(*pair))
         datasets = ["dataset", "status", "method", "seed", "seconds", "messages"]
         accounts = (
             [name, own.status, own.method, own.seed, own.seconds, _messages(own)]
@@ -51,7 +55,7 @@ class Folder:
         )
         # Both are complete before either replaces an earlier table.
         with replacing(self.summary) as first, replacing(self.datasets) as second:
-            _write(first, summary, (row for pair in outcomes.items() for row in _rows(*pair)))
+            _write(first, summary, rows)
             _write(second, datasets, accounts)
 
 
@@ -87,10 +91,10 @@ def _rows(name: str, outcome: Outcome) -> Iterator[list[Any]]:
     converged = "TRUE" if outcome.status == "converged" else "FALSE"
     for node, row in outcome.summary.items():
         figures = (*row["quantiles"].values(), *(row[figure] for figure in _FIGURES))
-        yield [name, node, row["mean"], row["sd"], *figures, converged]
+        yield [name, node, row["mean"], row["sd"], *figures, converged, row.get("label", node)]
     for event, probability in outcome.probabilities.items():
         blanks = [None] * (1 + len(PERCENTS) + len(_FIGURES))
-        yield [name, f"P({event})", probability, *blanks, converged]
+        yield [name, f"P({event})", probability, *blanks, converged, f"P({event})"]
 
 
 def _write(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:

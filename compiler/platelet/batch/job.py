@@ -67,6 +67,12 @@ class Job:
             digest.update(ascii([(name, array.shape) for name, array in arrays.items()]).encode())
             for array in arrays.values():
                 digest.update(array.tobytes())
+        for own in (document, self.before, self.after):
+            keys = [key for table in dict.fromkeys(own.tables.values()) for key in table.keys]
+            codings = [
+                (coding.levels, coding.own_order) for coding in (*own.codings.values(), *keys)
+            ]
+            digest.update(ascii(codings).encode())
         return digest.hexdigest()
 
     def packed(self) -> bytes:

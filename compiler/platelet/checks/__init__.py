@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import networkx as nx
@@ -57,10 +57,11 @@ def check(
     network: Network | None,
     data: Mapping[str, np.ndarray],
     running: bool = False,
+    spare_columns: Collection[str] = (),
 ) -> list[Diagnostic]:
     """All that is wrong or doubtful. `running` makes an error of what can be drawn but not run."""
     allow_deep_trees()
-    subject = Subject(program, graph, data, network, running)
+    subject = Subject(program, graph, data, network, running, spare_columns=spare_columns)
     found = [fault for lint in _OF_NAMES for fault in lint(subject)]
     subject = replace(subject, names_are_sound=not found)
     found += [fault for lint in _ALWAYS for fault in lint(subject)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,6 +23,7 @@ class Subject:
     network: Network | None  # None without data
     running: bool
     names_are_sound: bool = True  # otherwise binding has passed over some statements
+    spare_columns: Collection[str] = ()  # unused, but in a table of which the model reads others
 
     @cached_property
     def relations(self) -> list[Looped]:

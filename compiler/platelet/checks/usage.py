@@ -61,7 +61,8 @@ def unused_data(subject: Subject, network: Network) -> Iterator[Diagnostic]:
             continue  # the error about that name suggests this one
         meant = similar(name, outcomes) or {own.lower(): own for own in drawn}.get(name.lower())
         if meant is None:
-            others.append(name)
+            if name not in subject.spare_columns or (nothing_observed and outcomes):
+                others.append(name)
             continue
         message = f"{name} in the data is never used, and {meant} in the model has no data"
         hint = f"if they are the same, spell them alike; as it is, {meant} is drawn and not fitted"

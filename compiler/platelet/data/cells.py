@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from platelet.data.contents import Data, shown
-from platelet.diagnostics import Span, error, listed, note
+from platelet.data.contents import Coding, Data, shown
+from platelet.diagnostics import Span, error
 
 # Where the cell with this flat index is: in words, and as a place in a text if there is one.
 Locate = Callable[[int], tuple[str, Span | None]]
@@ -33,7 +33,6 @@ _DATE = re.compile(
     rf"|{_MONTH} \d\d?,? \d{{4}})(?:[T, ]+\d\d?:\d\d.*)?|\d\d?:\d\d(?::[\d.]+)?(?: ?[ap]m)?",
     re.I,
 )
-_MOST_LEVELS_SHOWN = 200
 DATES_HINT = "give it as a number, such as the days since the start of the study"
 
 
@@ -120,7 +119,7 @@ class Cells:
             levels = sorted(labels, key=alphabetical)
             codes = {level: code for code, level in enumerate(levels, 1)}
             data.arrays[name] = np.array([math.nan, *map(codes.get, labels)], float)[which]
-            tell_codes(data, name, levels, span)
+            data.codings[name] = Coding(tuple(levels), span=span)
         return data
 
     def _advice(self, text: str) -> str:
@@ -143,14 +142,3 @@ def alphabetical(label: str) -> tuple[str, str]:
     """The order of a dictionary, whatever the machine's locale."""
     letters = unicodedata.normalize("NFD", label.casefold())
     return "".join(c for c in letters if not unicodedata.combining(c)), label.swapcase()
-
-
-def tell_codes(data: Data, name: str, levels: Sequence[str], span: Span | None) -> None:
-    pairs = [
-        f"{code} = {level if level.isprintable() and len(level) <= 40 else shown(level)}"
-        for code, level in enumerate(levels, 1)
-    ]
-    folded = {level.casefold() for level in levels}
-    hint = "some labels differ only in upper and lower case" if len(folded) < len(levels) else None
-    message = f"{name} is coded as {listed(pairs, _MOST_LEVELS_SHOWN)}"
-    data.notes.append(note("data-codes", message, span, hint))

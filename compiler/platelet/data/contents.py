@@ -4,18 +4,39 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from platelet import limits
-from platelet.diagnostics import Diagnostic, ModelError, Span, error, note
+from platelet.diagnostics import Diagnostic, ModelError, Span, error, listed, note
 
 DEPTH = 64  # of brackets; real data nest a few levels deeper than their arrays have dimensions
 UNNAMED = "the array"  # a value that the file does not name; no variable can be called this
 NAME = re.compile(r"(?:[^\W\d_]|\.(?!\d))[\w.]*")
+
+
+@dataclass(frozen=True)
+class Coding:
+    """The labels for which the numbers 1, 2, ... of a variable stand."""
+
+    levels: tuple[str, ...]
+    own_order: bool = False  # chosen by the user, as a factor's is; otherwise alphabetical
+    span: Span | None = field(default=None, compare=False)
+
+    def described(self, most: int = 200, first: int = 1) -> str:
+        pairs = enumerate(map(shown_label, self.levels), first)
+        return listed((f"{code} = {label}" for code, label in pairs), most)
+
+
+@dataclass(frozen=True)
+class Table:
+    """What the columns of one table have in common."""
+
+    columns: tuple[str, ...]
+    keys: tuple[Coding, ...] = ()  # the columns that give each row a label of its own
 
 
 @dataclass
@@ -29,6 +50,8 @@ class Data:
     # Second readings of the same values, dropped unless the model uses them. Each comes with
     # the variables that it stands in for, as a data frame read as a matrix does for its columns.
     spare: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    codings: dict[str, Coding] = field(default_factory=dict)  # of the variables that hold labels
+    tables: dict[str, Table] = field(default_factory=dict)  # of those that are columns
 
     def update(self, later: Data) -> None:
         for name in (*later.arrays, *later.unread):
@@ -36,17 +59,39 @@ class Data:
         self.arrays |= later.arrays
         self.unread |= later.unread
         self.spare |= later.spare
+        self.codings |= later.codings
+        self.tables |= later.tables
         self.notes += later.notes
 
     def discard(self, name: str) -> None:
-        for table in (self.arrays, self.unread, self.spare):
+        for table in (self.arrays, self.unread, self.spare, self.codings, self.tables):
             table.pop(name, None)
 
     def only(self, name: str, called: str) -> Data:
         """One variable under another name, with no notes."""
-        if name in self.unread:
-            return Data(unread={called: self.unread[name]})
-        return Data({called: self.arrays[name]})
+
+        def own(table: dict[str, Any]) -> dict[str, Any]:
+            return {called: table[name]} if name in table else {}
+
+        return Data(own(self.arrays), [], own(self.unread), {}, own(self.codings), own(self.tables))
+
+    def tabulate(self) -> Data:
+        """Record that the variables are the columns of one table."""
+        keys = []
+        for name, coding in self.codings.items():
+            codes = self.arrays[name]
+            is_code = np.isin(codes, np.arange(1, len(coding.levels) + 1))
+            if codes.ndim == 1 and is_code.all() and 1 < codes.size == np.unique(codes).size:
+                in_rows = tuple(coding.levels[int(code) - 1] for code in codes)
+                keys.append(Coding(in_rows, True, coding.span))
+        table = Table((*self.arrays, *self.unread), tuple(keys))
+        self.tables = dict.fromkeys(table.columns, table)
+        return self
+
+    def spare_columns(self, used: Collection[str]) -> set[str]:
+        """The unused columns of tables that are in use. A table usually has some."""
+        in_use = {id(table) for name, table in self.tables.items() if name in used}
+        return {n for n, table in self.tables.items() if id(table) in in_use and n not in used}
 
     def leave_out(self, name: str, why: str, span: Span | None, hint: str | None = None) -> None:
         self.unread[name] = note("data-unread", f"{name} cannot be used: {why}", span, hint)
@@ -76,3 +121,7 @@ class Allowance:
 def shown(text: str) -> str:
     """A piece of a file as a message quotes it: short, and with no control characters."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def shown_label(label: str) -> str:
+    return label if label.isprintable() and len(label) <= 40 else shown(label)

@@ -61,7 +61,9 @@ def read_file(name: str, content: bytes, variable: str | None, array_order: str 
     if text[:100].lstrip().startswith("```"):  # copied from a page, with the marks around it
         text = _FENCE.sub("", text)
     data = _read_text(Source(name, text), variable, array_order)
-    garbled = any(not own.isascii() for own in (*data.arrays, *(n.message for n in data.notes)))
+    labels = (label for coding in data.codings.values() for label in coding.levels)
+    words = (*data.arrays, *labels, *(own.message for own in data.notes))
+    garbled = not all(map(str.isascii, words))
     if garbled and is_legacy(content):
         message = f"{name} is not in UTF-8, so its text is read as Western European (cp1252)"
         hint = "if names or labels look wrong, save it as UTF-8: codes follow the order of labels"

@@ -12,7 +12,7 @@ from platelet.data.contents import NAME, UNNAMED, Data, refuse, shown
 from platelet.data.formats import read_file
 from platelet.data.jsontext import read_json
 from platelet.data.objects import read_python
-from platelet.data.robjects import read_objects
+from platelet.data.robjects import coded_columns, read_objects
 from platelet.data.rtext import RText
 from platelet.diagnostics import Diagnostic, ModelError, Source, Span, listed, warning
 from platelet.files import read_bytes
@@ -65,17 +65,18 @@ def load_data(
     merged = Data()
     for source in sources:
         merged.update(_chosen(_load(source, array_order), used or ()))
-    faults = []
+    faults, spare = [], merged.spare_columns(used or ())
+    wanted = {name.casefold() for name in used or ()}
     for name, why in merged.unread.items():
         if why.severity == "error" if used is None else name in used:
             faults.append(replace(why, severity="error"))
-        else:
+        elif name not in spare or name.casefold() in wanted:
             merged.notes.append(
                 replace(why, severity="warning") if why.severity == "error" else why
             )
     if faults:
         raise ModelError(*faults, *(own for own in merged.notes if own.code == "data-layout"))
-    return Data(merged.arrays, merged.notes)
+    return Data(merged.arrays, merged.notes, codings=merged.codings, tables=merged.tables)
 
 
 def parse_setting(setting: str) -> Data:
@@ -136,13 +137,14 @@ def _named(data: Data, variable: str, file: str) -> Data:
         held = listed(own) or "nothing"
         refuse("data-format", f"{file} holds {held}, and not one array to be called {variable}")
     chosen = data.only(choices[0], variable)
-    chosen.notes = data.notes
+    chosen.notes = data.notes + coded_columns(variable, data, data.spare.get(choices[0], ()))
     return chosen
 
 
 def _chosen(data: Data, used: Collection[str]) -> Data:
     """Without the second readings that the model has no use for."""
-    chosen = Data(dict(data.arrays), list(data.notes), dict(data.unread))
+    chosen = Data()
+    chosen.update(replace(data, spare={}))
     for name, members in data.spare.items():
         both = [member for member in members if member in used]
         if name in used and both:
@@ -150,6 +152,8 @@ def _chosen(data: Data, used: Collection[str]) -> Data:
                 f"the model's {name} is not given the table {name}, whose {listed(both)} it uses"
             )
             chosen.notes.append(warning("data-name", message, hint="rename one of them"))
+        elif name in used and name in data.arrays:
+            chosen.notes += coded_columns(name, data, members)
         for dropped in members if name in used and not both else (name,):
             chosen.discard(dropped)
     return chosen

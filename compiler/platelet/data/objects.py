@@ -13,7 +13,15 @@ import numpy as np
 
 from platelet import limits
 from platelet.data.contents import DEPTH, UNNAMED, Allowance, Data, refuse
-from platelet.data.robjects import RObject, as_matrix, numbers, read_objects, repeated, texts
+from platelet.data.robjects import (
+    RObject,
+    as_matrix,
+    coded_columns,
+    numbers,
+    read_objects,
+    repeated,
+    texts,
+)
 from platelet.diagnostics import Span
 
 # The place in a text, if there is one, of the value under a path of keys.
@@ -43,8 +51,9 @@ def read_python(source: Any) -> Data:
         if (matrix := as_matrix(found, members) if found.words("class") else None) is None:
             data.leave_out(name, "it is not an array or a table of numbers", None)
         else:
-            data.update(Data({name: matrix}, members.notes))
-    return data
+            notes = members.notes + coded_columns(name, members, members.arrays)
+            data.update(Data({name: matrix}, notes))
+    return data.tabulate() if _is(source, "pandas", "DataFrame") else data
 
 
 def read_parsed(value: Any, places: Places) -> Data:

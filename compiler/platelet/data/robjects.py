@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from platelet import limits
-from platelet.data.cells import DATES_HINT, Cells, tell_codes
-from platelet.data.contents import Data, refuse
-from platelet.diagnostics import Span, listed, note
+from platelet.data.cells import DATES_HINT, Cells
+from platelet.data.contents import Coding, Data, refuse
+from platelet.diagnostics import Diagnostic, Span, listed, note
 
 Order = Literal["row", "column"]
 
@@ -88,7 +89,9 @@ def read_objects(variables: list[tuple[str, RObject]]) -> Data:
                 (name, value, read_objects([m for m in value.members() if m[0] not in twice]))
             )
         else:
-            inner.append((name, value, read_objects(value.members())))
+            members = read_objects(value.members())
+            is_table = "data.frame" in value.words("class")
+            inner.append((name, value, members.tabulate() if is_table else members))
     outer = {*data.arrays, *data.unread}
     _add_members(data, [(name, members) for name, _, members in inner])
     for name, value, members in inner:
@@ -107,6 +110,15 @@ def as_matrix(frame: RObject, members: Data) -> np.ndarray | None:
     columns = [np.atleast_1d(members.arrays[n]) for n, _ in frame.members() if n in members.arrays]
     alike = len(columns) == len(frame.members()) and len({len(column) for column in columns}) == 1
     return np.column_stack(columns) if alike and all(c.ndim <= 2 for c in columns) else None
+
+
+def coded_columns(matrix: str, data: Data, columns: Collection[str]) -> list[Diagnostic]:
+    """Notes on the columns of labels in a matrix. The model has no name by which to recode them."""
+    return [
+        note("data-codes", f"in {matrix}, {name} is coded as {coding.described()}", coding.span)
+        for name, coding in data.codings.items()
+        if name in columns
+    ]
 
 
 def _add_members(data: Data, inner: list[tuple[str, Data]]) -> None:
@@ -165,7 +177,7 @@ def _variable(name: str, value: RObject) -> Data:
         return _text_variable(name, array, value.span)
     data.arrays[name] = array
     if levels := value.words("levels"):
-        tell_codes(data, name, levels, value.span)
+        data.codings[name] = Coding(tuple(levels), True, value.span)
     return data
 
 
@@ -179,7 +191,7 @@ def _text_variable(name: str, array: np.ndarray, span: Span | None) -> Data:
     data = cells.variable(name, locate, span)
     if name in data.arrays:
         data.arrays[name] = data.arrays[name].reshape(array.shape)
-    if array.ndim == 0 and data.notes:  # one label alone is a title or a mistake, not a factor
+    if array.ndim == 0 and data.codings:  # one label alone is a title or a mistake, not a factor
         data = Data()
         data.leave_out(name, "it is text", span)
     return data

@@ -97,7 +97,7 @@ class _Table:
                 self.data.arrays[name] = np.array(values[0])
                 message = f"{name} is the single value {values[0]:g}: its other cells are empty"
                 self.data.notes.append(note("data-layout", message))
-        return self.data
+        return self.data.tabulate()
 
     def as_matrix(self, name: str, first_row: list[str]) -> Data:
         layout, cells = self.layout, Cells(self.sheet.decimal)

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from platelet.diagnostics import Diagnostic
 from platelet.language.tree import Program
+
+if TYPE_CHECKING:
+    from platelet.data import Coding, Table
 
 
 @dataclass(frozen=True)
@@ -28,3 +32,6 @@ class Document:
     # The name "*" stands for data whose very names are unknown.
     computed: Mapping[str, Diagnostic] = field(default_factory=dict)
     notes: tuple[Diagnostic, ...] = ()  # what reading it had to say
+    # What `Data` knows of the variables that came from data files: their labels and their tables.
+    codings: Mapping[str, Coding] = field(default_factory=dict)
+    tables: Mapping[str, Table] = field(default_factory=dict)

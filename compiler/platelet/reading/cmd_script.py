@@ -175,6 +175,7 @@ def _document(segment: _Segment, how: Reading) -> Document:
     document = replace(
         document, data=data.arrays, computed={}, inits=tuple(inits) if any(inits) else (),
         chains=segment.chains, notes=tuple(dict.fromkeys(said)),
+        codings=data.codings, tables=data.tables,
     )  # fmt: skip
     document = with_monitors(document, segment.monitors)
     coda = []

@@ -17,6 +17,7 @@ from platelet.network.bound import Network
 from platelet.network.quantities import DEVIANCE
 from platelet.results.criteria import Dic
 from platelet.results.draws import Draws
+from platelet.results.labels import Labels
 from platelet.results.observations import censored_variables
 from platelet.results.summary import PERCENTS, Row, finite
 from platelet.results.table import summary_text
@@ -56,6 +57,7 @@ class Fit:
     # What was fitted; set by the pipeline once the answer is in.
     document: Document | None = None
     network: Network | None = None
+    labels: Labels = field(default_factory=Labels)
 
     @cached_property
     def draws(self) -> Draws:
@@ -130,13 +132,17 @@ class Fit:
         return {
             "method": self.method,
             "converged": self.converged,
-            "summary": {label: row.as_json() for label, row in self.rows.items()},
+            "summary": {name: row.as_json() | self._label(name) for name, row in self.rows.items()},
             "probabilities": {text: finite(value) for text, value in self.probabilities.items()},
             "diagnostics": [diagnostic.as_json() for diagnostic in self.diagnostics],
             "timings": self.timings,
             "seed": self.seed,
             **({"dic": self.dic.as_json()} if self.dic else {}),
         }
+
+    def _label(self, element: str) -> dict[str, str]:
+        label = self.labels.of(element)
+        return {} if label == element else {"label": label}
 
     def __repr__(self) -> str:
         return summary_text(self)

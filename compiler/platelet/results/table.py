@@ -125,4 +125,10 @@ def _chance(fit: Fit, value: float) -> str:
 
 def summary_text(fit: Fit) -> str:
     notes = ["\n".join(part) for part in footnotes(fit)]
-    return "\n\n".join([heading(fit), aligned(summary_cells(fit.rows)), *notes])
+    return "\n\n".join(
+        [
+            heading(fit),
+            aligned(summary_cells({fit.labels.of(k): r for k, r in fit.rows.items()})),
+            *notes,
+        ]
+    )

@@ -68,6 +68,7 @@ def read_document(source: Source, folder: Path, array_order: str | None) -> Docu
     return Document(
         program, title, statements.captions["label"], statements.captions["about"],
         data=data.arrays if data else None, monitor=tuple(monitor),
+        codings=data.codings if data else {}, tables=data.tables if data else {},
         notes=(*walker.said, *signs, *_unclear_bounds(program), *(data.notes if data else ())),
     )  # fmt: skip
 
