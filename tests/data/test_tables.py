@@ -146,3 +146,7 @@ def test_a_large_table_keeps_its_order_across_batches(read, holds):
     x, g = rng.normal(size=60_000), rng.integers(1, 4, 60_000)
     rows = (f"{a!r},{'_abc'[b]}\n" for a, b in zip(x.tolist(), g, strict=True))
     holds(read("x,g\n" + "".join(rows)), x=x, g=g)
+
+
+def test_a_comment_above_one_column_of_labels(read, holds):
+    holds(read("# sites: those to predict\nsite\nfen\nbog\n"), site=[2, 1])

@@ -42,6 +42,8 @@ def find_header(head: list[Row]) -> Layout | None:
     # A comment may have more words than the header, but a header may start with # too.
     last = len(head[-1][1])
     head = [row for row in head if not row[1][0].startswith("#") or reach(row[1]) <= last] or head
+    while last == 1 and head[1:] and head[0][1][0].startswith("#") and is_word(head[1][1][0]):
+        head = head[1:]  # above a single column, width does not tell a comment from the header
     skip = int(max(reach(cells) for _, cells in head) > 1)  # the corner may well be empty
     # For each row, the columns that hold a number somewhere below it.
     below: list[set[int]] = [set()]

@@ -99,8 +99,8 @@ class Axes:
         if not _is_elementwise(expression):
             return []
         widest = max(each, key=len, default=[])
-        for axes in each:
-            self._align(widest, axes)
+        for own in each:
+            self._align(widest, own)
         return widest
 
     def _subscript(self, axis: Axis, subscript: t.Expression | None) -> list[Axis | None]:

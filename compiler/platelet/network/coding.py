@@ -53,7 +53,11 @@ class _Coder:
         ranks = {name: array.ndim * (array.size > 1) for name, array in data.arrays.items()}
         self.axes = Axes(program, ranks)
         self.names = t.variable_names(program)
-        self.outcomes = {own.target.name: own for own in self.relations if _is_bernoulli(own)}
+        self.outcomes = {
+            own.target.name: own
+            for own in self.relations
+            if isinstance(own, t.Stochastic) and _is_bernoulli(own.distribution)
+        }
         self.zero_one: set[str] = set()
 
     def coded(self) -> Coded:
@@ -163,9 +167,9 @@ class _Coder:
                     yield _as_number(name, reference, self.data.codings[name])
 
 
-def _is_bernoulli(relation: t.Relation) -> bool:
-    match relation:
-        case t.Stochastic(_, t.Call("dbern") | t.Call("dbin" | "dbinom", (_, t.Number(1)))):
+def _is_bernoulli(distribution: t.Call) -> bool:
+    match distribution:
+        case t.Call("dbern") | t.Call("dbin" | "dbinom", (_, t.Number(1))):
             return True
     return False
 
