@@ -7,8 +7,8 @@ import numpy as np
 from platelet.circuit.tape import build_tape
 from platelet.circuit.values import broadcast, ids_of, known, wrap
 from platelet.export.pymc import DATA_FILE, builder
-from platelet.export.pymc.pieces import Role
-from platelet.export.pymc.program import lower
+from platelet.export.pymc.literal.pieces import Role
+from platelet.export.pymc.literal.program import lower
 from platelet.inference.density.draft import concatenated
 from platelet.network.binding import bind
 from platelet.network.densities import log_density, log_probability

@@ -13,7 +13,7 @@ from platelet.diagnostics import Diagnostic
 if TYPE_CHECKING:
     import pymc as pm
 
-    from platelet.export.pymc.program import Program
+    from platelet.export.pymc.literal.program import Program
     from platelet.network.bound import Network
 
 __all__ = ["Export", "build_model", "export"]
@@ -33,7 +33,7 @@ def export(network: Network, data_file: str | None = None) -> Export:
 
     Raises `ModelError` for what cannot be exported.
     """
-    from platelet.export.pymc.program import lower
+    from platelet.export.pymc.literal.program import lower
 
     program = lower(network, data_file)
     return Export(program.source, program.data, program.notes)
@@ -41,7 +41,7 @@ def export(network: Network, data_file: str | None = None) -> Export:
 
 def build_model(network: Network) -> pm.Model:
     """The model that the exported script builds."""
-    from platelet.export.pymc.program import lower
+    from platelet.export.pymc.literal.program import lower
 
     return builder(lower(network, DATA_FILE))()
 

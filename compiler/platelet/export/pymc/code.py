@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import ast
+import itertools
 import math
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -14,6 +16,30 @@ import numpy as np
 Shape = tuple[int, ...]
 Kind = Literal["float", "int", "bool"]
 ANY_COUNT = (-(2.0**31), 2.0**31)
+EVERY = slice(None)
+
+
+class Size(int):
+    """An extent that the script computes, such as `N - 1`.
+
+    As an integer it is a large number that stands for its text. So shapes of sizes compare and
+    broadcast as shapes of numbers do, and no size is ever taken for 1.
+    """
+
+    node: ast.expr
+
+    def __new__(cls, node: ast.expr) -> Size:
+        size = super().__new__(cls, 2**20 + zlib.crc32(ast.dump(node).encode()))
+        size.node = node
+        return size
+
+    def __add__(self, other: int) -> int:
+        return self if other == 0 else Size(fill("a + b", a=self, b=other))
+
+    def __mul__(self, other: int) -> int:
+        return self if other == 1 else Size(fill("a * b", a=self, b=other))
+
+    __radd__, __rmul__ = __add__, __mul__
 
 
 @dataclass(frozen=True)
@@ -57,9 +83,14 @@ def stripped(lead: Shape) -> Shape:
     return lead[next((k for k, n in enumerate(lead) if n != 1), len(lead)) :]
 
 
+def broadcast(*shapes: Shape) -> Shape:
+    axes = itertools.zip_longest(*[reversed(shape) for shape in shapes], fillvalue=1)
+    return tuple(reversed([max(extents) for extents in axes]))
+
+
 def node_of(value: Any) -> ast.expr:
     match value:
-        case Code():
+        case Code() | Size():
             return value.node
         case ast.expr():
             return value
@@ -136,7 +167,7 @@ def combined(
     tensor = any(code.tensor for code in codes)
     return Code(
         fill(template, xp=ast.Name("pt" if tensor else "np"), **dict(parts), **operands),
-        np.broadcast_shapes(*[code.lead for code in codes]), own, kind, tensor,
+        broadcast(*[code.lead for code in codes]), own, kind, tensor,
         known=all(code.known for code in codes),
         limits={"bool": (0.0, 1.0), "int": ANY_COUNT}.get(kind, Code.limits),
         padded=any(code.padded for code in codes),
@@ -205,3 +236,51 @@ def flattened(code: Code) -> Code:
         return code.then("a.T.flatten()", (size,))
     order = (*range(len(lead)), *reversed(range(len(lead), len(code.shape))))
     return code.then("a.transpose(order).reshape(shape)", (size,), order=order, shape=(*lead, size))
+
+
+def as_tensor(code: Code) -> Code:
+    return code if code.tensor else replace(code.then("pt.as_tensor(a)"), tensor=True)
+
+
+def with_gaps(index: list[Any], gaps: list[slice | None]) -> list[Any]:
+    """The index with a new axis wherever `gaps` has None between its slices."""
+    merged, pending = list[Any](), list(gaps)
+    for part in index:
+        while isinstance(part, slice) and pending.pop(0) is None:
+            merged.append(None)
+        merged.append(part)
+    return merged + pending
+
+
+def gathered(base: Code, written: list[Code | slice], rest: Shape | None = None) -> Code:
+    """`base` at subscripts from 1, one for each axis. Slices may only come last.
+
+    `rest` holds their lengths, where these cannot be worked out from numbers.
+    """
+    codes = [part for part in written if isinstance(part, Code)]
+    slices = written[len(codes) :]
+    vectors = [k for k, code in enumerate(codes) if code.own]
+    places, safe = [], True
+    for k, (code, extent) in enumerate(zip(codes, base.own, strict=False)):
+        inside = code.limits[0] >= 1 and code.limits[1] <= extent
+        safe &= code.kind == "int" and (code.known or inside or 0 < code.categories <= extent)
+        # Vectors cross, so each goes on an axis of its own.
+        gaps = [EVERY if other == k else None for other in vectors] if code.shape else []
+        gaps = [EVERY] * len(stripped(code.lead)) + gaps
+        places.append(subscript(shifted(code, -1), gaps[gaps.index(EVERY) :] if gaps else []))
+    tensor = any(code.tensor for code in codes)
+    if safe:
+        node = subscript(as_tensor(base) if tensor else base, [*places, *slices])
+    else:
+        node = call("pick", subscript(base, [*[EVERY] * len(codes), *slices]), *places)
+        base = replace(base, kind="float", categories=0, limits=Code.limits)
+    if rest is None:
+        ends = zip(slices, base.own[len(codes) :], strict=True)
+        rest = tuple(len(range(n)[part]) for part, n in ends)  # type: ignore[index]
+    return replace(
+        base, node=node, lead=broadcast(*[code.lead for code in codes]),
+        own=(*[codes[k].own[0] for k in vectors], *rest),
+        tensor=base.tensor or tensor or not safe,
+        known=base.known and all(code.known for code in codes),
+        padded=any(code.padded for code in codes),
+    )  # fmt: skip

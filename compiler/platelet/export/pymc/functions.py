@@ -14,6 +14,8 @@ import numpy as np
 from platelet.export.pymc.code import (
     Code,
     Kind,
+    as_tensor,
+    broadcast,
     combined,
     flattened,
     number,
@@ -24,7 +26,6 @@ from platelet.export.pymc.code import (
     truth,
     widened,
 )
-from platelet.export.pymc.subscripts import as_tensor
 from platelet.library import pymc_forms as forms
 
 _EXACT = 2.0**53
@@ -133,7 +134,7 @@ def reduction(name: str, codes: list[Code]) -> Code:
 
 
 def _joined(*codes: Code) -> Code:
-    lead = np.broadcast_shapes(*[code.lead for code in codes])
+    lead = broadcast(*[code.lead for code in codes])
     scalars = not any(code.own for code in codes)
     parts = [as_float(spread(code if scalars else flattened(code), lead)) for code in codes]
     size = sum(math.prod(code.own) for code in codes)

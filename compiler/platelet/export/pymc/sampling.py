@@ -14,8 +14,8 @@ import numpy as np
 from platelet.circuit.tape import Tape, build_tape
 from platelet.diagnostics import ModelError, error, note
 from platelet.export.pymc import DATA_FILE, builder
-from platelet.export.pymc.pieces import Piece
-from platelet.export.pymc.program import Program, lower
+from platelet.export.pymc.literal.pieces import Piece
+from platelet.export.pymc.literal.program import Program, lower
 from platelet.inference.clock import Clock
 from platelet.inference.density.censoring import confine, integrate_censored
 from platelet.inference.density.draft import Draft, concatenated

@@ -9,11 +9,11 @@ from contextlib import suppress
 import numpy as np
 
 from platelet.export.pymc.code import Code, Shape, described, numeric
-from platelet.export.pymc.expressions import Expressions, link_call
-from platelet.export.pymc.grid import Grid, arrange
-from platelet.export.pymc.reads import is_fixed
+from platelet.export.pymc.literal.expressions import Expressions, link_call
+from platelet.export.pymc.literal.grid import Grid, arrange
+from platelet.export.pymc.literal.reads import is_fixed
+from platelet.export.pymc.literal.subscripts import places_of, squeezed
 from platelet.export.pymc.script import Definition, Script
-from platelet.export.pymc.subscripts import places_of, squeezed
 from platelet.language import tree as t
 from platelet.language.jags.printer import relation_text
 from platelet.network.bound import Block, Network, Variable

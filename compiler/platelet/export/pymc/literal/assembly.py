@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from platelet.export.pymc import subscripts
-from platelet.export.pymc.arrays import Arrays
 from platelet.export.pymc.code import Code, call, fill
-from platelet.export.pymc.expressions import Expressions
-from platelet.export.pymc.grid import Grid
-from platelet.export.pymc.pieces import WRITING, Piece, Plan, Role
+from platelet.export.pymc.literal import subscripts
+from platelet.export.pymc.literal.arrays import Arrays
+from platelet.export.pymc.literal.expressions import Expressions
+from platelet.export.pymc.literal.grid import Grid
+from platelet.export.pymc.literal.pieces import WRITING, Piece, Plan, Role
 from platelet.network.bound import Variable
 
 

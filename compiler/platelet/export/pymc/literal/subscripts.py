@@ -8,10 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from platelet.export.pymc.code import Code, Shape, call, fill, shifted, stripped, subscript
-from platelet.export.pymc.grid import Grid, collapsed
-
-EVERY = slice(None)
+from platelet.export.pymc.code import (
+    EVERY,
+    Code,
+    Shape,
+    as_tensor,
+    fill,
+    shifted,
+    stripped,
+    subscript,
+    with_gaps,
+)
+from platelet.export.pymc.literal.grid import Grid, collapsed
 
 
 def squeezed(shape: Shape) -> Shape:
@@ -59,7 +67,7 @@ def sliced(grid: Grid, base: Code, cells: np.ndarray, transposing: bool = True) 
         base = as_tensor(base)
     gaps = [None if n == 1 else EVERY for n in stripped(lead) + own]
     if ordered:
-        node = subscript(base, _with_gaps(index, gaps))
+        node = subscript(base, with_gaps(index, gaps))
     elif transposing:
         order = tuple(np.argsort(axes).tolist())
         turned = "a.T" if order == tuple(reversed(range(len(order)))) else "a.transpose(order)"
@@ -79,51 +87,9 @@ def _index(grid: Grid, places: np.ndarray) -> Code:
     return grid.placed(places, "place")
 
 
-def _with_gaps(index: list[Any], gaps: list[slice | None]) -> list[Any]:
-    merged, pending = list[Any](), list(gaps)
-    for part in index:
-        while isinstance(part, slice) and pending.pop(0) is None:
-            merged.append(None)
-        merged.append(part)
-    return merged + pending
-
-
-def as_tensor(code: Code) -> Code:
-    return code if code.tensor else replace(code.then("pt.as_tensor(a)"), tensor=True)
-
-
 def target(grid: Grid, base: Code, cells: np.ndarray) -> ast.expr:
     """The cells of `base`, in a form that can be set."""
     if box := sliced(grid, base, cells, transposing=False):
         return box.node
     places = places_of(grid, cells, base.own)
     return subscript(base, [_index(grid, axis) for axis in places])
-
-
-def gathered(base: Code, written: list[Code | slice]) -> Code:
-    """`base` at subscripts from 1, one for each axis. Slices may only come last."""
-    codes = [part for part in written if isinstance(part, Code)]
-    slices = written[len(codes) :]
-    vectors = [k for k, code in enumerate(codes) if code.own]
-    places, safe = [], True
-    for k, (code, extent) in enumerate(zip(codes, base.own, strict=False)):
-        inside = code.limits[0] >= 1 and code.limits[1] <= extent
-        safe &= code.kind == "int" and (code.known or inside or 0 < code.categories <= extent)
-        # Vectors cross, so each goes on an axis of its own.
-        gaps = [EVERY if other == k else None for other in vectors] if code.shape else []
-        gaps = [EVERY] * len(stripped(code.lead)) + gaps
-        places.append(subscript(shifted(code, -1), gaps[gaps.index(EVERY) :] if gaps else []))
-    tensor = any(code.tensor for code in codes)
-    if safe:
-        node = subscript(as_tensor(base) if tensor else base, [*places, *slices])
-    else:
-        node = call("pick", subscript(base, [*[EVERY] * len(codes), *slices]), *places)
-        base = replace(base, kind="float", categories=0, limits=Code.limits)
-    rest = [len(range(n)[s]) for s, n in zip(slices, base.own[len(codes) :], strict=True)]  # type: ignore[index]
-    return replace(
-        base, node=node, lead=np.broadcast_shapes(*[code.lead for code in codes]),
-        own=(*[codes[k].own[0] for k in vectors], *rest),
-        tensor=base.tensor or tensor or not safe,
-        known=base.known and all(code.known for code in codes),
-        padded=any(code.padded for code in codes),
-    )  # fmt: skip

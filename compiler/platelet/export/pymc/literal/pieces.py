@@ -14,12 +14,12 @@ from platelet.circuit import primitives as p
 from platelet.circuit.graph import groups
 from platelet.circuit.values import is_constant, known, stack
 from platelet.diagnostics import ModelError
-from platelet.export.pymc.arrays import Arrays
 from platelet.export.pymc.code import Shape
-from platelet.export.pymc.expressions import Expressions
-from platelet.export.pymc.grid import Grid, arrange
-from platelet.export.pymc.reads import cells_read, is_fixed
-from platelet.export.pymc.subscripts import squeezed
+from platelet.export.pymc.literal.arrays import Arrays
+from platelet.export.pymc.literal.expressions import Expressions
+from platelet.export.pymc.literal.grid import Grid, arrange
+from platelet.export.pymc.literal.reads import cells_read, is_fixed
+from platelet.export.pymc.literal.subscripts import squeezed
 from platelet.inference.density.censoring import confine
 from platelet.inference.density.draft import Draft
 from platelet.inference.density.sums import solve_sums, unsolved

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from platelet.export.pymc.code import call, combined, node_of, widened
-from platelet.export.pymc.expressions import Expressions
-from platelet.export.pymc.grid import Grid, Sequences
-from platelet.export.pymc.order import Order
-from platelet.export.pymc.pieces import Piece, Role
+from platelet.export.pymc.literal.expressions import Expressions
+from platelet.export.pymc.literal.grid import Grid, Sequences
+from platelet.export.pymc.literal.order import Order
+from platelet.export.pymc.literal.pieces import Piece, Role
+from platelet.export.pymc.literal.statements import Statements, refusing
+from platelet.export.pymc.literal.subscripts import squeezed
 from platelet.export.pymc.printing import Line
-from platelet.export.pymc.statements import Statements, refusing
-from platelet.export.pymc.subscripts import squeezed
 from platelet.language.jags.printer import relation_text
 from platelet.library.distribution import Unsupported
 

@@ -3,33 +3,20 @@
 from __future__ import annotations
 
 import ast
-import io
-import zipfile
 from dataclasses import dataclass
-from pathlib import PurePath
 
 import numpy as np
 
 from platelet.diagnostics import Diagnostic, raise_errors, warning
-from platelet.export.pymc import helpers
-from platelet.export.pymc.code import call, fill, names_in, node_of
-from platelet.export.pymc.order import Order
-from platelet.export.pymc.pieces import WRITING, Piece, Plan, Role
-from platelet.export.pymc.printing import Line, array_text, comment, constant
-from platelet.export.pymc.recurrences import write_pieces
+from platelet.export.pymc.code import call, fill, node_of
+from platelet.export.pymc.literal.order import Order
+from platelet.export.pymc.literal.pieces import WRITING, Piece, Plan, Role
+from platelet.export.pymc.literal.recurrences import write_pieces
+from platelet.export.pymc.literal.statements import Statements
+from platelet.export.pymc.module import MOST_TERMS, module_text
+from platelet.export.pymc.printing import Line
 from platelet.export.pymc.script import Script
-from platelet.export.pymc.statements import Statements
 from platelet.network.bound import Network
-
-_MOST_INLINE = 2000  # numbers in all; past that, the longer arrays go into the data file
-_SHORT = 20
-_MOST_TERMS = 28  # PyTensor takes 31, and a wall can bring one more transform
-_IMPORTS = {
-    "np": "import numpy as np",
-    "pm": "import pymc as pm",
-    "pytensor": "import pytensor",
-    "pt": "import pytensor.tensor as pt",
-}
 
 
 @dataclass(frozen=True)
@@ -73,7 +60,7 @@ def lower(network: Network, data_file: str | None = None) -> Program:
         notes.append(warning("no-start", message))
     terms = statements.walls + sum(map(_summands, plan.pieces))
     builder, main = _builder(script, bool(later), terms), _main(statements, sampled, later)
-    source, data = _text(script, notes, builder, main, data_file)
+    source, data = module_text(script, notes, [builder, main], data_file)
     by_label = [{statements.label(piece): piece for piece in own} for own in (free, sampled)]
     return Program(source, data, notes, plan, bool(later), *by_label)
 
@@ -132,7 +119,7 @@ def _builder(script: Script, has_predictions: bool, terms: int) -> list[Line]:
         lines.append(
             Line(1, "coords = ", ast.Dict([node_of(k) for k in coords], [*coords.values()]))
         )
-    model = "pm.Model" if terms <= _MOST_TERMS else "ModelOfManyTerms"
+    model = "pm.Model" if terms <= MOST_TERMS else "ModelOfManyTerms"
     lines.append(
         Line(1, "with ", call(model, coords=fill("coords") if coords else None), " as model:")
     )
@@ -146,78 +133,3 @@ def _builder(script: Script, has_predictions: bool, terms: int) -> list[Line]:
         starts = call("Starts", ast.Name("model.rvs_to_initial_values"))
         lines.append(Line(1, "model.rvs_to_initial_values = ", starts))
     return [*lines, Line(1, "return model")]
-
-
-def _text(
-    script: Script,
-    notes: list[Diagnostic],
-    builder: list[Line],
-    main: list[Line],
-    data_file: str | None,
-) -> tuple[str, bytes | None]:
-    used = set(names_in(line.node for line in builder if line.node))
-    for name, definition in reversed(script.definitions.items()):
-        if definition.comments:
-            used.add(name)
-        if name in used and isinstance(definition.value, ast.expr):
-            used.update(names_in([definition.value]))
-    data_text, data = _data(script, used, data_file)
-    for name, lines in reversed(script.formulas.values()):
-        used.update(names_in(line.node for line in lines if line.node and name in used))
-    printed = [lines for name, lines in script.formulas.values() if name in used]
-    used = helpers.needed({*used, "np", "pm"})
-    imports = ["from pathlib import Path", ""] * (data is not None)
-    imports += [line for name, line in _IMPORTS.items() if name in used]
-    if scipy := [name for name in ("special", "stats") if name in used]:
-        imports.append(f"from scipy import {', '.join(scipy)}")
-    head = [
-        '"""A JAGS model as a PyMC program. Each statement stands above its translation."""',
-        "",
-    ]
-    if notes:
-        said = [line for note in notes for line in comment(f"- {note.message}", 0, "  ")]
-        head += ["# What changed on the way:", _joined(said), ""]
-    sections = [
-        "\n".join([*head, *imports, *(["", data_text] if data_text else [])]),
-        *[text for name, (text, _) in helpers.sources().items() if name in used],
-        *map(_joined, [*printed, builder, main]),
-    ]
-    return "\n\n\n".join(sections) + "\n", data
-
-
-def _joined(lines: list[Line]) -> str:
-    return "\n".join(line.text() for line in lines)
-
-
-def _data(script: Script, used: set[str], data_file: str | None) -> tuple[str, bytes | None]:
-    kept = {name: own for name, own in script.definitions.items() if name in used}
-    arrays = {name: own.value for name, own in kept.items() if isinstance(own.value, np.ndarray)}
-    large = data_file is not None and sum(a.size for a in arrays.values()) > _MOST_INLINE
-    stored = {name: a for name, a in arrays.items() if large and a.size > _SHORT}
-    lines, data = [], None
-    if stored and data_file is not None:
-        data = _archive(stored)
-        place = call("Path(__file__).with_name", PurePath(data_file).name)
-        lines.append(Line(0, "arrays = ", call("np.load", place)).text())
-    for name, own in kept.items():
-        lines += [line.text() for text in own.comments for line in comment(text, 0)]
-        if name in stored:
-            lines.append(f"{name} = arrays[{constant(name)}]")
-        elif isinstance(own.value, np.ndarray):
-            lines.append(array_text(name, own.value))
-        else:
-            lines.append(Line(0, f"{name} = ", own.value).text())
-    return "\n".join(lines), data
-
-
-def _archive(arrays: dict[str, np.ndarray]) -> bytes:
-    """As np.savez_compressed, but for any names, and the same bytes every time."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, values in arrays.items():
-            member = io.BytesIO()
-            np.save(member, values, allow_pickle=False)
-            archive.writestr(
-                zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED
-            )
-    return buffer.getvalue()

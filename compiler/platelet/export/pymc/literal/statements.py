@@ -10,14 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from platelet.diagnostics import ModelError, error
-from platelet.export.pymc import functions, subscripts
-from platelet.export.pymc.assembly import Assembly
-from platelet.export.pymc.code import ANY_COUNT, Code, call, fill, numeric, spread
-from platelet.export.pymc.expressions import Expressions, link_call
-from platelet.export.pymc.pieces import Piece, Plan, Role
-from platelet.export.pymc.reads import cells_read
-from platelet.export.pymc.starts import find_starts
-from platelet.export.pymc.variables import Random
+from platelet.export.pymc import functions
+from platelet.export.pymc.code import ANY_COUNT, Code, as_tensor, call, fill, numeric, spread
+from platelet.export.pymc.literal.assembly import Assembly
+from platelet.export.pymc.literal.expressions import Expressions, link_call
+from platelet.export.pymc.literal.pieces import Piece, Plan, Role
+from platelet.export.pymc.literal.reads import cells_read
+from platelet.export.pymc.literal.starts import find_starts
+from platelet.export.pymc.literal.variables import Random
 from platelet.language import tree as t
 from platelet.language.jags.printer import relation_text
 from platelet.library.distribution import Unsupported
@@ -190,7 +190,7 @@ class Statements(Assembly):
             self.finish(piece)
             return
         code = self._through_inner(piece, expressions) or self.value(piece, expressions)
-        code = spread(subscripts.as_tensor(code), piece.shape)
+        code = spread(as_tensor(code), piece.shape)
         own, node = self.script.identifiers[name], code.node
         if not self.nested:
             dims = self.dims(piece, expressions.grid)

@@ -12,7 +12,7 @@ from platelet.circuit.primitives import Value
 from platelet.circuit.tape import build_tape
 from platelet.circuit.values import broadcast, clip, is_constant, known, maximum, minimum
 from platelet.diagnostics import ModelError
-from platelet.export.pymc.pieces import Plan
+from platelet.export.pymc.literal.pieces import Plan
 from platelet.inference.density.build import build_density
 from platelet.inference.density.draft import Draft, concatenated
 from platelet.inference.sampling.chain import Chain

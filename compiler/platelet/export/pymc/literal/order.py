@@ -8,8 +8,8 @@ import networkx as nx
 import numpy as np
 
 from platelet.circuit.graph import ragged
-from platelet.export.pymc.pieces import WRITING, Piece, Plan, Role
-from platelet.export.pymc.reads import cells_read, is_fixed
+from platelet.export.pymc.literal.pieces import WRITING, Piece, Plan, Role
+from platelet.export.pymc.literal.reads import cells_read, is_fixed
 from platelet.language import tree as t
 from platelet.network.bound import Frame
 from platelet.network.variables import value_reads

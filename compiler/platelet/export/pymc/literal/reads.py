@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from platelet.export.pymc.subscripts import squeezed
+from platelet.export.pymc.literal.subscripts import squeezed
 from platelet.language import tree as t
 from platelet.network.bound import Frame, Variable
 from platelet.network.tracing import Tracer, cells_at, each_shape

@@ -13,10 +13,10 @@ from platelet.circuit.primitives import Value
 from platelet.circuit.values import known
 from platelet.export.pymc import formulas, functions, laws
 from platelet.export.pymc.code import Code, call, combined, fill, numeric, ranked, shifted, spread
-from platelet.export.pymc.expressions import Expressions
 from platelet.export.pymc.laws import Law
-from platelet.export.pymc.pieces import Piece, Plan, Role
-from platelet.export.pymc.starts import Starts
+from platelet.export.pymc.literal.expressions import Expressions
+from platelet.export.pymc.literal.pieces import Piece, Plan, Role
+from platelet.export.pymc.literal.starts import Starts
 from platelet.inference.density.draft import concatenated
 from platelet.language import tree as t
 from platelet.library import Distribution, pymc_forms

@@ -6,33 +6,52 @@ import ast
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from platelet.circuit.graph import NONNEGATIVE
 from platelet.circuit.values import ids_of
 from platelet.diagnostics import ModelError, error
-from platelet.export.pymc import functions, helpers, laws, subscripts
-from platelet.export.pymc.code import Code, combined, flattened, names_in, number, numeric, widened
-from platelet.export.pymc.grid import Grid
-from platelet.export.pymc.reads import cells_read, is_fixed
+from platelet.export.pymc import functions, helpers, laws
+from platelet.export.pymc.code import (
+    EVERY,
+    Code,
+    combined,
+    flattened,
+    gathered,
+    names_in,
+    number,
+    numeric,
+    widened,
+)
+from platelet.export.pymc.literal import subscripts
+from platelet.export.pymc.literal.grid import Grid
+from platelet.export.pymc.literal.reads import cells_read, is_fixed
 from platelet.language import tree as t
 from platelet.library import FUNCTIONS, OPERATORS, pymc_forms
 from platelet.library.distribution import Unsupported
 from platelet.library.functions import SHAPE_FUNCTIONS
 from platelet.network.bound import Frame
-from platelet.network.tracing import Ragged, each_shape, extents
+from platelet.network.tracing import Ragged, Tracer, each_shape, extents
 
-if TYPE_CHECKING:
-    from platelet.export.pymc.arrays import Arrays
+
+class Readable(Protocol):
+    """The model's variables, as an expression finds them in the script."""
+
+    tracer: Tracer
+    inner: dict[str, tuple[str, Code]]
+
+    def tensor(self, name: str) -> Code: ...
+
+    def constant(self, name: str) -> Code: ...
 
 
 @dataclass
 class Expressions:
     """Raises `Ragged` where the passes differ in shape in a way that padding cannot mend."""
 
-    arrays: Arrays
+    arrays: Readable
     grid: Grid
     # Inside a sum or the like: the lengths of its ranges, and their code, once one has varied.
     _padding: list[tuple[np.ndarray, Code]] | None = field(default=None, init=False)
@@ -128,14 +147,14 @@ class Expressions:
             raise Ragged(self._padding[0][0])
         if not any(isinstance(part, Code) for part in index):  # a subscript on an extent of one
             return replace(base, lead=grid.unvarying)
-        return subscripts.gathered(base, index)
+        return gathered(base, index)
 
     def _subscript(
         self, written: t.Expression | None, code: Code | None, extent: int, may_slice: bool
     ) -> Code | slice:
         if written is None or code is None:
             every = np.arange(1, extent + 1)[None]
-            return subscripts.EVERY if may_slice else self.grid.constant(every, "places")
+            return EVERY if may_slice else self.grid.constant(every, "places")
         code = flattened(code) if code.own else code
         if code.known and not code.padded:
             places = np.rint(self.numbers(written))
