@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import networkx as nx
 import numpy as np
@@ -12,17 +13,18 @@ import numpy as np
 from platelet.checks import check, check_inits
 from platelet.data import Data, DataSource, load_data
 from platelet.diagnostics import Diagnostic, note, raise_errors
-from platelet.inference.exact import solve_exactly
 from platelet.language.document import Document
 from platelet.network.binding import bind
 from platelet.network.bound import Network
 from platelet.network.coding import code_labels
+from platelet.network.footprint import within_memory
 from platelet.network.quantities import Request, request
 from platelet.network.variables import variable_graph
-from platelet.results.fit import Fit
 from platelet.results.labels import Labels
-from platelet.results.pressed import pressed_against_bounds
-from platelet.settings import Settings
+
+if TYPE_CHECKING:
+    from platelet.results.fit import Fit
+    from platelet.settings import Settings
 
 
 class Analysis:
@@ -73,12 +75,17 @@ class Analysis:
         return [inits.arrays for inits in read] or [*self.document.inits]
 
     def fit(self, settings: Settings) -> Fit:
+        # Imported here, so that checks and diagrams wait for neither these nor SciPy.
+        from platelet.inference.exact import solve_exactly
+        from platelet.results.pressed import pressed_against_bounds
+
         network, said = self.checked(settings.seed, settings.prior)
         said += dict.fromkeys(d for inits in settings.inits for d in check_inits(network, inits))
         raise_errors(said)
         settings = replace(settings, monitor=settings.monitor or self.document.monitor)
-        wanted = self._request(network, settings)
-        fit = solve_exactly(network, wanted, settings) or _sample(network, wanted, settings)
+        with within_memory(network):
+            wanted = self._request(network, settings)
+            fit = solve_exactly(network, wanted, settings) or _sample(network, wanted, settings)
         fit.diagnostics = [*said, *fit.diagnostics, *pressed_against_bounds(network, fit.rows)]
         fit.document, fit.network, fit.labels = self.document, network, self.labels
         return fit
@@ -103,7 +110,8 @@ class Analysis:
 
     def _diagnose(self, network: Network | None, running: bool) -> list[Diagnostic]:
         arrays, spare = self.data.arrays, self.data.spare_columns(self.graph)
-        found = check(self.document.program, self.graph, network, arrays, running, spare)
+        with within_memory(network):
+            found = check(self.document.program, self.graph, network, arrays, running, spare)
         return [*self.document.notes, *self.data.notes, *found]
 
 

@@ -6,7 +6,7 @@ import copy
 
 import numpy as np
 
-from platelet import limits
+from platelet import limits, memory
 from platelet.circuit.primitives import CONSTANT, LEAF
 from platelet.diagnostics import ModelError, error
 
@@ -151,6 +151,7 @@ def require_room(operands: int) -> None:
         message = f"the model needs more than {limits.OPERANDS:,} scalar operands"
         hint = "look for a sum or product over a long array inside a long loop"
         raise ModelError(error("too-large", message, hint=hint))
+    memory.require(memory.BOUND_OPERAND * int(operands))
 
 
 def _grown(array: np.ndarray, size: int) -> np.ndarray:

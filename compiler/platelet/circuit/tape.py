@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from platelet import memory
 from platelet.circuit import kernels, layout, passes
 from platelet.circuit.graph import Circuit, groups
 from platelet.circuit.kernels import KERNELS
@@ -139,6 +140,7 @@ def build_tape(
     `definitions` give leaves a meaning for this tape alone.
     """
     inputs, outputs, summed = _ids(inputs), _ids(outputs), _ids(summed)
+    memory.require(memory.TAPE_OPERAND * int(circuit.start[circuit.size]))
     with defining(circuit, definitions):
         flat, origin, weight, offset, outputs = _flattened(circuit, inputs, outputs, summed)
     size = weight.size

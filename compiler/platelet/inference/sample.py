@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from platelet import limits
+from platelet import limits, memory
 from platelet.diagnostics import Diagnostic, ModelError, error, listed
 from platelet.network.bound import Variable
 from platelet.results.convergence import Convergence, assess
@@ -86,4 +86,5 @@ def room_for(width: int, settings: Settings) -> int:
         )
         hint = "monitor fewer nodes, ask for fewer draws, or save .csv in place of .nc"
         raise ModelError(error("too-large", message, hint=hint))
+    memory.require(memory.KEPT_VALUE * wanted * settings.chains * width)
     return room

@@ -14,7 +14,7 @@ from platelet import limits
 from platelet.circuit.graph import UNSET, WHOLE, Circuit, groups
 from platelet.diagnostics import Diagnostic, ModelError
 from platelet.language import tree as t
-from platelet.network import faults, layout, recurrences
+from platelet.network import faults, footprint, layout, recurrences
 from platelet.network.bound import Block, Frame, Network, Variable
 from platelet.network.priors import suggest_prior
 from platelet.network.relations import Relations, is_computed, row_of
@@ -105,9 +105,15 @@ class _Binder:
     @contextmanager
     def _collecting(self, block: Block | None = None) -> Iterator[None]:
         """Note a fault and go on. What depends on a failed statement fails without a message."""
+        circuit = self.tracer.circuit
+        before = int(circuit.start[circuit.size])
         try:
             yield
+            if block:
+                block.operands += int(circuit.start[circuit.size]) - before
             return
+        except MemoryError as shortage:
+            raise footprint.refusal(shortage, self.blocks, self.relations.terms, block) from None
         except ModelError as raised:
             for fault in raised.diagnostics:
                 self.found.setdefault((fault.code, fault.message), fault)

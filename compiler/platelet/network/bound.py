@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from platelet import memory
 from platelet.circuit.graph import UNSET, Circuit
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, moved
@@ -24,6 +25,7 @@ class Variable:
 
     def __init__(self, name: str, shape: tuple[int, ...], data: np.ndarray | None = None) -> None:
         self.name, self.shape, self.size = name, shape, math.prod(shape)
+        memory.require(memory.BOUND_ELEMENT * self.size)
         self.values = np.full(self.size, np.nan) if data is None else np.array(data, float).ravel()
         self.given = ~np.isnan(self.values)  # by the data or the data block
         self.has_data = data is not None
@@ -116,6 +118,7 @@ class Block:
     frame: Frame = field(default_factory=Frame)
     # The passes in groups of one shape, each with the cells that it defines: (passes, *shape).
     parts: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    operands: int = 0  # that it has added to the circuit
 
     @property
     def name(self) -> str:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from platelet import limits
+from platelet import limits, memory
 from platelet.circuit.graph import UNSET, ragged
 from platelet.diagnostics import ModelError, error
 from platelet.language import tree as t
@@ -35,6 +35,8 @@ def enter_loop(tracer: Tracer, loop: t.Loop, outer: Frame) -> Frame:
             length = np.full(len(frame), listed.shape[1])
         if length.sum() > limits.ELEMENTS:
             raise ModelError(faults.too_large(loop.over.span, "this loop", length.sum()))
+        statements = sum(1 for _ in t.relations(loop.body))
+        memory.require(memory.BOUND_PASS * int(length.sum()) * statements)
         row, step = ragged(length)
         return frame.passes[row], first[row] + step if listed is None else listed[
             row % len(listed), step

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from platelet import memory
 from platelet.circuit.tape import Cyclic
 from platelet.diagnostics import ModelError
 from platelet.inference.clock import Clock
@@ -22,6 +23,7 @@ from platelet.inference.sampling.starting import start_chains
 from platelet.inference.sampling.warmup import WarmUp
 from platelet.inference.verdict import fit_of
 from platelet.network.bound import Network
+from platelet.network.footprint import density_bytes
 from platelet.network.quantities import Quantity, Request
 from platelet.results.fit import Fit
 from platelet.settings import Settings
@@ -36,6 +38,7 @@ _WIDEST_GUESS = 10_000
 def sample(network: Network, request: Request, settings: Settings) -> Fit:
     began, clock = time.perf_counter(), Clock(settings)
     room_for(sum(int(quantity.varies.sum()) for quantity in request.quantities), settings)
+    memory.require(density_bytes(network))
     stretch: dict[str, float] = {}
     keep_normals = False
     while True:
@@ -63,6 +66,8 @@ def _fit(network: Network, density: Density, request: Request, clock: Clock, beg
     outputs = Outputs(density, request.quantities, pointwise, seeds[1::2])
     room_for(outputs.width, settings)
     tape = density.log_density()
+    each_chain = 8 * (tape.args.size + 2 * tape.bias.size)  # a slope, or a value and its adjoint
+    memory.require(settings.chains * each_chain + memory.WARM_UP_UNKNOWN * density.dimension)
     chains = [Chain(tape, density.centred_state.size, seed) for seed in seeds[::2]]
     try:
         said = start_chains(density, tape, chains, settings.inits)
