@@ -14,9 +14,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from platelet.circuit import scalar
+from platelet.circuit import scalar, special
 
 # A number, an array of floats, or a Symbolic.
 Value = Any

@@ -59,6 +59,7 @@ class TestCache:
         entry.write_bytes(damage(entry.read_bytes()))
         assert cache.cached("k", lambda: b"fresh") == b"fresh"
 
+    @pytest.mark.skipif(not hasattr(os, "getuid"), reason="files have no numbered owners")
     def test_an_entry_of_another_user_is_not_run(self, tmp_path, monkeypatch):
         cache.cached("k", lambda: b"theirs")
         (entry,) = tmp_path.iterdir()

@@ -10,7 +10,9 @@ kind. `a[k:]` is a pointer into `a`. Nothing is allocated and no subscript is ch
 from __future__ import annotations
 
 import ctypes
+import math
 import struct
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +20,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from platelet.circuit import special as special_functions
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -64,7 +68,9 @@ class Foreign:
         FOREIGN[self.name] = self
 
     def __call__(self, *arguments: float) -> float:
-        return float(self._function(*(*arguments, 0)[: len(self.parameters)]))
+        result = float(self._function(*(*arguments, 0)[: len(self.parameters)]))
+        raise_pending()
+        return result
 
     @cached_property
     def _function(self) -> Callable[..., float]:
@@ -73,18 +79,32 @@ class Foreign:
 
 
 FOREIGN: dict[str, Foreign] = {}
+_CALLBACKS: list[Any] = []  # machine code holds their addresses
+_PENDING: dict[int, BaseException] = {}  # by thread: machine code cannot pass an exception on
+
+
+def raise_pending() -> None:
+    """Raise what a callback raised during this thread's last call of machine code."""
+    if _PENDING and (problem := _PENDING.pop(threading.get_ident(), None)):
+        raise problem
 
 
 def special(name: str, arity: int) -> Foreign:
     """The function of scipy.special with this name, for real arguments."""
     # Cython adds a last argument that is zero for callers from C.
     parameters = ("float",) * arity + ("int",)
-    return Foreign(f"scipy_{name}", parameters, lambda: _special_address(name, arity))
+
+    def locate() -> int:
+        return _compiled_address(name, arity) or _callback_address(name, arity)
+
+    return Foreign(f"scipy_{name}", parameters, locate)
 
 
-def _special_address(name: str, arity: int) -> int:
-    from scipy.special import cython_special
-
+def _compiled_address(name: str, arity: int) -> int | None:
+    try:
+        from scipy.special.cython_special import __pyx_capi__ as exported
+    except ImportError:
+        return None
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
         ("PyCapsule_GetName", ctypes.pythonapi)
     )
@@ -92,11 +112,26 @@ def _special_address(name: str, arity: int) -> int:
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
     wanted = f"double ({'double, ' * arity}int ".encode()
-    for key, capsule in cython_special.__pyx_capi__.items():
+    for key, capsule in exported.items():
         plain = key.removeprefix("__pyx_fuse_").lstrip("0123456789_")
         if plain == name and name_of(capsule).startswith(wanted):
             return int(pointer_of(capsule, name_of(capsule)))
-    raise LookupError(f"this SciPy has no compiled {name} of {arity} real arguments")
+    return None
+
+
+def _callback_address(name: str, arity: int) -> int:
+    """The slow way, through Python, for a function that this SciPy does not offer to C."""
+
+    def call(*arguments: float) -> float:
+        try:
+            return float(special_functions.call(name, *arguments[:arity]))
+        except BaseException as problem:
+            _PENDING.setdefault(threading.get_ident(), problem)
+            return math.nan
+
+    kinds: list[Any] = [*[ctypes.c_double] * arity, ctypes.c_int]
+    _CALLBACKS.append(callback := ctypes.CFUNCTYPE(ctypes.c_double, *kinds)(call))
+    return ctypes.cast(callback, ctypes.c_void_p).value or 0
 
 
 def _uniform_address() -> int:

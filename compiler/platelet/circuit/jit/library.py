@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import ctypes
+import errno
 import hashlib
+import os
 import threading
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from platelet.circuit.jit.cache import cached
-from platelet.circuit.jit.language import ARRAYS, FOREIGN, to_bits
+from platelet.circuit.jit.language import ARRAYS, FOREIGN, raise_pending, to_bits
 from platelet.circuit.jit.translate import Function, field_kinds, signature, symbol, translate
+from platelet.diagnostics import ModelError, error
 
 F = TypeVar("F", bound=Callable[..., Any])
 _RESULTS = {"float": ctypes.c_double, "int": ctypes.c_int64, "None": None}
@@ -46,6 +50,7 @@ class Library:
         import llvmlite
         import llvmlite.binding as llvm
 
+        _require_executable_memory()
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         linked = {f: address for other in self._uses for f, address in other._load().items()}
@@ -81,6 +86,28 @@ class Library:
         return {f: engine.get_function_address(symbol(f)) for f in self._functions}
 
 
+def _require_executable_memory() -> None:
+    """Without it, the first call of a kernel would end the process with a segmentation fault."""
+    import llvmlite.binding as llvm
+
+    try:
+        llvm.check_jit_execution()
+    except OSError as problem:
+        if problem.errno == errno.ENOMEM:
+            raise MemoryError from None
+        message = (
+            "this system does not let programs make machine code, which the sampler needs: "
+            f"it refused executable memory ({os.strerror(problem.errno or errno.EACCES)})"
+        )
+        hint = (
+            "under systemd, set MemoryDenyWriteExecute=no; under SELinux, ask for the boolean "
+            "deny_execmem to be off; on macOS, use a Python from python.org or conda-forge. "
+            "check, graph and convert work without it"
+        )
+        raise ModelError(error("no-executable-memory", message, hint=hint)) from None
+
+
+@cache
 def _source_digest() -> str:
     paths = sorted(path for name in _COMPILED_FOLDERS for path in (_PACKAGE / name).glob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
@@ -94,7 +121,9 @@ def _caller(function: Function, address: int) -> Function:
     def call(*arguments: Any) -> Any:
         alive: list[np.ndarray] = []
         pairs = zip(arguments, kinds, strict=True)
-        return entry(*[v if kind == "float" else _word(v, kind, alive) for v, kind in pairs])
+        result = entry(*[v if kind == "float" else _word(v, kind, alive) for v, kind in pairs])
+        raise_pending()
+        return result
 
     return call
 
