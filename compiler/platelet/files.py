@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import codecs
 import os
-import secrets
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
@@ -20,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+# On Windows, a virus scanner or an indexer holds each new file open for a moment.
+_WAITS = (0.05, 0.2, 0.75) if os.name == "nt" else ()  # seconds
 
 _reads: ContextVar[list[str] | None] = ContextVar("reads", default=None)
 
@@ -111,14 +113,27 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield Path(path)
         return
     target = Path(path).resolve()
-    scratch = target.with_name(f".{secrets.token_hex(6)}.{target.name[-100:]}")
+    scratch = scratch_beside(target)
     try:
         yield scratch
         if target.exists():
             scratch.chmod(target.stat().st_mode)
-        os.replace(scratch, target)
+        _replace(scratch, target)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):  # which would hide the reason for the failure
+            scratch.unlink()
+
+
+def scratch_beside(target: Path) -> Path:
+    return target.with_name(f".{os.urandom(6).hex()}.{target.name[-100:]}")
+
+
+def _replace(scratch: Path, target: Path) -> None:
+    for seconds in _WAITS:
+        with suppress(PermissionError):
+            return os.replace(scratch, target)
+        time.sleep(seconds)
+    os.replace(scratch, target)
 
 
 def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:

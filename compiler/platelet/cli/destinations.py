@@ -5,9 +5,9 @@ from __future__ import annotations
 import errno
 import os
 import sys
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import NoReturn
 
@@ -15,9 +15,11 @@ import typer
 
 from platelet.cli.common import AT_FAULT, WRONG_CALL, print_json, tell
 from platelet.diagnostics import Diagnostic, ModelError, error, note
+from platelet.files import scratch_beside
 
 PICTURES = (".png", ".svg", ".pdf")
 _FAULTS_OF_THE_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+_SHARING_VIOLATION = 32  # Windows' number for it
 _INTACT = "an earlier file of that name is intact"
 
 
@@ -64,8 +66,22 @@ def _obstacle(path: str, inputs: Sequence[str]) -> str | None:
             return "it is read-only"
         if not target.is_file():  # a device or a pipe, which is written in place
             return None
-    tempfile.TemporaryFile(dir=target.parent).close()
+        if _is_held_open(target):
+            return "another program has it open; close it there, or choose another name"
+    # Not `tempfile`, which on Windows takes a refusal for a name in use, and tries for ever.
+    trial = scratch_beside(target)
+    trial.touch(exist_ok=False)
+    trial.unlink()
     return None
+
+
+def _is_held_open(target: Path) -> bool:
+    """Windows neither replaces nor renames a file that is open, as in a spreadsheet."""
+    try:
+        os.rename(target, target)  # changes nothing
+    except OSError as problem:
+        return getattr(problem, "winerror", None) == _SHARING_VIOLATION
+    return False
 
 
 @contextmanager
@@ -81,6 +97,61 @@ def writing(path: str | Path) -> Iterator[None]:
         raise typer.Exit(AT_FAULT) from None
 
 
+class SavedElsewhere(Exception):
+    """A write failed with `problem`, and succeeded under the name `spare`."""
+
+    def __init__(self, problem: OSError, spare: str) -> None:
+        self.problem, self.spare = problem, spare
+
+    def fault(self, name: str) -> Diagnostic:
+        message = (
+            f"{name} was not written: {self.problem.strerror or self.problem}. "
+            f"It is saved as {self.spare} instead"
+        )
+        return error("not-written", message, hint=_INTACT)
+
+
+def write_somewhere(write: Callable[[str], str | None], path: str, ending: str = "") -> str | None:
+    """Write what took long to compute to `path`, or else to a new file, and raise to say where.
+
+    If `path` is the stem of several files, `ending` completes it for the message.
+    """
+    try:
+        return write(path)
+    except BrokenPipeError:  # its reader wants no more
+        raise
+    except OSError as problem:
+        for spare in _spare_names(path):
+            try:
+                write(spare)
+            except OSError:
+                continue
+            raise SavedElsewhere(problem, spare + ending) from None
+        raise problem from None
+
+
+def _spare_names(path: str) -> Iterator[str]:
+    """Beside it, in the working folder, then in a private folder among the temporary files."""
+    import tempfile
+
+    beside, name = os.path.split(path)
+    for folder in dict.fromkeys([beside, ""]):
+        try:
+            taken = os.listdir(folder or os.curdir)
+        except OSError:
+            continue
+        prefixes = (f"rescued-{number}-{name}" for number in count(1))
+        free = next(own for own in prefixes if not any(n.startswith(own) for n in taken))
+        yield os.path.join(folder, free)
+    try:
+        private = tempfile.mkdtemp(prefix="platelet-")
+    except OSError:
+        return
+    yield os.path.join(private, name)
+    with suppress(OSError):  # reached only if that failed too
+        os.rmdir(private)
+
+
 def write_all(jobs: Iterable[tuple[str, Callable[[], str | None]]]) -> list[Diagnostic]:
     """Each job writes the named file, and may have a remark. One that fails stops no other."""
     said, interrupted = [], False
@@ -89,6 +160,8 @@ def write_all(jobs: Iterable[tuple[str, Callable[[], str | None]]]) -> list[Diag
             if interrupted:
                 raise KeyboardInterrupt
             remark = write()
+        except SavedElsewhere as rescue:
+            said.append(rescue.fault(name))
         except ModelError as fault:
             said += [*fault.diagnostics, error("not-written", f"{name} was not written")]
         # Whatever goes wrong here, the results of a long run must still reach the user.

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from platelet.cli.destinations import PICTURES, unwritable, write_all, wrong_ending
+from platelet.cli.destinations import PICTURES, unwritable, write_all, write_somewhere, wrong_ending
 from platelet.diagnostics import Diagnostic, ModelError, error, warning
 from platelet.files import write_file
 
@@ -53,13 +53,20 @@ class Outputs:
     def _jobs(self, analysis: Analysis, fit: Fit) -> Iterator[tuple[str, Callable[[], str | None]]]:
         """The draws come first: the pictures can be made again from them."""
         for path in self.out:
-            yield path, partial(fit.save, path)
+            yield path, partial(write_somewhere, fit.save, path)
         for stem, nodes in self.coda:
-            yield f"{stem}index.txt and {stem}chain*.txt", partial(_coda, fit, stem, nodes)
+            write = partial(write_somewhere, partial(_coda, fit, nodes), stem, "*.txt")
+            yield f"{stem}index.txt and {stem}chain*.txt", write
         if self.plot:
-            yield self.plot, partial(_plot, fit, self.plot, self.belief_ratio)
+            yield (
+                self.plot,
+                partial(write_somewhere, partial(_plot, fit, self.belief_ratio), self.plot),
+            )
         if self.report:
-            yield self.report, partial(_report, analysis, fit, self.report)
+            yield (
+                self.report,
+                partial(write_somewhere, partial(_report, analysis, fit), self.report),
+            )
 
 
 def save_figure(figure: Figure, path: str) -> None:
@@ -68,7 +75,7 @@ def save_figure(figure: Figure, path: str) -> None:
     write_file(path, rendered(figure, Path(path).suffix[1:].lower()))
 
 
-def _coda(fit: Fit, stem: str, nodes: Sequence[str]) -> None:
+def _coda(fit: Fit, nodes: Sequence[str], stem: str) -> None:
     from platelet.network.quantities import request
     from platelet.results.text_files import write_coda
 
@@ -83,7 +90,7 @@ def _coda(fit: Fit, stem: str, nodes: Sequence[str]) -> None:
     write_coda(fit.draws, stem, labels)
 
 
-def _plot(fit: Fit, path: str, belief_ratio: str | None) -> str | None:
+def _plot(fit: Fit, belief_ratio: str | None, path: str) -> str | None:
     from platelet.results.plots import fit_figure
 
     if belief_ratio is None:
