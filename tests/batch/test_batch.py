@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,7 @@ from platelet.batch.job import Job
 Job.seed_for = lambda job, file: os._exit(1) if file.name == "d00.csv" else 1
 """
 PLATELET = (sys.executable, "-m", "platelet")
+needs_signals = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 
 def wait_for(condition):
@@ -40,11 +42,11 @@ def running(*command, **options):
             process.kill()
 
 
-def dask(program, folder, *arguments):
+def dask(program, folder, *arguments, env=None):
     """In a folder of its own, from which none of the data files can be seen."""
     options = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     command = (sys.executable, "-m", f"distributed.cli.dask_{program}", *options, *arguments)
-    return running(*command, cwd=folder, stderr=subprocess.DEVNULL)
+    return running(*command, cwd=folder, env=env, stderr=subprocess.DEVNULL)
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +93,7 @@ def records(folder):
     return list(Path(folder, ".fits").glob("[!.]*.json"))
 
 
+@needs_signals
 def test_a_dying_worker_and_the_number_of_workers_change_nothing(cli, cluster, study):
     address, doomed = cluster
     arguments = ("batch", "m.bug", "--each", *study, *QUICK, "--seed", "5")
@@ -123,6 +126,71 @@ def test_a_data_set_that_kills_its_worker_takes_no_other_with_it(study, tmp_path
     accounts = table("out/datasets.csv")
     assert [row["status"] for row in accounts] == ["failed", "converged", "converged"]
     assert done.returncode == 1 and "died" in accounts[0]["messages"]
+
+
+@pytest.fixture(scope="module")
+def bare_scheduler(tmp_path_factory):
+    """A scheduler that cannot import platelet, and the surroundings of a process like it."""
+    folder = tmp_path_factory.mktemp("bare")
+    (folder / "sitecustomize.py").write_text("import sys; sys.modules['platelet'] = None")
+    env, contact = os.environ | {"PYTHONPATH": str(folder)}, folder / "scheduler.json"
+    with dask("scheduler", folder, "--port", "0", "--scheduler-file", contact, env=env):
+        wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        yield json.loads(contact.read_text())["address"], folder, env
+
+
+def test_a_worker_without_platelet_is_named_and_lives_on(cli, bare_scheduler, study):
+    from platelet.batch.cluster import _submit
+    from platelet.data import DataFile
+
+    address, folder, env = bare_scheduler
+    with (
+        dask("worker", folder, address, "--no-nanny", "--nthreads", "1", env=env),
+        distributed.Client(address, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(1, timeout=120)
+        [worker] = client.nthreads()
+        done = cli("batch", "m.bug", "--each", *study, *QUICK, "-o", "out", "--scheduler", address)
+        assert done.status == 1 and f"the worker {worker} cannot import platelet" in done.err
+        # One that joins later may be handed a fit before it has been checked.
+        with pytest.raises(ImportError):
+            _submit(client, b"", DataFile.open(study[0])).result(timeout=60)
+        assert client.submit(abs, -1).result(timeout=60) == 1
+        client.retire_workers([worker], close_workers=True)
+
+
+@pytest.mark.end_to_end
+def test_the_scheduler_needs_no_platelet(cli, bare_scheduler, study):
+    address, folder, _ = bare_scheduler
+    with dask("worker", folder, address, "--no-nanny", "--nthreads", "1"):
+        done = cli(
+            "batch", "m.bug", "--each", study[3], "--set=t=2", "--out=out", "--scheduler", address
+        )
+    assert done.status == 0, done.err
+    assert float(table("out/summary.csv")[0]["mean"]) == pytest.approx(8 / 5, abs=0.02)
+
+
+@pytest.mark.parametrize(("package", "who"), [("_PLATELET", "worker"), ("_DASK", "scheduler")])
+def test_another_version_is_named_before_any_fit(batch, study, monkeypatch, package, who):
+    from platelet.batch import versions
+
+    name, place, theirs = getattr(versions, package)
+    monkeypatch.setattr(versions, package, (name, place, "99.0"))
+    done = batch(study, *QUICK)
+    assert done.status == 1 and not records("out")
+    assert who in done.err and f"has {name} {theirs}, but this machine has 99.0" in done.err
+
+
+def test_tables_that_cannot_be_replaced_get_other_names(batch, study, monkeypatch):
+    def held_open(scratch, target):
+        if Path(target).name == "datasets.csv":
+            raise PermissionError(13, "Access is denied")
+        os.rename(scratch, target)
+
+    monkeypatch.setattr("platelet.files._replace", held_open)
+    done = batch(study[3:4], "--set", "t=2")
+    assert done.status == 1 and "rescued-1-summary.csv" in done.err
+    assert table("out/rescued-1-datasets.csv")[0]["status"] == "converged"
 
 
 def test_a_long_sum_reaches_the_workers(batch, study):
@@ -164,11 +232,15 @@ def test_only_what_is_unchanged_is_reused(batch, study):
     assert reused() == 0
 
 
+@needs_signals
 def test_an_interrupted_batch_goes_on(batch, cluster, study):
     os.mkfifo("late.csv")  # reading it waits, which holds the batch open until the signal
     files = [*study, "late.csv"]
     arguments = ("batch", "m.bug", "--each", *files, *QUICK, "-o", "out", "--scheduler", cluster[0])
-    with running(*PLATELET, *arguments, stderr=subprocess.PIPE, text=True) as command:
+    # A job that a shell starts in the background ignores SIGINT, and so would its children.
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    options = {"stderr": subprocess.PIPE, "text": True, "preexec_fn": heeding}
+    with running(*PLATELET, *arguments, **options) as command:
         wait_for(lambda: len(records("out")) >= 2)
         command.send_signal(signal.SIGINT)
         said = command.communicate(timeout=120)[1]

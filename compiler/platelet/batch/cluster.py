@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import logging
+import operator
+import pickle
 import secrets
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
+from pkgutil import resolve_name
 from typing import Any
 
 import dask
 import distributed
 from dask.system import CPU_COUNT
 
-from platelet.batch.job import Job, Outcome, fit_one
+from platelet.batch.job import Job, Outcome
+from platelet.batch.versions import Versions
 from platelet.data import DataFile
 from platelet.diagnostics import Diagnostic, ModelError, error, warning
 from platelet.version import __version__
@@ -67,16 +71,19 @@ def _local(workers: int) -> Iterator[Any]:
 
 
 def fit_all(
-    client: Any, job: Job, files: Iterator[tuple[str, DataFile]], tell: Callable[[Diagnostic], None]
-) -> Iterator[tuple[str, Outcome]]:
+    client: Any, job: Job, files: Iterator[tuple[str, DataFile]],
+    tell: Callable[[Diagnostic], None], is_local: bool,
+) -> Iterator[tuple[str, Outcome]]:  # fmt: skip
     """Files are taken a few at a time, so that they are never all in memory."""
+    versions = None if is_local else Versions(client)
+    _threads(client, versions)
     # A task and not scattered data, so that the scheduler can make it again if its worker dies.
     packed = client.submit(bytes, job.packed(), key=f"platelet-job-{secrets.token_hex(8)}")
     running: dict[Any, tuple[str, DataFile]] = {}
     suspects: list[tuple[str, DataFile]] = []
     alone, seen_workers = False, time.monotonic()
     while True:
-        threads = _threads(client)
+        threads = _threads(client, versions)
         if threads:
             seen_workers = time.monotonic()
         elif time.monotonic() - seen_workers > _PATIENCE_SECONDS:
@@ -84,8 +91,7 @@ def fit_all(
             seen_workers = float("inf")
         room = 1 if alone else 2 * max(threads, 1)
         for name, file in islice(files, max(room - len(running), 0)):
-            key = f"platelet-fit-{secrets.token_hex(8)}"
-            running[client.submit(fit_one, __version__, packed, file, key=key)] = name, file
+            running[_submit(client, packed, file)] = name, file
         if not running:
             if not suspects:
                 return
@@ -103,17 +109,31 @@ def fit_all(
                 message = "each worker that tried this data set died, perhaps for lack of memory"
                 outcome = Outcome.failure(error("batch-worker", message))
             except Exception as problem:  # whatever one fit does, the others must go on
-                _threads(client)
+                _threads(client, versions)
                 message = f"a worker could not take this fit: {problem!r}"
                 outcome = Outcome.failure(error("batch-worker", message))
             yield name, outcome
 
 
-def _threads(client: Any) -> int:
-    """Raises if the scheduler has gone."""
+def _submit(client: Any, packed: Any, file: DataFile) -> Any:
+    """The task holds nothing but the standard library and bytes, and imports platelet as it runs.
+
+    A worker that cannot unpickle a task shuts down for good, and one may join at any moment.
+    """
+    key = f"platelet-fit-{secrets.token_hex(8)}"
+    function = (resolve_name, "platelet.batch.job:fit_one")
+    task = (operator.call, function, __version__, packed, (pickle.loads, pickle.dumps(file)))
+    return client.get({key: task}, key, sync=False)
+
+
+def _threads(client: Any, versions: Versions | None) -> int:
+    """Of all the workers. Raises if the scheduler has gone, or a worker has other software."""
     try:
         if client.status == "running":
-            return sum(client.nthreads().values())
+            workers = client.nthreads()
+            if versions:
+                versions.check(workers)
+            return sum(workers.values())
     except (OSError, RuntimeError, AttributeError):
         pass
     raise ModelError(_GONE)

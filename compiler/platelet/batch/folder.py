@@ -41,7 +41,9 @@ class Folder:
         digest = hashlib.sha256(ascii((fingerprint, file.variable, seed)).encode() + file.content)
         return self.records / f"{digest.hexdigest()[:40]}.json"
 
-    def write_tables(self, outcomes: Mapping[str, Outcome]) -> None:
+    def write_tables(self, outcomes: Mapping[str, Outcome], path: str) -> None:
+        """The summary goes to `path`, which ends in summary.csv, and the other table beside it."""
+        beside = path.removesuffix(self.summary.name) + self.datasets.name
         quantiles = (f"{percent:g}%" for percent in PERCENTS)
         summary = ["dataset", "node", "mean", "sd", *quantiles, *_FIGURES, "converged"]
         # Each data set has codes of its own, so rate[2] may be another site in the next.
@@ -54,7 +56,7 @@ class Folder:
             for name, own in outcomes.items()
         )
         # Both are complete before either replaces an earlier table.
-        with replacing(self.summary) as first, replacing(self.datasets) as second:
+        with replacing(path) as first, replacing(beside) as second:
             _write(first, summary, rows)
             _write(second, datasets, accounts)
 

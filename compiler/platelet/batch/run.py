@@ -55,7 +55,7 @@ class Batch:
                     yield name, file
 
         with connected(address, workers, len(names)) as client:
-            for name, outcome in fit_all(client, self.job, files(), tell):
+            for name, outcome in fit_all(client, self.job, files(), tell, not address):
                 if outcome.status != "failed":
                     keep(records[name], outcome)
                 yield name, outcome

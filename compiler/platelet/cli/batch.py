@@ -6,6 +6,7 @@ import sys
 from collections import Counter
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,7 +25,7 @@ from platelet.cli.common import (
     reporting,
     tell,
 )
-from platelet.cli.destinations import refuse, unwritable
+from platelet.cli.destinations import SavedElsewhere, refuse, unwritable, write_somewhere
 from platelet.cli.fitting import (
     ChainsOption,
     DrawsOption,
@@ -115,7 +116,10 @@ def batch(
             settings = replace(job.settings, seed=folder.settle_seed(seed, settings.seed))
             work = Batch(replace(job, settings=settings), folder)
             outcomes = _outcomes(work, names, scheduler, workers)
-            folder.write_tables(outcomes)
+            write_somewhere(partial(folder.write_tables, outcomes), str(folder.summary))
+        except SavedElsewhere as rescue:
+            tables = f"{folder.summary}, with {folder.datasets.name},"
+            raise ModelError(rescue.fault(tables)) from None
         except OSError as problem:
             message = f"cannot write in {out}: {problem.strerror or problem}"
             raise ModelError(
