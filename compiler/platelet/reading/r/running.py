@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import re
-import shutil
 import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -20,6 +19,7 @@ from platelet import limits
 from platelet.diagnostics import Diagnostic, ModelError, Source, Span, error, note, warning
 from platelet.files import decode, read_source
 from platelet.reading.r import interfaces
+from platelet.reading.r.installation import find_rscript
 from platelet.reading.r.models import Found
 from platelet.reading.r.tree import Node
 from platelet.reading.r.values import NULL, Fitting, List, Numbers, Strings, Unknown, Value
@@ -30,11 +30,9 @@ def run_script(
     source: Source, code: str, folder: Path, seen: list[Found], number: int | None, every: bool
 ) -> tuple[list[Found], list[Diagnostic]]:
     """`seen` are the models that show without R: `number` counts them, and they give positions."""
-    if not (program := shutil.which("Rscript")):
-        hint = "install R, or save the data from R with dump() or saveRDS() and use --data"
-        raise ModelError(
-            error("no-r", "--run-r needs Rscript, which is not on the PATH", hint=hint)
-        )
+    if not (program := find_rscript()):
+        hint = "install R, or set R_HOME; or save the data with dump() or saveRDS() and use --data"
+        raise ModelError(error("no-r", "--run-r needs Rscript, which was not found", hint=hint))
     line, ordinal = (0, 0) if every else _wanted(source, seen, number)
     folder = _working_folder(code, folder)
     with tempfile.TemporaryDirectory(prefix="platelet-") as scratch:
