@@ -73,12 +73,17 @@ class Model:
         deterministic: bool = True,
         focus: str | None = None,
         unroll: bool = False,
+        observed: str | Sequence[str] = (),
+        direction: Literal["down", "right"] = "down",
+        overview: bool = False,
     ) -> Diagram:
         """The picture. It shows in a notebook, and `save(path)` writes it."""
         from platelet.diagram import Options, draw
 
         own = self._analysis
-        options = Options(distributions, constants, deterministic, focus, unroll)
+        options = Options(
+            distributions, constants, deterministic, focus, unroll, observed, direction, overview
+        )
         return draw(own.document, own.graph, own.network, options)
 
     def to_pymc(self) -> pm.Model:

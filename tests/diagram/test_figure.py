@@ -86,10 +86,10 @@ def test_the_data_block_gives_constants_and_observations():
     assert roles(figure(text)) == {"m": "unknown", "zero": "observed", "k": "constant"}
 
 
-def test_plates_nest_as_the_loops_do_and_constants_follow_their_subscripts():
+def test_each_node_lies_in_the_plates_of_its_indices():
     places = {n.text: "".join(p.counter for p in n.place) for n in figure(GROWTH).nodes}
     assert places == {
-        "m": "", "tau": "", "a[i]": "i", "w[i]": "i", "x[j]": "ij", "mu[i,j]": "ij", "y[i,j]": "ij",
+        "m": "", "tau": "", "a[i]": "i", "w[i]": "i", "x[j]": "j", "mu[i,j]": "ij", "y[i,j]": "ij",
     }  # fmt: skip
 
 

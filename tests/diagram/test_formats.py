@@ -3,12 +3,11 @@ import re
 from dataclasses import replace
 from xml.etree import ElementTree
 
-import pygraphviz
 import pytest
 
 import platelet
 from platelet.diagnostics import ModelError
-from platelet.diagram import Options, draw, pictures
+from platelet.diagram import Options, draw, layout
 
 SVG = "{http://www.w3.org/2000/svg}"
 MODEL = """model {
@@ -73,11 +72,12 @@ def test_labels_stay_text_in_svg(label):
     root = ElementTree.fromstring(svg)
     assert f"{label}\nlambda1 ~ dgamma(1, k)" in [title.text for title in root.iter(SVG + "title")]
     tags = {element.tag.removeprefix(SVG) for element in root.iter()}
-    assert tags == {"svg", "g", "title", "text", "tspan", "ellipse", "polygon", "path"}
+    assert tags == {"svg", "g", "title", "text", "tspan", "ellipse", "rect", "polygon", "path"}
 
 
 @pytest.mark.parametrize("label", AWKWARD)
 def test_labels_stay_text_in_dot(label, tmp_path):
+    pygraphviz = pytest.importorskip("pygraphviz")
     diagram(label).save(tmp_path / "a.dot")
     graph = pygraphviz.AGraph(string=(tmp_path / "a.dot").read_text(encoding="utf-8"))
     assert (graph.number_of_nodes(), graph.number_of_edges()) == (5, 4)
@@ -116,14 +116,14 @@ def test_a_model_with_nothing_left_to_show_is_an_empty_picture():
     assert texts(platelet.parse("model { a <- 1 }").diagram(constants=False).svg()) == []
 
 
-def test_a_layout_that_fails_is_explained_and_leaves_the_old_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(pictures, "PATIENCE", 0)
+def test_a_diagram_too_large_to_lay_out_is_explained_and_leaves_the_old_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "LARGEST", 8)
     (tmp_path / "a.svg").write_text("old")
-    with pytest.raises(ModelError, match=r"cannot draw 5 nodes and 4 arrows(.|\n)*--focus"):
+    with pytest.raises(ModelError, match=r"cannot draw 5 nodes, 4 arrows(.|\n)*--focus"):
         diagram().save(tmp_path / "a.svg")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
 def test_a_large_model_is_drawn_with_cheaper_settings():
-    body = " ".join(f"a{k} ~ dnorm(a{k // 2}, a{k // 3})" for k in range(1, 600))
-    assert len(texts(platelet.parse(f"model {{ {body} }}").diagram().svg())) == 600
+    body = " ".join(f"a{k} ~ dnorm(a{k // 2}, a{k // 3})" for k in range(1, 150))
+    assert len(texts(platelet.parse(f"model {{ {body} }}").diagram().svg())) == 150

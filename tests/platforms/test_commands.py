@@ -5,7 +5,6 @@ import json
 import shutil
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -66,7 +65,6 @@ def test_a_fit_is_saved_for_arviz_and_plotted(folder):
     assert (folder / "é.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.skipif(not find_spec("pygraphviz"), reason="needs Graphviz")
 @pytest.mark.parametrize(("ending", "mark"), [("svg", b"<svg"), ("png", b"\x89PNG")])
 def test_a_diagram_is_drawn(folder, ending, mark):
     platelet(folder, "graph", "growth.bug", "-o", f"é.{ending}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -19,6 +19,7 @@ from platelet.cli.common import (
     tell,
 )
 from platelet.cli.destinations import writing
+from platelet.diagnostics import note
 
 
 def graph(
@@ -28,7 +29,10 @@ def graph(
     output: Annotated[
         str | None,
         typer.Option(
-            "-o", "--output", metavar="FILE", help="A .svg, .png, .pdf, .dot or .mmd file to write."
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="A .svg, .png, .pdf, .tex, .html, .json, .dot or .mmd file to write.",
         ),
     ] = None,
     distributions: Annotated[
@@ -44,6 +48,16 @@ def graph(
     unroll: Annotated[
         bool, typer.Option("--unroll", help="Draw each element of a small model, without plates.")
     ] = False,
+    overview: Annotated[
+        bool, typer.Option("--overview", help="Fold a large model to fit a page, and say how.")
+    ] = False,
+    observed: Annotated[
+        list[str] | None,
+        typer.Option("--observed", metavar="y,z", help="Shade these outcomes, without their data."),
+    ] = None,
+    direction: Annotated[
+        Literal["down", "right"], typer.Option("--direction", help="Which way the arrows run.")
+    ] = "down",
     dialect: DialectOption = None,
     number: NumberOption = None,
     run_r: RunROption = False,
@@ -53,7 +67,7 @@ def graph(
 
     Example: platelet graph rats.bug --data rats-data.R -o rats.svg
     """
-    from platelet.diagram import Options, draw, format_of
+    from platelet.diagram import Options, draw, format_of, write
 
     if output is not None:
         try:
@@ -63,10 +77,21 @@ def graph(
     with reporting():
         own = open_model(model, data, set_, dialect, number, run_r, order)
         tell(own.check())
-        options = Options(distributions, not no_constants, not no_deterministic, focus, unroll)
+        options = Options(
+            distributions=distributions,
+            constants=not no_constants,
+            deterministic=not no_deterministic,
+            focus=focus,
+            unroll=unroll,
+            observed=observed or (),
+            direction=direction,
+            overview=overview,
+        )
         diagram = draw(own.document, own.graph, own.network, options)
+        tell(note("folded", line) for line in diagram.folded)
         if output is None:
             typer.echo(diagram)
             return
         with writing(output):
-            diagram.save(output)
+            remarks = write(diagram, output)
+        tell(remarks)

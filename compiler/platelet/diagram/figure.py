@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Literal
@@ -13,15 +14,16 @@ Role = Literal["unknown", "observed", "partly observed", "deterministic", "const
 _MOST_STATEMENTS = 40  # in one tooltip
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plate:
-    """Loops with one header, inside the same plates, share a plate."""
+    """One index with its range. Several loops may share it: see `loops.py`."""
 
     counter: str
     over: t.Expression
+    within: frozenset[Plate] = frozenset()  # the plates that a ragged range depends on
 
 
-Place = tuple[Plate, ...]  # outermost first
+Place = tuple[Plate, ...]  # the plates of a node, the fullest first
 
 
 @dataclass(eq=False)
@@ -30,19 +32,32 @@ class Node:
     subscripts: tuple[str, ...]  # as text; an empty one stands for several values
     role: Role
     place: Place = ()
-    relations: tuple[t.Relation, ...] = ()
+    relations: tuple[t.Relation, ...] = ()  # as written
+    formulas: tuple[t.Relation, ...] = ()  # the same, with the plates' counters
+    # In an overview, one node stands for several.
+    siblings: tuple[Node, ...] = ()  # all of them, if they have different names
+    hyperparameters: tuple[Node, ...] = ()
+
+    @property
+    def members(self) -> tuple[Node, ...]:
+        return self.siblings or (self,)
 
     @property
     def text(self) -> str:
+        if self.siblings:
+            return ", ".join(sibling.text for sibling in self.siblings)
         return f"{self.name}[{','.join(self.subscripts)}]" if any(self.subscripts) else self.name
 
     def statements(self) -> list[str]:
+        said = [line for node in (*self.members, *self.hyperparameters) for line in node._said()]
+        more = len(said) - _MOST_STATEMENTS
+        return said[:_MOST_STATEMENTS] + ([f"and {more} more"] if more > 0 else [])
+
+    def _said(self) -> list[str]:
         if not self.relations:
             lack = "has no prior and no value" if self.role == "missing" else "comes from the data"
             return [f"{self.text} {lack}"]
-        said = [relation_text(relation) for relation in self.relations[:_MOST_STATEMENTS]]
-        more = len(self.relations) - len(said)
-        return said + ([f"and {more} more"] if more else [])
+        return [relation_text(relation) for relation in self.relations]
 
 
 @dataclass(frozen=True)
@@ -57,7 +72,6 @@ class Edge:
 class Nest:
     """What lies directly in one plate."""
 
-    place: Place = ()
     nodes: list[Node] = field(default_factory=list)
     plates: dict[Plate, Nest] = field(default_factory=dict)
 
@@ -94,12 +108,20 @@ class Figure:
             self.focus,
         )
 
+    def plates(self) -> dict[Plate, list[Node]]:
+        found: dict[Plate, list[Node]] = {}
+        for node in self.nodes:
+            for plate in node.place:
+                found.setdefault(plate, []).append(node)
+        return found
+
     def nested(self) -> Nest:
+        """For formats whose frames cannot overlap: a plate that crosses another comes twice."""
         top = Nest()
         for node in self.nodes:
             nest = top
             for plate in node.place:
-                nest = nest.plates.setdefault(plate, Nest((*nest.place, plate)))
+                nest = nest.plates.setdefault(plate, Nest())
             nest.nodes.append(node)
         return top
 
@@ -114,6 +136,26 @@ class Figure:
         for edge in self.edges:
             found[edge.parent].append(edge)
         return found
+
+
+def order_plates(figure: Figure) -> None:
+    """List every node's plates in one order, in which a plate precedes those that it contains."""
+    members = figure.plates()
+    order = sorted(members, key=lambda plate: (-len(members[plate]), len(plate.within)))
+    rank = {plate: position for position, plate in enumerate(order)}
+    for node in figure.nodes:
+        node.place = tuple(sorted(node.place, key=rank.__getitem__))
+
+
+def natural_order(node: Node) -> list[tuple[int, str]]:
+    """A key that puts b2 before b10."""
+    parts = re.findall(r"\d+|[^\W\d_]+", node.members[0].text)
+    return [(len(part), part) if part.isdigit() else (1000, part.lower()) for part in parts]
+
+
+def stem(node: Node) -> str:
+    """What alpha0, alpha1, alpha[2] and alpha.age have in common."""
+    return re.split(r"(?<=.)[\d._]|(?<=[a-z])[A-Z]", node.name, maxsplit=1)[0]
 
 
 def merged(edges: Iterable[Edge]) -> tuple[Edge, ...]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from platelet.diagram.figure import Node, Plate
@@ -19,11 +21,17 @@ _NAMES = (
 )
 # The other capitals would pass for Latin letters.
 _GREEK = dict(zip(_NAMES.split(), "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩε", strict=True))
-_SYMBOL = re.compile(rf"({'|'.join(_GREEK)}|[A-Za-z](?![A-Z]))(?![a-z])[._]?(.*)")
+_ANY_GREEK = "|".join(_GREEK)
+_SYMBOL = re.compile(rf"({_ANY_GREEK}|[a-z](?=[A-Z]$)|[A-Za-z](?![A-Z]))(?![a-z])[._]?(.*)")
+# Run together, as in mubeta and phia; but not betas, nor pig, chin and nut.
+_COMPOUND = re.compile(
+    rf"((?!pi|chi|nu|xi|eta|eps)(?:{_ANY_GREEK}))((?:{_ANY_GREEK}|[a-rt-z])(?:[._\d].*)?)"
+)
 _LETTER = re.compile(r"([A-Za-zΑ-ω])([₀-₉]*)")
 _WITH_KEYWORDS = re.compile(r"(\w+)\([^#]*\w ?=[^=#][^#]*\)")
 _IDENTIFIER = re.compile(r"(?<![\w.])[A-Za-z][\w.]*")
 _LONGEST_NAME, _LONGEST_FORMULA, _LONGEST_SUBSCRIPT = 120, 44, 14
+_MOST_NAMES, _LONGEST_LIST = 9, 26  # in one node of an overview, and characters in a line of them
 
 
 class Run(NamedTuple):
@@ -58,7 +66,9 @@ class Notation:
     def symbol(self, name: str, subscripts: Iterable[str] = ()) -> Line:
         index = [s if len(s) <= _LONGEST_SUBSCRIPT else "" for s in subscripts]
         index = [s.replace("-", "−") or "·" for s in index] if any(index) else []
-        match = None if name in self.spelt_out else _SYMBOL.fullmatch(name)
+        match = (
+            None if name in self.spelt_out else _SYMBOL.fullmatch(name) or _COMPOUND.fullmatch(name)
+        )
         if name in self.labels:
             base = Run(self.labels[name])
             if letter := _LETTER.fullmatch(base.text):  # set like the symbols beside it
@@ -78,8 +88,30 @@ class Notation:
     def label(self, node: Node) -> Line:
         return self.symbol(node.name, node.subscripts)
 
+    def names(self, nodes: Sequence[Node]) -> list[Line]:
+        """Several names, in lines of about equal length. Of a long series, only the ends."""
+        labels: list[Line] = []
+        for _, group in groupby(nodes, _series):
+            series = [self.label(node) for node in group]
+            labels += series if len(series) <= 4 else [(*series[0], Run(", …, "), *series[-1])]
+        if len(labels) > _MOST_NAMES:
+            labels[_MOST_NAMES - 1 :] = [(Run("…"),)]
+        lengths = [sum(len(run.text) for run in label) + 2 for label in labels]
+        share = sum(lengths) / math.ceil(sum(lengths) / _LONGEST_LIST)
+        lines: dict[int, list[Run]] = defaultdict(list)
+        for k, label in enumerate(labels):
+            middle = sum(lengths[:k]) + lengths[k] / 2
+            lines[int(middle / share)] += [*label, Run(", " if k + 1 < len(labels) else "")]
+        return [_joined([*runs[:-1], Run(runs[-1].text.strip())]) for runs in lines.values()]
+
+    def given(self, hyperparameters: Sequence[Node]) -> list[Line]:
+        if not hyperparameters:
+            return []
+        first, *rest = self.names(hyperparameters)
+        return [_joined([Run("given "), *first]), *rest]
+
     def plate(self, plate: Plate) -> Line:
-        counter = Run(plate.counter, italic=len(plate.counter) == 1)
+        counter = Run(plate.counter, italic=len(plate.counter.rstrip("′")) == 1)
         match plate.over:
             case t.Binary(":", first, last):
                 ends = [self._formula(_bare(end)) for end in (first, last)]
@@ -90,7 +122,7 @@ class Notation:
 
     def definition(self, node: Node) -> list[Line]:
         """What follows the node's name in its statements."""
-        texts = list(dict.fromkeys(map(_right_side, node.relations)))
+        texts = list(dict.fromkeys(map(_right_side, node.formulas or node.relations)))
         lines = [self._formula(text) for text in texts[: 2 if len(texts) == 2 else 1]]
         return lines + ([(Run(f"and {len(texts) - 1} more"),)] if len(texts) > 2 else [])
 
@@ -108,6 +140,11 @@ class Notation:
             if sum(len(run.text) for run in runs) > _LONGEST_FORMULA and len(text) > position + 4:
                 return _joined([*runs, Run(" …")])
         return _joined([*runs, _signs(text[position:][: 2 * _LONGEST_FORMULA])])
+
+
+def _series(node: Node) -> str:
+    """What b1, b2 and b12 have in common."""
+    return re.sub(r"\d+", "#", node.text)
 
 
 def _right_side(relation: t.Relation) -> str:
@@ -152,7 +189,7 @@ def _subscripts_at(text: str, start: int) -> tuple[list[str], int]:
 def _joined(runs: Iterable[Run]) -> Line:
     line: list[Run] = []
     for run in runs:
-        if line and (line[-1][1:] == run[1:] or not run.text.strip()):
+        if line and (line[-1][1:] == run[1:] or not (run.text.strip() or line[-1].lowered)):
             line[-1] = line[-1]._replace(text=line[-1].text + run.text)
         elif run.text:
             line.append(run)

@@ -1,4 +1,4 @@
-"""The figure with plates: a node for each piece of a variable, inside the loops that define it."""
+"""The figure with plates: a node for each piece of a variable, in the plates of its indices."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from typing import NamedTuple
 import networkx as nx
 
 from platelet.diagram import subscripts
-from platelet.diagram.figure import Edge, Figure, Node, Place, Plate, merged
+from platelet.diagram.figure import Edge, Figure, Node, Place, merged, order_plates
+from platelet.diagram.loops import Loops, plates_of_loops
 from platelet.diagram.roles import Roles
+from platelet.diagram.sizes import Sizes
 from platelet.language import tree as t
 from platelet.language.jags.printer import expression_text, number_text
 from platelet.network.bound import Network
@@ -22,7 +24,7 @@ _MOST_PIECES, _MOST_STATEMENTS = 3, 30
 
 class _Statement(NamedTuple):
     relation: t.Relation
-    loops: tuple[t.Loop, ...]
+    loops: Loops
     node: Node
     box: subscripts.Box
 
@@ -36,12 +38,14 @@ class _Builder:
         self.graph, self.roles = graph, Roles(graph, network)
         components = nx.strongly_connected_components(graph)
         self.cycle = {name: names for names in components for name in names}
-        self.statements = list(self._pieces(list(t.relations(program.model))))
+        found = list(t.relations(program.model))
+        self.plates, self.sizes = plates_of_loops(found), Sizes(graph)
+        self.statements = list(self._pieces(found))
         self.definers: dict[str, list[_Statement]] = defaultdict(list)
         for statement in self.statements:
             self.definers[statement.node.name].append(statement)
         self.tops: dict[object, Node] = {}
-        self.uses: dict[Node, list[tuple[t.Reference, tuple[t.Loop, ...]]]] = defaultdict(list)
+        self.uses: dict[Node, list[tuple[t.Reference, Loops]]] = defaultdict(list)
 
     def figure(self) -> Figure:
         edges = merged(edge for statement in self.statements for edge in self._edges(statement))
@@ -51,27 +55,37 @@ class _Builder:
                 if name not in self.definers and self.roles.of_top_node(reference) == "missing":
                     self._top(reference, statement.loops)
         for node, uses in self.uses.items():
-            _settle(node, uses)
+            self._settle(node, uses)
         defined = dict.fromkeys(statement.node for statement in self.statements)
         children = {edge.child for edge in edges}
         for node in defined:
             if node.role == "deterministic" and node not in children:
                 node.role = "constant"
-        return Figure((*defined, *self.tops.values()), edges)
+        figure = self.sizes.without_computed(Figure((*defined, *self.tops.values()), edges))
+        order_plates(figure)
+        return figure
 
-    def _pieces(self, found: list[tuple[t.Relation, tuple[t.Loop, ...]]]) -> Iterator[_Statement]:
+    def _place(self, loops: Loops) -> Place:
+        return tuple(self.plates[id(loop)] for loop in loops)
+
+    def _in_plates(self, part: subscripts.Part, loops: Loops) -> subscripts.Part:
+        return subscripts.renamed(part, {x.counter: self.plates[id(x)].counter for x in loops})
+
+    def _pieces(self, found: list[tuple[t.Relation, Loops]]) -> Iterator[_Statement]:
         alike = defaultdict(list)
         for relation, loops in found:
-            alike[relation.target.name, _place(loops), type(relation)].append((relation, loops))
-        for (name, place, _), members in alike.items():
+            plates = frozenset(self._place(loops))
+            alike[relation.target.name, plates, type(relation)].append((relation, loops))
+        for (name, _, _), members in alike.items():
             # As one node, pieces that depend on each other would show a cycle that is not there.
             on_cycle = len(self.cycle[name]) > 1 or self.graph.has_edge(name, name)
             apart = len(members) <= _MOST_PIECES and (on_cycle or len(found) <= _MOST_STATEMENTS)
             for group in [[member] for member in members] if apart else [members]:
                 relations = [relation for relation, _ in group]
-                shown = _common_subscripts([relation.target for relation in relations])
+                formulas = tuple(self._in_plates(*member) for member in group)
+                shown = common_subscripts([formula.target for formula in formulas])
                 role = self.roles.of_relations(relations)
-                node = Node(name, shown, role, place, tuple(relations))
+                node = Node(name, shown, role, self._place(group[0][1]), tuple(relations), formulas)
                 for relation, loops in group:
                     yield _Statement(relation, loops, node, subscripts.box(relation.target, loops))
 
@@ -79,6 +93,10 @@ class _Builder:
         stochastic = isinstance(reader.relation, t.Stochastic)
         for reference, shape_only in value_reads(reader.relation, reader.loops):
             if shape_only:
+                continue
+            if reference in self.sizes:
+                if self.roles.of_top_node(reference) == "missing":
+                    self._top(reference, reader.loops)
                 continue
             box, found = subscripts.box(reference, reader.loops), False
             for definer in self.definers.get(reference.name, ()):
@@ -95,10 +113,11 @@ class _Builder:
         """An offset is a lag only within a recurrence: `beta[k + 1]` is mostly bookkeeping."""
         if definer.node.name not in self.cycle[reader.node.name]:
             return 0
-        shared = _shared([definer.node.place, reader.node.place])
-        return subscripts.lag(definer.relation.target, reference, {p.counter for p in shared})
+        shared = {p.counter for p in definer.node.place} & {p.counter for p in reader.node.place}
+        target = self._in_plates(definer.relation.target, definer.loops)
+        return subscripts.lag(target, self._in_plates(reference, reader.loops), shared)
 
-    def _top(self, reference: t.Reference, loops: tuple[t.Loop, ...]) -> Node:
+    def _top(self, reference: t.Reference, loops: Loops) -> Node:
         name, role = reference.name, self.roles.of_top_node(reference)
         if name not in self.tops:
             own = self.graph.nodes[name]["relations"] if name not in self.definers else ()
@@ -108,30 +127,25 @@ class _Builder:
         self.uses[node].append((reference, loops))
         return node
 
-
-def _place(loops: Sequence[t.Loop]) -> Place:
-    return tuple(Plate(loop.counter, loop.over) for loop in loops)
-
-
-def _shared(places: Sequence[Place]) -> Place:
-    depth = 0
-    while all(depth < len(place) and place[depth] == places[0][depth] for place in places):
-        depth += 1
-    return places[0][:depth]
-
-
-def _settle(node: Node, uses: list[tuple[t.Reference, tuple[t.Loop, ...]]]) -> None:
-    """Put a top node where it is read most, in the innermost plate that its subscripts name."""
-    places: dict[Place, list[t.Reference]] = defaultdict(list)
-    for reference, loops in uses:
-        needed = {part.name for part in t.references(*t.operands(reference))}
-        depth = max((k for k, loop in enumerate(loops, 1) if loop.counter in needed), default=0)
-        places[_place(loops[:depth])].append(reference)
-    node.place = max(places, key=lambda place: (bool(place), len(places[place])))
-    node.subscripts = _common_subscripts(places[node.place])
+    def _settle(self, node: Node, uses: list[tuple[t.Reference, Loops]]) -> None:
+        """Put a top node in the plates that its subscripts name. If it is read in several ways,
+        go by the one with the most counters, and then by the commonest."""
+        places: dict[Place, list[t.Reference]] = defaultdict(list)
+        for reference, loops in uses:
+            named = {part.name for part in t.references(*t.operands(reference))}
+            plates = {self.plates[id(loop)] for loop in loops if loop.counter in named}
+            plates = plates.union(*(plate.within for plate in plates))
+            place = tuple(plate for plate in self._place(loops) if plate in plates)
+            places[place].append(self._in_plates(reference, loops))
+        node.place = max(places, key=lambda place: (len(place), len(places[place])))
+        # Of x[t] and x[t - 1], the first names the node.
+        plain = [r for r in places[node.place] if all(isinstance(s, t.Name) for s in t.operands(r))]
+        node.subscripts = common_subscripts(
+            plain[:1] if node.place and plain else places[node.place]
+        )
 
 
-def _common_subscripts(references: Sequence[t.Reference]) -> tuple[str, ...]:
+def common_subscripts(references: Sequence[t.Reference]) -> tuple[str, ...]:
     """What the references agree on, a range for a run of numbers, and a blank for the rest."""
     rows = [r.subscripts if isinstance(r, t.Index) else () for r in references]
     if len({len(row) for row in rows}) > 1:

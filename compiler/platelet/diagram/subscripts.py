@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
 from platelet.language import tree as t
+
+Part = TypeVar("Part")
 
 End = tuple[t.Expression | None, float]  # an expression, if any, plus a number
 Interval = tuple[End | None, End | None]  # None where nothing is known
@@ -72,3 +78,18 @@ def lag(defined: t.Reference, read: t.Reference, counters: set[str]) -> int | No
         if base != counter and counter in t.walk(other):
             return None
     return 0
+
+
+def renamed(part: Part, counters: Mapping[str, str]) -> Part:
+    """A relation or an expression with other names for its counters."""
+
+    def visit(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(visit, value))
+        if isinstance(value, t.Name):
+            return replace(value, name=counters.get(value.name, value.name))
+        if isinstance(value, t.Expression | t.Relation | t.Bounds):
+            return replace(value, **{key: visit(inner) for key, inner in vars(value).items()})
+        return value
+
+    return visit(part) if any(old != new for old, new in counters.items()) else part

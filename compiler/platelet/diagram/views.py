@@ -1,4 +1,4 @@
-"""Ways to show less of a figure. Each is a function from a figure to a figure."""
+"""Ways to show less of a figure. Most are functions from a figure to a figure."""
 
 from __future__ import annotations
 
@@ -9,17 +9,37 @@ from dataclasses import replace
 
 from platelet.diagnostics import ModelError, error
 from platelet.diagram.figure import Edge, Figure, Node, merged
+from platelet.language import tree as t
+
+_NOT_RANDOM = ("constant", "deterministic")
+
+
+def _named(figure: Figure, name: str, code: str) -> list[Node]:
+    """All the pieces of a variable, or the one that is written so."""
+    wanted = name.replace(" ", "")
+    found = [node for node in figure.nodes if wanted in (node.name, node.text)]
+    if not found:
+        names = {text for node in figure.nodes for text in (node.name, node.text)}
+        close = difflib.get_close_matches(wanted, sorted(names), 1, 0.5)
+        hint = f"did you mean {close[0]}?" if close else None
+        raise ModelError(error(code, f"the diagram has no node {name!r}", hint=hint))
+    return found
+
+
+def shade(figure: Figure, names: Iterable[str]) -> None:
+    """Mark outcomes as observed. What the data say of a node's missing elements stands."""
+    for name in names:
+        nodes = _named(figure, name, "not-an-outcome")
+        if not any(isinstance(r, t.Stochastic) for node in nodes for r in node.relations):
+            message = f"{name} cannot be shaded as observed: no ~ defines it"
+            raise ModelError(error("not-an-outcome", message))
+        for node in nodes:
+            node.role = "observed" if node.role == "unknown" else node.role
 
 
 def focused(figure: Figure, name: str) -> Figure:
     """Up and down to the nearest stochastic nodes, and the other parents of those below."""
-    wanted = name.replace(" ", "")
-    centre = [node for node in figure.nodes if wanted in (node.name, node.text)]
-    if not centre:
-        names = {text for node in figure.nodes for text in (node.name, node.text)}
-        close = difflib.get_close_matches(wanted, sorted(names), 1, 0.5)
-        hint = f"did you mean {close[0]}?" if close else None
-        raise ModelError(error("unknown-focus", f"the diagram has no node {name!r}", hint=hint))
+    centre = _named(figure, name, "unknown-focus")
     incoming, outgoing = figure.incoming(), figure.outgoing()
     above = _through_deterministic(centre, lambda node: (e.parent for e in incoming[node]))
     below = _through_deterministic(centre, lambda node: (e.child for e in outgoing[node]))
@@ -38,10 +58,27 @@ def _through_deterministic(
     return seen
 
 
+def markov_blankets(figure: Figure) -> dict[Node, list[Node]]:
+    """For each node, the stochastic ones that its full conditional distribution depends on: its
+    parents, its children and their other parents, each seen through deterministic nodes."""
+    incoming, outgoing = figure.incoming(), figure.outgoing()
+
+    def parents(nodes: list[Node]) -> set[Node]:
+        return _through_deterministic(nodes, lambda node: (e.parent for e in incoming[node]))
+
+    position = {node: k for k, node in enumerate(figure.nodes) if node.role not in _NOT_RANDOM}
+    blankets = {}
+    for centre in figure.nodes:
+        below = _through_deterministic([centre], lambda node: (e.child for e in outgoing[node]))
+        around = parents([centre, *(node for node in below if node in position)]) - {centre}
+        blankets[centre] = sorted(around & position.keys(), key=position.__getitem__)
+    return blankets
+
+
 def fixed_nodes(figure: Figure) -> set[Node]:
     """The constants, and what is computed from constants alone."""
     outgoing = figure.outgoing()
-    start = [node for node in figure.nodes if node.role not in ("constant", "deterministic")]
+    start = [node for node in figure.nodes if node.role not in _NOT_RANDOM]
     varying = _through_deterministic(start, lambda node: (e.child for e in outgoing[node]))
     return set(figure.nodes) - varying
 

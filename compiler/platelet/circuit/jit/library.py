@@ -24,7 +24,7 @@ _RESULTS = {"float": ctypes.c_double, "int": ctypes.c_int64, "None": None}
 _LOADING = threading.RLock()
 _ENGINES: list[Any] = []  # each owns code that must outlive all its callers
 _PACKAGE = Path(__file__).parents[2]
-_COMPILED_FOLDERS = ("circuit/jit", "circuit", "inference/sampling")
+_COMPILED_FOLDERS = ("circuit/jit", "circuit", "inference/sampling", "diagram/layout")
 
 
 class Library:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import count
 
 from platelet.diagram.drawing import FAINT, FILL, INK, RED, Drawing
 from platelet.diagram.figure import Nest, Node
 from platelet.diagram.notation import Line, Run
 
+MOST_EDGES = 500  # Mermaid refuses more, unless its `maxEdges` is raised
+
 
 def mermaid_source(drawing: Drawing) -> str:
     figure, ids = drawing.figure, drawing.ids
-    lines = list(_nest(drawing, figure.nested()))
+    lines = list(_nest(drawing, figure.nested(), count(1)))
     for edge, label in figure.arrows():
         arrow = ("-->" if edge.stochastic else "-.->") + (f'|"{label}"|' if label else "")
         lines.append(f"{ids[edge.parent]} {arrow} {ids[edge.child]}")
@@ -20,15 +23,16 @@ def mermaid_source(drawing: Drawing) -> str:
         look = f"stroke:{FAINT},font-size:11px" if role == "constant" else f"stroke:{ink}"
         lines.append(f"classDef {role.split()[0]} fill:{FILL[role]},color:{ink},{look}")
     lines += [f"style {ids[n]} stroke-width:3px" for n in figure.nodes if n in figure.focus]
-    return "flowchart TB\n" + "".join(f"  {line}\n" for line in lines)
+    direction = "LR" if drawing.direction == "right" else "TB"
+    return f"flowchart {direction}\n" + "".join(f"  {line}\n" for line in lines)
 
 
-def _nest(drawing: Drawing, nest: Nest) -> Iterator[str]:
+def _nest(drawing: Drawing, nest: Nest, numbers: Iterator[int]) -> Iterator[str]:
     yield from (_node(drawing, node) for node in nest.nodes)
     for plate, inner in nest.plates.items():
-        name = drawing.plate_ids[inner.place]
+        name = f"plate{next(numbers)}"
         yield f"subgraph {name} [{_markup([drawing.notation.plate(plate)])}]"
-        yield from (f"  {line}" for line in _nest(drawing, inner))
+        yield from (f"  {line}" for line in _nest(drawing, inner, numbers))
         yield "end"
         yield f"style {name} fill:none,stroke:{FAINT}"
 

@@ -29,6 +29,9 @@ def outline(drawing: Drawing) -> str:
             continue
         parents = ", ".join(incoming[node])
         said = f"from {parents}" if parents else ""
+        if node.hyperparameters:
+            given = f"given {', '.join(other.text for other in node.hyperparameters)}"
+            said = f"{said}; {given}" if said else given
         if drawing.distributions and node.relations:
             said = "; ".join(node.statements())
         lines.append(
