@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -63,6 +63,15 @@ class Span:
 
 
 @dataclass(frozen=True)
+class Fix:
+    """A hint as an exact edit, for editors: `text` takes the place of each of the spans."""
+
+    title: str
+    spans: tuple[Span, ...]
+    text: str
+
+
+@dataclass(frozen=True)
 class Diagnostic:
     """One thing to tell the user. `code` is stable; `related` labels further places."""
 
@@ -72,6 +81,15 @@ class Diagnostic:
     span: Span | None = None
     hint: str | None = None
     related: tuple[tuple[Span, str], ...] = ()
+    fixes: tuple[Fix, ...] = field(default=(), compare=False)
+
+    def fixed_by(self, text: str | None, *spans: Span | None, title: str = "") -> Diagnostic:
+        """With one more fix, unless its text or a place is unknown. The default place is `span`."""
+        places = tuple(dict.fromkeys(spans or (self.span,)))
+        if text is None or None in places:
+            return self
+        fix = Fix(title or f"Write {text}", tuple(filter(None, places)), text)
+        return replace(self, fixes=(*self.fixes, fix))
 
     @property
     def file(self) -> str | None:

@@ -5,6 +5,7 @@ Two trees are equal when they say the same: positions, spelling and comments are
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
@@ -145,6 +146,13 @@ def walk(*expressions: Expression) -> Iterator[Expression]:
 
 def references(*expressions: Expression) -> Iterator[Reference]:
     return (part for part in walk(*expressions) if isinstance(part, Name | Index))
+
+
+def name_span(part: Reference | Call | Declaration) -> Span | None:
+    """Where just the name is written. None if it is not, as when a spec says normal for dnorm."""
+    name, span = part.function if isinstance(part, Call) else part.name, part.span
+    written = re.match(rf"[(\s]*({re.escape(name)})(?![\w.])", span.text)
+    return written and Span(span.source, span.start + written.start(1), span.start + written.end(1))
 
 
 def right_side(relation: Relation) -> tuple[Expression, ...]:

@@ -51,14 +51,16 @@ def retyped(text: str, locate: Locate) -> tuple[str, Locate, list[Diagnostic]]:
         first, final = (k + shifts[bisect_right(starts, k) - 1] for k in (start, end))
         return first, max(first, final)
 
-    said = [_warning(character, own, locate) for character, own in places.items()]
+    said = [retype_warning(character, own, locate) for character, own in places.items()]
     return "".join([*pieces, text[last:]]), lambda *ends: locate(*original(*ends)), said
 
 
-def _warning(character: str, places: list[int], locate: Locate) -> Diagnostic:
+def retype_warning(character: str, places: list[int], locate: Locate) -> Diagnostic:
     plain = plain_form(character)
     reading = {"": "ignored", " ": "read as a space"}.get(plain or "", f"read as {plain}")
     others = f", here and in {len(places) - 1:,} more places" * (len(places) > 1)
     message = f"{described(character)} is {reading}{others}"
     hint = "it was probably pasted from a typeset page; retype it, since JAGS would refuse it"
-    return warning("pasted-character", message, locate(places[0], places[0] + 1), hint)
+    spans = [locate(place, place + 1) for place in places]
+    fault = warning("pasted-character", message, spans[0], hint)
+    return fault.fixed_by(plain, *spans, title="Retype it")

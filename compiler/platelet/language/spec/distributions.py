@@ -14,7 +14,7 @@ from platelet.language import tree as t
 from platelet.language.jags.parser import parse_fragment
 from platelet.language.jags.printer import expression_text, number_text
 from platelet.language.spec.fragments import Fragment
-from platelet.language.spec.laws import LAWS, Law
+from platelet.language.spec.laws import LAWS, Law, offer
 
 Given = dict[str, t.Expression]
 _MARKS = re.compile(r"(?<=[(,])\s*([A-Za-z][\w.]*)\s*=(?!=)|[(\[]|[)\]]|,")
@@ -48,7 +48,7 @@ def read_distribution(
         raise _fault(
             message + alone if message else f"{call.function} needs its parameters",
             call.span,
-            _offer(call.function),
+            offer(call.function),
         )
     if call.function == "flat" and limits[0] and limits[1] and not bounds:
         return t.Call("dunif", (limits[0], limits[1]), span=call.span), None, {}
@@ -113,12 +113,13 @@ def _check_other_name(call: t.Call, keywords: list[Span]) -> None:
         close = get_close_matches(name.lower(), [*LAWS, "gaussian"], 1, 0.7)
         if close or keywords:
             hint = f"the plain names are {', '.join(LAWS)}"
-            if close:
-                hint = f"did you mean {close[0].replace('gaussian', 'normal')}?"
+            if meant := close[0].replace("gaussian", "normal") if close else None:
+                hint = f"did you mean {meant}?"
             message = f"there is no distribution called {name}"
-            raise ModelError(error("unknown-distribution", message, call.span, hint))
+            fault = error("unknown-distribution", message, call.span, hint)
+            raise ModelError(fault.fixed_by(meant, t.name_span(call)))
     if keywords:
-        hint = _offer(plain[0]) if plain else "give its arguments in JAGS's order"
+        hint = offer(plain[0]) if plain else "give its arguments in JAGS's order"
         raise _fault(f"{name} is read as in JAGS, where it takes no keywords", keywords[0], hint)
 
 
@@ -133,13 +134,14 @@ def _by_keyword(call: t.Call, law: Law, named: dict[int, tuple[str, Span]]) -> G
             key, span = positional[place], argument.span
         else:
             message = f"{name} needs a keyword to say what {expression_text(argument)} is"
-            raise _fault(message, argument.span, _offer(name))
+            raise _fault(message, argument.span, offer(name))
         if key not in known:
             close = get_close_matches(key, known, 1, 0.75)
-            hint = (f"did you mean {close[0]}=? " if close else "") + _offer(name)
-            raise _fault(f"{name} has no parameter called {key}", span, hint)
+            hint = (f"did you mean {close[0]}=? " if close else "") + offer(name)
+            fault = error("spec-keywords", f"{name} has no parameter called {key}", span, hint)
+            raise ModelError(fault.fixed_by(close[0] if close else None))
         if key in given:
-            raise _fault(f"{name} is given {key} twice", span, _offer(name))
+            raise _fault(f"{name} is given {key} twice", span, offer(name))
         given[key] = argument
     return given
 
@@ -155,13 +157,6 @@ def _check_constants(call: t.Call, given: Given, positive: Given) -> None:
             message = f"no beta distribution has mean {mean:g} and sd {sd:g}"
             hint = "the mean must be between 0 and 1, and the sd below sqrt(mean * (1 - mean))"
             raise ModelError(error("invalid-parameter", message, call.span, hint))
-
-
-def _offer(name: str) -> str:
-    law = LAWS[name]
-    forms = [*law.forms, *["lower", "lower upper"] * (name == "flat")]
-    calls = [f"{name}({', '.join(f'{key}=' for key in keys.split())})" for keys in forms]
-    return f"write {' or '.join(calls)}"
 
 
 def _fault(message: str, span: Span, hint: str | None = None) -> ModelError:

@@ -92,3 +92,13 @@ LAWS = {
         "df inverse_scale": "dwish(inverse_scale, df)",
     }, truncatable=False, positive=""),
 }  # fmt: skip
+
+
+def forms(name: str) -> list[str]:
+    """Each way to call a plain name, as in normal(mean=, sd=)."""
+    sets = [*LAWS[name].forms, *["lower", "lower upper"] * (name == "flat")]
+    return [f"{name}({', '.join(f'{key}=' for key in keys.split())})" for keys in sets]
+
+
+def offer(name: str) -> str:
+    return f"write {' or '.join(forms(name))}"

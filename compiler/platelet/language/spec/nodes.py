@@ -21,7 +21,7 @@ UNPRINTABLE = re.compile(
 _TOO_DEEP = f"the spec is nested more than {DEPTH} levels deep"
 _HINTS = {
     "mapping values are not allowed": "check the indentation; a text with ': ' in it needs quotes",
-    "cannot start any token": "indent with spaces, not tabs; quote a text that starts with % or @",
+    "cannot start any token": "indent with spaces, not tabs",
     "tab character": "indent with spaces, not tabs",
     "expected ':'": "write each line as name: ~ distribution, or as name: = expression",
     "expected ','": "close the bracket; inside [ ] or { }, quote a text with brackets or commas",
@@ -124,5 +124,7 @@ def _explained(source: Source, problem: yaml.MarkedYAMLError) -> Diagnostic:
     elif context and problem.context_mark and "block" not in context:
         related = [(place(problem.context_mark), context)]
     hint = next((hint for sign, hint in _HINTS.items() if sign in what), None)
+    if "cannot start any token" in what and span.text != "\t":
+        hint = f"take the {span.text} out, or put quotes around the text that starts with it"
     others = tuple(other for other in related if other[0] != span)
     return Diagnostic("error", "spec-syntax", f"not valid YAML: {what}", span, hint, others)

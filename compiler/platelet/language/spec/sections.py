@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -18,7 +19,10 @@ from platelet.language.document import Document
 from platelet.language.jags.transformations import random_names
 from platelet.language.spec.distributions import constant
 from platelet.language.spec.fragments import content_start
+from platelet.language.spec.habits import jags_habits
+from platelet.language.spec.hints import as_in_a_spec
 from platelet.language.spec.nodes import compose
+from platelet.language.spec.pasted import unpasted
 from platelet.language.spec.statements import Statements
 from platelet.language.spec.values import read_data
 from platelet.language.spec.walker import Walker, items, shown
@@ -29,6 +33,27 @@ _SIGNED = ("dnorm", "dt", "dlogis", "ddexp", "dflat")
 
 
 def read_document(source: Source, folder: Path, array_order: str | None) -> Document:
+    """A spec that does not read as it stands is read again without what pasting brought along."""
+    try:
+        return _read(source, folder, array_order, [])
+    except ModelError as fault:
+        faults = fault.diagnostics
+    plain, said = unpasted(source)
+    if said:
+        try:
+            return _read(plain, folder, array_order, said)
+        except ModelError as fault:
+            faults = fault.diagnostics
+    # YAML notices a missing colon only on a later line, or takes two statements for one.
+    if habits := list(jags_habits(plain)):
+        raise ModelError(*said, *habits)
+    worded = (replace(d, hint=d.hint and as_in_a_spec(d.hint)) for d in faults)
+    raise ModelError(*dict.fromkeys([*said, *(d for d in worded if d.code != "pasted-character")]))
+
+
+def _read(
+    source: Source, folder: Path, array_order: str | None, pasted: list[Diagnostic]
+) -> Document:
     limits.allow_deep_trees()
     walker = Walker(source)
     root, sections = _sections(walker)
@@ -65,11 +90,12 @@ def read_document(source: Source, folder: Path, array_order: str | None) -> Docu
                 _captions(statements, kind, sections[key], key, names)
     raise_errors(dict.fromkeys(sorted(walker.said, key=lambda d: _order(d, source))))
     signs = _lost_signs(statements.positive, program, data.arrays if data else {})
+    notes = (*pasted, *walker.said, *signs, *_unclear_bounds(program))
     return Document(
         program, title, statements.captions["label"], statements.captions["about"],
         data=data.arrays if data else None, monitor=tuple(monitor),
         codings=data.codings if data else {}, tables=data.tables if data else {},
-        notes=(*walker.said, *signs, *_unclear_bounds(program), *(data.notes if data else ())),
+        notes=(*notes, *(data.notes if data else ())),
     )  # fmt: skip
 
 
@@ -143,7 +169,8 @@ def _captions(
             close = get_close_matches(key.value, sorted(names), 1)
             message = f"{what} names {shown(key.value)}, which is not in the model"
             guess = f"did you mean {close[0]}?" if close else None
-            walker.said.append(warning("unknown-key", message, walker.span(key), guess))
+            fault = warning("unknown-key", message, walker.span(key), guess)
+            walker.said.append(fault.fixed_by(close[0] if close else None))
 
 
 def _comments(walker: Walker, root: yaml.Node) -> Iterator[t.Comment]:

@@ -17,7 +17,7 @@ from platelet.language.document import Document
 from platelet.language.jags.formatting import program_text
 from platelet.language.jags.printer import distribution_text, left_text
 from platelet.language.jags.transformations import random_names
-from platelet.language.spec import is_spec
+from platelet.language.spec.recognition import is_spec
 from platelet.language.spec.sections import names_in
 from platelet.library import DISTRIBUTIONS, FUNCTIONS
 

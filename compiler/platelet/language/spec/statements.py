@@ -75,7 +75,11 @@ class Statements:
             called = text.partition("(")[0] if "(" in text else ""
             mark = "~" if called in LAWS or called.startswith("d") else "="
             message = f"{name} needs ~ before a distribution, or = before an expression"
-            raise self.walker.fault(node, message, f"write {name}: {mark} {text}")
+            fault = error(
+                "spec-value", message, self.walker.span(node), f"write {name}: {mark} {text}"
+            )
+            start = right.locate(0, 0) if right.text.strip() else None
+            raise ModelError(fault.fixed_by(f"{mark} ", start, title=f"Add the {mark}"))
         return self._built(head.span, target, link, sign.group(1) == "~", right.part(sign.end()))
 
     def _long_form(

@@ -86,9 +86,10 @@ class Walker:
             with self.going_on():
                 if key.value not in keys:
                     message = f"{what} has no key called {shown(key.value)}"
-                    raise ModelError(
-                        error("unknown-key", message, self.span(key), _suggestion(key.value, keys))
-                    )
+                    meant = _meant(key.value, keys)
+                    hint = f"did you mean {meant}?" if meant else _all_keys(keys)
+                    fault = error("unknown-key", message, self.span(key), hint)
+                    raise ModelError(fault.fixed_by(meant))
                 found[key.value] = value
         return found
 
@@ -110,10 +111,12 @@ def shown(text: str) -> str:
     return text if text.isprintable() and text.strip() else repr(text)
 
 
-def _suggestion(key: str, keys: Sequence[str]) -> str:
-    close = get_close_matches(key.lower()[:40], keys, 1)
-    if (meant := _SYNONYMS.get(key.lower())) in keys or close:
-        return f"did you mean {meant if meant in keys else close[0]}?"
-    return f"the keys are {', '.join(keys)}" + "; statements go indented under model" * (
-        "model" in keys
-    )
+def _meant(key: str, keys: Sequence[str]) -> str | None:
+    if (meant := _SYNONYMS.get(key.lower())) in keys:
+        return meant
+    return next(iter(get_close_matches(key.lower()[:40], keys, 1)), None)
+
+
+def _all_keys(keys: Sequence[str]) -> str:
+    statements = "; statements go indented under model" * ("model" in keys)
+    return f"the keys are {', '.join(keys)}{statements}"
