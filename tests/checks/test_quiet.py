@@ -48,6 +48,10 @@ CORRECT = {
         "for (g in 1:2) { m[g] ~ dexp(1); for (i in a[g]:b[g]) { y[i] ~ dpois(m[g]) } }",
         {"a": [1, 3], "b": [2, 3], "y": [1, 2, 3]},
     ),
+    "blocks of a vector": (
+        "for (b in 1:2) { x[(b - 1) * L + 1:L] ~ dmnorm(m, P) }; y ~ dnorm(sum(x), 1)",
+        {"L": 2, "m": [1, 2], "P": np.eye(2), "y": 1},
+    ),
     "parent by table": (
         "x[1] ~ dnorm(0, 1); for (i in 2:3) { x[i] <- x[up[i]] + 1 }; y ~ dnorm(x[3], 1)",
         {"up": [1, 1, 2], "y": 1},
@@ -59,6 +63,11 @@ CORRECT = {
 def test_with_data(case):
     body, data = CORRECT[case]
     assert platelet.parse(f"model {{ {body} }}", data).check() == []
+
+
+def test_a_size_that_shares_a_vector_with_its_count_is_not_unused():
+    text = "model { p ~ dbeta(1, 1); s[1] ~ dbin(p, s[2]) }"
+    assert platelet.parse(text, {"s": [3, 10]}).check() == []
 
 
 @pytest.mark.parametrize("case", CORRECT)

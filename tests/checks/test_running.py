@@ -108,3 +108,40 @@ def test_every_model_of_a_script_is_checked(cli, tmp_path):
         [("unknown-distribution", 2)],
     )
     assert cli("check", script, "--model", 1).status == 0
+
+
+@pytest.mark.parametrize(
+    ("body", "data", "severity"),
+    [
+        ("m ~ dnorm(0, 1)", None, "note"),
+        ("m ~ dnorm(0, 1); y ~ dnorm(m, 1)", None, "warning"),
+        ("m ~ dnorm(0, 1); y ~ dnorm(m, 1)", {"y": np.nan}, "warning"),
+        ("m ~ dnorm(0, 1); y ~ dnorm(m, 1)", {"weight": 3}, "warning"),
+        ("m ~ dnorm(0, 1); for (i in 1:N) { y[i] ~ dnorm(m, 1) }", {"N": 2}, "warning"),
+    ],
+)
+def test_a_run_that_observes_nothing_says_that_it_shows_the_prior(body, data, severity):
+    fit = platelet.parse(f"model {{ {body} }}", data).fit(seed=1)
+    (said,) = [d for d in fit.diagnostics if d.code == "nothing-observed"]
+    assert said.severity == severity
+    assert "the result is the prior" in said.message
+
+
+@pytest.mark.parametrize(
+    ("text", "data", "expected"),
+    [
+        (
+            "for (i in 1:N) { y[i] ~ dnorm(Temp[i] * b, 1) }; b ~ dnorm(0, 1)",
+            {"y": [1, 2], "temp": [3, 4]},
+            ["N sets a loop range", "did you mean temp?"],
+        ),
+        (
+            "for (i in 1:length(count)) { count[i] ~ dpois(r) }; r ~ dexp(1)",
+            {"Count": [1, 2]},
+            ["did you mean Count?"],
+        ),
+    ],
+)
+def test_a_missing_size_does_not_hide_a_misspelt_name(text, data, expected):
+    said = "\n".join(map(str, platelet.parse(f"model {{ {text} }}", data).check()))
+    assert [words for words in expected if words not in said] == []

@@ -24,10 +24,11 @@ from platelet.checks.drafts import draft_faults
 from platelet.checks.inits import misfits
 from platelet.checks.subject import Subject
 from platelet.checks.subscripts import with_causes
-from platelet.diagnostics import Diagnostic
+from platelet.diagnostics import Diagnostic, Span
+from platelet.language.spec.hints import in_own_syntax
 from platelet.language.tree import Program
 from platelet.limits import allow_deep_trees
-from platelet.network.bound import Network
+from platelet.network.bound import Block, Network
 
 _OF_NAMES = (names.distributions, names.functions, names.links)
 _ALWAYS = (
@@ -71,6 +72,9 @@ def check(
             found += draft_faults(subject, _in_numbers)
         else:
             found += _with_data(subject, network)
+            said = any(f.severity == "error" or f.code == "nothing-observed" for f in found)
+            found += usage.prior_only(subject, network) if running and not said else ()
+    found = in_own_syntax(program, found)
     return sorted(
         dict.fromkeys(found), key=lambda fault: (_SEVERITIES.index(fault.severity), fault.line or 0)
     )
@@ -92,13 +96,14 @@ def _with_data(subject: Subject, network: Network) -> Iterator[Diagnostic]:
 def _in_numbers(subject: Subject, network: Network) -> Iterator[Diagnostic]:
     for refusal in network.refusals:
         yield refusal if subject.running else replace(refusal, severity="warning")
-    faulty = set()
+    faulty: dict[Block, Span | None] = {}
     for term in network.terms:
         faults = (fault for lint in _OF_EACH_TERM for fault in lint(network, term))
         if term.block not in faulty and (fault := next(faults, None)):
-            faulty.add(term.block)
+            faulty[term.block] = fault.span
             yield fault
-    yield from undefined.undefined_values(network, subject.data)
+    spoilt = undefined.undefined_values(network, subject.data)
+    yield from (fault for fault in spoilt if fault.span not in faulty.values())
     yield from unknowns.random_subscripts(network)
     if not faulty:
         yield from unknowns.prior_excludes_data(network)

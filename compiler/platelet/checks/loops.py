@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 
+from platelet.checks.places import UNTRACEABLE
 from platelet.checks.subject import Subject, literal
 from platelet.diagnostics import Diagnostic, warning
 from platelet.language import tree as t
 from platelet.language.jags.printer import expression_text
 from platelet.language.jags.rewriting import widened
+from platelet.network.bound import Network
+from platelet.network.tracing import Tracer
 
 
 def range_precedence(subject: Subject) -> Iterator[Diagnostic]:
@@ -17,13 +21,44 @@ def range_precedence(subject: Subject) -> Iterator[Diagnostic]:
         *(loop.over for loop in subject.loops),
         *(s for own in subscripts for s in own),
     ):
-        if (wide := widened(written)) is not None:
+        if (wide := widened(written)) is not None and not _is_shifted(subject, written, wide):
             message = (
                 f"in {' '.join(written.span.text.split())} the range is made first, "
                 f"so this is {_spelt_out(written)}, not {expression_text(wide)}"
             )
             hint = "add the parentheses that you mean; --dialect winbugs reads it the second way"
-            yield warning("range-precedence", message, written.span, hint)
+            fault = warning("range-precedence", message, written.span, hint)
+            yield fault.fixed_by(expression_text(wide)).fixed_by(_spelt_out(written))
+
+
+def _is_shifted(subject: Subject, written: t.Expression, wide: t.Binary) -> bool:
+    """Whether an offset is added to a range on purpose, as in x[(b - 1) * L + 1:L]."""
+    match written:
+        case t.Binary("+", offset, t.Binary(":") as block) | t.Binary(
+            "+", t.Binary(":") as block, offset
+        ) if widened(offset) is None:
+            strides = (
+                factor
+                for part in t.walk(offset)
+                if isinstance(part, t.Binary) and part.operator == "*"
+                for factor in t.operands(part)
+            )
+            first = literal(block.left)
+            if (first == 1 and block.right in strides) or (first == 0 and block is written.right):
+                return True
+            return _cannot_be_meant(subject.network, written, wide)
+    return False
+
+
+def _cannot_be_meant(network: Network | None, written: t.Expression, wide: t.Binary) -> bool:
+    """Whether the model fits its data as it is, and the other reading of a subscript is empty."""
+    for block in network.blocks if network and not network.faults else ():
+        parts = t.walk(block.relation.target, *t.right_side(block.relation))
+        if network and len(block.frame) and any(part is written for part in parts):
+            with suppress(*UNTRACEABLE):
+                tracer = Tracer(network.circuit, network.variables)
+                return not tracer.range_ends(wide, block.frame)[1].all()
+    return False
 
 
 def _spelt_out(expression: t.Expression) -> str:
@@ -69,7 +104,8 @@ def single_pass(subject: Subject) -> Iterator[Diagnostic]:
             text = expression_text(loop.over)
             message = f"for ({loop.counter} in {text}) runs once, with {loop.counter} = {last:g}"
             hint = f"to run over all, write for ({loop.counter} in 1:{text})"
-            yield warning("single-pass", message, loop.over.span, hint)
+            fault = warning("single-pass", message, loop.over.span, hint)
+            yield fault.fixed_by(f"1:{expression_text(loop.over, 9)}")
 
 
 def reused_counter(subject: Subject) -> Iterator[Diagnostic]:

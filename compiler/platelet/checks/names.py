@@ -46,7 +46,8 @@ def _unknown_distribution(subject: Subject, relation: t.Stochastic) -> Diagnosti
         target = expression_text(relation.target)
         hint = f"{hint or ''} {call.function} is a function: to compute {target}, write <- for ~"
     if hint:
-        return error(code, message, call.span, hint.strip())
+        fault = error(code, message, call.span, hint.strip())
+        return fault.fixed_by(meant if meant in DISTRIBUTIONS else None, t.name_span(call))
     return _add_on(subject, code, "distribution", call)
 
 
@@ -81,7 +82,7 @@ def _function_hint(call: t.Call, about: str) -> str:
 
 
 def _unknown_function(subject: Subject, call: t.Call) -> Diagnostic:
-    name, hint = call.function, None
+    name, hint, meant = call.function, None, None
     if name in ADD_ONS:
         return _add_on(subject, "unknown-function", "function", call)
     drawn = DISTRIBUTIONS.get(name) or (name[0] == "r" and DISTRIBUTIONS.get(f"d{name[1:]}"))
@@ -97,7 +98,8 @@ def _unknown_function(subject: Subject, call: t.Call) -> Diagnostic:
     elif meant := other_function(name, FUNCTIONS):
         hint = f"did you mean {meant}?" if meant in FUNCTIONS else f"use {meant}"
     if hint:
-        return error("unknown-function", f"there is no function {name}", call.span, hint)
+        fault = error("unknown-function", f"there is no function {name}", call.span, hint)
+        return fault.fixed_by(meant if meant in FUNCTIONS else None, t.name_span(call))
     return _add_on(subject, "unknown-function", "function", call)
 
 
@@ -112,7 +114,8 @@ def links(subject: Subject) -> Iterator[Diagnostic]:
             hint = f"did you mean {meant}({target})?"
         elif link not in FUNCTIONS:
             hint = f"a subscript takes square brackets, as in {link}[{target}]; {hint}"
-        yield error("unknown-link", f"{link} is not a link function", relation.span, hint)
+        fault = error("unknown-link", f"{link} is not a link function", relation.span, hint)
+        yield fault.fixed_by(meant, t.name_span(t.Name(link, span=relation.span)))
 
 
 def _count(call: t.Call, wanted: int | None, hint: str) -> Iterator[Diagnostic]:

@@ -188,6 +188,8 @@ def _with_values(network: Network, term: Term, row: int, scalars: bool = False) 
             and not (scalars and domain.rank)
         ):
             said.append(f"{place.name(written)} = {shown_all(known(value))}")
+            if behind := place.given(written):
+                said[-1] += f" ({behind.removeprefix(', ')})"
     return f", with {listed(said)}" if said else ""
 
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from platelet.circuit.primitives import Value
-from platelet.circuit.values import is_constant, known
+from platelet.circuit.values import Nodes, is_constant, known
 from platelet.diagnostics import ModelError
 from platelet.language import tree as t
 from platelet.language.jags.printer import expression_text
@@ -16,6 +19,7 @@ from platelet.network.tracing import NotReady, Ragged, Tracer, Undefined, cells_
 
 UNTRACEABLE = (ModelError, NotReady, Ragged, Undefined)
 _MOST_SHOWN = 6
+_MOST_FOLLOWED = 6  # formulas, in search of the data behind a value
 
 
 def shown(value: float) -> str:
@@ -86,15 +90,44 @@ class Place:
         return expression_text(expression)
 
     def given(self, expression: t.Expression) -> str:
-        """', as x[3] = -1': the known variables inside a formula."""
+        """', as x[3] = -1': the known variables inside a formula, and the data behind them."""
         said: dict[str, None] = {}
-        for reference in (
-            () if isinstance(expression, t.Name | t.Index) else t.references(expression)
-        ):
-            value = None if reference.name in self.frame.counters else self.value(reference)
+        for place, reference in self.inputs(expression):
+            value = place.value(reference)
             if value is not None and is_constant(value).all():
-                said[f"{self.name(reference)} = {shown_all(known(value))}"] = None
+                said[f"{place.name(reference)} = {shown_all(known(value))}"] = None
         return f", as {listed([*said][:3])}" if said else ""
+
+    def inputs(self, expression: t.Expression) -> Iterator[tuple[Place, t.Reference]]:
+        """The variables that a formula reads, nearest first, and those that they are made from."""
+        pending = deque([(self, expression)])
+        for _ in range(_MOST_FOLLOWED):
+            if not pending:
+                return
+            place, formula = pending.popleft()
+            for reference in t.references(formula):
+                if (cells := place.cells(reference)) is None:
+                    continue
+                if reference is not expression:
+                    yield place, reference
+                if cells.size == 1 and (definer := place.definer(reference.name, cells[0])):
+                    pending.append((definer, t.right_side(definer.block.relation)[0]))
+
+    def defining(self, expression: t.Expression) -> t.Deterministic | None:
+        """The statement that computes the element which the expression names."""
+        if (
+            not isinstance(expression, t.Name | t.Index)
+            or (cells := self.cells(expression)) is None
+        ):
+            return None
+        definer = self.definer(expression.name, cells[0])
+        return cast(t.Deterministic, definer.block.relation) if definer else None
+
+    def is_unknown(self, expression: t.Expression) -> bool:
+        """Whether the expression names an element that is drawn with ~ and has no data."""
+        is_reference = isinstance(expression, t.Name | t.Index)
+        varies = is_reference and isinstance(self.value(expression), Nodes)
+        return varies and not self.defining(expression)
 
     def definer(self, name: str, cell: int) -> Place | None:
         """The pass that computes an element with <-."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from platelet.checks.subject import Subject, literal
 from platelet.diagnostics import Diagnostic, warning
@@ -16,6 +17,7 @@ _SD = re.compile(r"(sigma|sig|sd|se|std|stdev|stddev)([01]|[3-9])?|sigma[a-z]+")
 _VARIANCE = re.compile(r"(sigma|sig|sd|s)(2|sq|squared)|var|variance")
 _DEEPEST = 12
 _KINDS = {1: "a standard deviation", 2: "a variance", -1: "one over a standard deviation"}
+_KEYWORDS = {1: "sd", 2: "variance", -2: "precision"}  # of a spec's normal, by the same powers
 
 
 def _parts(name: str) -> list[str]:
@@ -105,7 +107,24 @@ def sd_as_precision(subject: Subject) -> Iterator[Diagnostic]:
         mended = {1: f"1 / {plain}^2", 2: f"1 / {plain}", -1: f"{plain}^2"}[int(power)]
         hint = f"the precision is 1 / sd^2: write {mended}, or rename it if it is one already"
         related = tuple((r.span, "computed here") for r in formulas)
-        yield Diagnostic("warning", "sd-as-precision", message, argument.span, hint, related)
+        fault = Diagnostic("warning", "sd-as-precision", message, argument.span, hint, related)
+        if (keyword := _keyword(call, argument)) is None:
+            yield fault.fixed_by(mended)
+        elif keyword != "sd":
+            given, own = argument.span.text, int(-power if keyword == "variance" else power)
+            message = f"{given}{made} looks like {_KINDS.get(own, 'a precision')}"
+            if call.function == "dnorm" and own in _KEYWORDS:
+                fault = replace(fault, hint=f"write {_KEYWORDS[own]}={given}")
+            yield replace(fault, message=f"{message}, but is given as {keyword}=")
+
+
+def _keyword(call: t.Call, argument: t.Expression) -> str | None:
+    """What a spec calls the argument, if it gives the distribution by its plain name."""
+    if t.name_span(call):
+        return None
+    before = call.span.source.text[call.span.start : argument.span.start]
+    found = re.search(r"(\w+)\s*=\s*$", before)
+    return found[1] if found and found[1] in ("precision", "variance") else "sd"
 
 
 def covariance_as_precision(subject: Subject) -> Iterator[Diagnostic]:
@@ -142,8 +161,10 @@ def cancelled_divisor(subject: Subject) -> Iterator[Diagnostic]:
                     message = (
                         f"{name} cancels in {expression_text(part)}, which is read from the left"
                     )
-                    hint = f"to divide by the square, write {expression_text(top, 6)} / {name}^2"
-                    yield warning("cancelled-divisor", message, part.span, hint)
+                    squared = f"{expression_text(top, 6)} / {name}^2"
+                    hint = f"to divide by the square, write {squared}"
+                    fault = warning("cancelled-divisor", message, part.span, hint)
+                    yield fault.fixed_by(None if part.parenthesised else squared)
 
 
 def narrow_prior(subject: Subject) -> Iterator[Diagnostic]:
@@ -151,6 +172,8 @@ def narrow_prior(subject: Subject) -> Iterator[Diagnostic]:
     for relation in subject.laws:
         match relation.distribution:
             case t.Call("dnorm", (t.Number(0), t.Number(tau) as written)) if 100 <= tau < 1e300:
+                if _keyword(relation.distribution, written):
+                    continue  # the keyword says what is meant
                 if relation.target.name not in subject.data and f"{tau:.3e}".startswith("1.000"):
                     message = (
                         f"{expression_text(relation.distribution)} holds {relation.target.name} "
@@ -158,4 +181,5 @@ def narrow_prior(subject: Subject) -> Iterator[Diagnostic]:
                         "second argument is a precision"
                     )
                     hint = f"for a standard deviation of {tau:g}, write dnorm(0, {tau**-2:g})"
-                    yield warning("narrow-prior", message, written.span, hint)
+                    fault = warning("narrow-prior", message, written.span, hint)
+                    yield fault.fixed_by(f"{tau**-2:g}")

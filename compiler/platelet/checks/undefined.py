@@ -4,25 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from platelet.checks.origins import SATURATING, may_be_spoilt, origin, spoilt_rows
 from platelet.checks.parameters import arguments, matrix_flaw
-from platelet.checks.places import Place, first_true, shown, stochastic
+from platelet.checks.places import Place, shown, stochastic
 from platelet.circuit import primitives as p
-from platelet.circuit.graph import UNSET, WHOLE, Circuit
+from platelet.circuit.graph import UNSET
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, known
 from platelet.diagnostics import Diagnostic, Severity
 from platelet.language import tree as t
 from platelet.language.jags.printer import expression_text
-from platelet.library.distribution import REAL
 from platelet.network.binding import bind
-from platelet.network.bound import Network, Term
-
-# A NaN among the operands of these need not reach the result.
-_CHOOSING = [f.code for f in (p.where, p.select_row, p.log_sum_exp)]
-_KEEPING_INFINITY = [p.total.code, p.times.code, p.LINEAR]
+from platelet.network.bound import Network, Term, take
 
 
 def undefined_values(network: Network, data: Mapping[str, np.ndarray]) -> Iterator[Diagnostic]:
@@ -55,19 +52,23 @@ def _computed(network: Network, severity: Severity = "warning") -> Iterator[Diag
 
 
 def _in_parameters(network: Network) -> Iterator[Diagnostic]:
-    pool_is_finite = np.isfinite(network.circuit.pool).all()
-    for infinite in (False, True):
+    suspect = may_be_spoilt(network.circuit)
+    for infinite in (False, True) if suspect else (False,):
+        parameters = partial(_unknown_parameters, network) if infinite else _parents
         uses = [
             (term, written, value)
             for term in network.terms
-            for written, value in (_locations(term) if infinite else _parents(term))
-            if not (isinstance(value, Nodes) and pool_is_finite)
+            for written, value in parameters(term)
+            if suspect or not isinstance(value, Nodes)
         ]
-        rows = _spoilt_rows(network.circuit, [value for *_, value in uses], infinite)
+        rows = spoilt_rows(network.circuit, [value for *_, value in uses], infinite)
         for number, row in rows.items():
             term, written, _ = uses[number]
             effect = f"; {term.describe(row)} depends on it"
             yield _explained(Place.of(network, term, row), written, infinite, "error", effect)
+    for term in network.terms:
+        if suspect and term.observed:
+            yield from _at_a_limit(network, term)
 
 
 def _parents(term: Term) -> Iterator[tuple[t.Expression, Value]]:
@@ -78,75 +79,69 @@ def _parents(term: Term) -> Iterator[tuple[t.Expression, Value]]:
         yield from ((written, value) for written, value in pairs if written)
 
 
-def _locations(term: Term) -> Iterator[tuple[t.Expression, Value]]:
-    """Unknown means of data, which an infinite covariate ruins. A rate may be exp(-infinity)."""
-    for _, domain, written, value in arguments(term):
-        if term.observed and domain is REAL and isinstance(value, Nodes) and not term.row.function:
+def _unknown_parameters(network: Network, term: Term) -> Iterator[tuple[t.Expression, Value]]:
+    """Those that an infinite covariate ruins. A cut point or a prediction may be infinite."""
+    if term.row.function or not (term.observed or network.informed[term.leaves].all()):
+        return
+    for name, _, written, value in arguments(term):
+        if isinstance(value, Nodes) and name != "cuts":
             yield written, value
 
 
-def _spoilt_rows(circuit: Circuit, values: list[Value], infinite: bool) -> dict[int, int]:
-    """For values that are certainly NaN (or infinite) in some pass, their number and that pass."""
-    is_bad, found = np.isinf if infinite else np.isnan, {}
-    roots = [np.zeros((3, 0), np.int32)]
-    for number, value in enumerate(values):
-        if isinstance(value, Nodes):
-            rows = np.arange(len(value)).repeat(value.ids[0].size)
-            roots.append(np.stack(np.broadcast_arrays(value.ids.ravel(), number, rows)))
-        elif (bad := is_bad(value)).any():
-            found[number] = first_true(bad)[0]
-    frontier = np.concatenate(roots, axis=1)
-    seen = np.zeros(circuit.size if frontier.size else 0, bool)
-    while frontier.size:
-        frontier = frontier[:, np.unique(frontier[0], return_index=True)[1]]
-        ids = frontier[0]
-        seen[ids], op = True, circuit.op[ids]
-        for _, number, row in frontier[:, (op == p.CONSTANT) & is_bad(circuit.values(ids))].T[:100]:
-            found.setdefault(int(number), int(row))
-        passing = np.isin(op, _KEEPING_INFINITY) if infinite else ~np.isin(op, _CHOOSING)
-        reader, read = circuit.edges(ids)
-        # An unknown indicator may switch the spoilt part off, since zero times anything is zero.
-        switch = (circuit.op[read] != p.CONSTANT) & (circuit.facts[read] & WHOLE != 0)
-        passing[reader[switch & (op[reader] == p.times.code)]] = False
-        kept = passing[reader] & ~seen[read]
-        frontier = np.vstack([read[kept], frontier[1:, reader[kept]]])
-    return found
+def _at_a_limit(network: Network, term: Term) -> Iterator[Diagnostic]:
+    """A probability or a rate that a link makes of an infinite predictor, such as b * log(0).
 
-
-def _origin(place: Place, expression: t.Expression, infinite: bool) -> tuple[Place, t.Expression]:
-    """The innermost formula that is spoilt although its operands are sound."""
-    circuit = place.network.circuit
-    for _ in range(1000):  # a long recurrence is not followed to its start
-        if isinstance(expression, t.Name | t.Index):
-            if (cells := place.cells(expression)) is None:
-                break
-            value = place.network.variables[expression.name].read(circuit, cells)
-            row = _spoilt_rows(circuit, [value], infinite).get(0)
-            definer = None if row is None else place.definer(expression.name, cells[row])
-            if definer is None:
-                break
-            place, expression = definer, t.right_side(definer.block.relation)[0]
+    Whatever b is, the probability is 0 or 1. That is an error for an observation that neither
+    allows, and otherwise fixes the sign of b.
+    """
+    circuit = network.circuit
+    for written, value in _unknown_parameters(network, term):
+        if (row := spoilt_rows(circuit, [value], True, through_links=True).get(0)) is None:
             continue
-        spoilt = (
-            operand
-            for operand in t.operands(expression)
-            if (own := place.value(operand)) is not None and _spoilt_rows(circuit, [own], infinite)
-        )
-        if (inner := next(spoilt, None)) is None:
-            break
-        expression = inner
-    return place, expression
+        impossible = None
+        if term.row.discrete and term.row.is_scalar and value is term.parameters[0]:
+            # Only the counts that need a parameter off its limits: 0 < y < n, or y > 0.
+            upper = known(term.row.bounds(term.parameters)[1])
+            inside = np.flatnonzero((term.value > 0) & (term.value < upper))
+            if inside.size and term.row.name in ("dbin", "dpois"):
+                own = take(value, inside)
+                first = _first_at_a_limit(own) if isinstance(own, Nodes) else None
+                impossible = None if first is None else int(inside[first])
+        row = row if impossible is None else impossible
+        place = Place.of(network, term, row)
+        effect = f"; so {place.name(written)} is at a limit of its range"
+        if impossible is None:
+            effect += f", and {term.describe(row)} may rule out every prior value of one sign"
+        else:
+            effect += f", where {term.describe(row)} = {shown(term.value[row])} cannot occur"
+        yield _explained(place, written, True, "warning" if impossible is None else "error", effect)
+
+
+def _first_at_a_limit(value: Nodes) -> int | None:
+    """The first pass whose value is a link's inverse of something infinite, or a rate times one."""
+    circuit, rows, ids = value.circuit, np.arange(len(value)), value.ids
+    product = circuit.op[ids] == p.times.code
+    reader, factors = circuit.edges(ids[product])
+    is_exp = circuit.op[factors] == p.exp.code
+    rows = np.concatenate([rows, rows[product][reader[is_exp]]])
+    ids = np.concatenate([ids, factors[is_exp]])
+    linked = np.isin(circuit.op[ids], SATURATING)
+    if not linked.any():
+        return None
+    found = spoilt_rows(circuit, [Nodes(circuit, circuit.operand(ids[linked]))], True).get(0)
+    return None if found is None else int(rows[linked][found])
 
 
 def _explained(
     place: Place, expression: t.Expression, infinite: bool, severity: Severity, effect: str
 ) -> Diagnostic:
-    place, expression = _origin(place, expression, infinite)
+    def spoilt(value: Value) -> int | None:
+        return spoilt_rows(place.network.circuit, [value], infinite).get(0)
+
+    place, expression = origin(place, expression, spoilt) or (place, expression)
     value, why = place.value(expression), place.given(expression)
-    spoilt = np.zeros(0) if value is None else known(value)[np.isinf(known(value))]
-    state = (
-        shown(spoilt[0]) if infinite and len(spoilt) else "infinite" if infinite else "undefined"
-    )
+    ends = np.zeros(0) if value is None else known(value)[np.isinf(known(value))]
+    state = shown(ends[0]) if infinite and len(ends) else "infinite" if infinite else "undefined"
     hint = "correct the data, or change the formula so that it has a value for all of them"
     match expression:
         case t.Call("inverse" | "logdet" as function, (argument,)):

@@ -5,18 +5,23 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 
 import networkx as nx
 import numpy as np
 
-from platelet.checks.places import listed, shown
+from platelet.checks.places import UNTRACEABLE, listed, shown
 from platelet.checks.subject import Subject
+from platelet.checks.top_nodes import respelt
 from platelet.circuit.graph import UNSET
 from platelet.diagnostics import Diagnostic, note, warning
 from platelet.language import tree as t
 from platelet.language.jags.printer import expression_text
-from platelet.network.bound import Network, Term
+from platelet.network.bound import Frame, Network, Term
 from platelet.network.faults import similar
+from platelet.network.tracing import Tracer, cells_at, each_shape
+from platelet.network.variables import value_reads
 
 _MOST_NAMED = 12
 _MOST_BY_ACCIDENT = 4  # a model with more idle top nodes sets out to show its priors
@@ -66,7 +71,8 @@ def unused_data(subject: Subject, network: Network) -> Iterator[Diagnostic]:
             continue
         message = f"{name} in the data is never used, and {meant} in the model has no data"
         hint = f"if they are the same, spell them alike; as it is, {meant} is drawn and not fitted"
-        yield warning("unused-data", message, drawn[meant].target.span, hint)
+        fault = warning("unused-data", message, drawn[meant].target.span, hint)
+        yield respelt(subject, fault, meant, name)
     if others:
         message = f"{_some(others)} in the data {'are' if others[1:] else 'is'} never used"
         if nothing_observed and outcomes:
@@ -115,6 +121,7 @@ def observations_left_out(subject: Subject, network: Network) -> Iterator[Diagno
         if not spare.any() or _read_elsewhere(subject, name):
             continue
         owned, beyond = (variable.owner != UNSET).reshape(variable.shape), np.zeros_like(spare)
+        owned |= _cells_read(subject, network, name).reshape(variable.shape)
         for axis in range(owned.ndim):
             last = np.flatnonzero(
                 np.moveaxis(owned, axis, 0).reshape(owned.shape[axis], -1).any(axis=1)
@@ -131,6 +138,37 @@ def observations_left_out(subject: Subject, network: Network) -> Iterator[Diagno
                 f"{listed([*dict.fromkeys(sizes)]) or 'the ranges'} against the size of {name}"
             )
             yield warning("unused-data", message, block.relation.target.span, hint)
+
+
+def _cells_read(subject: Subject, network: Network, name: str) -> np.ndarray:
+    """Elements that the outcome's own statements read, as in s[1] ~ dbin(p, s[3])."""
+    variable, tracer = network.variables[name], Tracer(network.circuit, network.variables)
+    read, above = np.zeros(variable.size, bool), {name, *nx.ancestors(subject.graph, name)}
+
+    def mark(reference: t.Reference, frame: Frame) -> None:
+        subscripts = tracer.subscripts(reference, variable, frame)
+        read[cells_at(reference, variable, subscripts, frame)] = True
+
+    for block in network.blocks:
+        uses = value_reads(block.relation, block.loops) if block.name in above else ()
+        for reference, shape_only in uses if len(block.frame) else ():
+            if reference.name == name and not shape_only:
+                with suppress(*UNTRACEABLE):
+                    list(each_shape(block.frame, partial(mark, reference)))
+    return read
+
+
+def prior_only(subject: Subject, network: Network) -> Iterator[Diagnostic]:
+    """A run without observations must say that it shows the prior, whatever else was said."""
+    if any(term.observed or term.censoring for term in network.terms) or not network.terms:
+        return
+    message = "nothing is observed, so the result is the prior"
+    if outcomes := _open_outcomes(subject, network):
+        message += f": no data were given for {_some([*outcomes])}"
+        hint = "give the outcome with --data or --set, unless the model is meant to simulate it"
+        yield warning("nothing-observed", message, next(iter(outcomes.values())).target.span, hint)
+    else:
+        yield note("nothing-observed", message)
 
 
 def _read_elsewhere(subject: Subject, name: str) -> bool:

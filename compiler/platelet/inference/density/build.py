@@ -35,6 +35,7 @@ class Density:
     Tapes take a state followed by the settings of `centring`.
     """
 
+    network: Network  # what it was made from
     circuit: Circuit
     factors: list[Factor]
     censored: list[Factor]
@@ -115,6 +116,7 @@ def build_density(
         concatenated(np.full(c.leaves.size, bool(c.guide)) for c in coordinates)
     )
     return Density(
+        network,
         draft.circuit,
         draft.factors,
         draft.censored,
