@@ -21,7 +21,7 @@ from platelet.diagram.layout.annealing import GRID, KERNELS, Search, anneal
 from platelet.diagram.layout.cost import Move, Placement, Problem
 
 PAD, CAPTION_HEIGHT = 9.0, 14.0  # points inside a plate, and more on the side of its caption
-LOOP_ROOM = 34.0  # beside a node that depends on its own past
+LOOP_ROOM = 44.0  # beside a node that depends on its own past, for the loop and its label
 _STAGGER = 5.0  # keeps the borders of crossing plates from falling on each other
 # The effort is counted, not timed, so that a busy machine draws the same picture. A step takes
 # time in proportion to the figure's size plus _OVERHEAD; benchmarks/diagrams.py bounds _WORK.
@@ -126,7 +126,7 @@ def _problem(
     sizes: Sizes,
     first: Arrangement,
     downward: set[tuple[Node, Node]],
-    pairs: dict[tuple[Node, Node], float],
+    pairs: habits.Pairs,
 ) -> Problem:
     nodes, plates = figure.nodes, first.plates
     number, outgoing = {node: k for k, node in enumerate(nodes)}, figure.outgoing()
@@ -186,7 +186,8 @@ def _problem(
         pairs=len(pairs),
         earlier=_ints(number[node] for node, _ in pairs),
         later=_ints(number[node] for _, node in pairs),
-        pair_weight=_floats(pairs.values()),
+        if_swapped=_floats(pair.order for pair in pairs.values()),
+        if_staggered=_floats(pair.row for pair in pairs.values()),
     )
 
 

@@ -19,8 +19,8 @@ SHORTEST_ARROW = 30.0
 CAPTION_INSET = 6.0
 
 CROSSING = 110.0
-THROUGH_NODE, THROUGH_CAPTION, THROUGH_PLATE = 170.0, 70.0, 45.0
-CAPTION_IN_OTHER_PLATE, CAPTION_ON_TOP, CAPTION_ON_LEFT = 70.0, 14.0, 4.0
+THROUGH_NODE, THROUGH_CAPTION, THROUGH_PLATE, THROUGH_LOOP = 170.0, 70.0, 45.0, 90.0
+CAPTION_IN_OTHER_PLATE, CAPTION_ON_TOP, CAPTION_ON_LEFT = 110.0, 14.0, 4.0
 NARROW_ANGLE, NARROW_COSINE = 70.0, 0.955  # arrows that reach a node less than 17° apart
 NOT_UPRIGHT, SLANT_SQUARED = 9.0, 0.0009  # the second centres a node over its children
 NEARLY_UPRIGHT, SLIGHT_SLANT = 12.0, 14.0  # an arrow off by less than the second looks like a slip
@@ -66,7 +66,8 @@ class Problem:
     pairs: int
     earlier: Ints
     later: Ints
-    pair_weight: Floats
+    if_swapped: Floats
+    if_staggered: Floats
 
 
 @dataclass
@@ -142,8 +143,8 @@ def crowding(problem: Problem, at: Placement, move: Move, strictness: float) -> 
         earlier, later = problem.earlier[k], problem.later[k]
         if move.node_moved[earlier] + move.node_moved[later] > 0:
             gap = at.x[later] - at.x[earlier]
-            disorder = (gap <= 0) * (1 - gap / 200) + 0.7 * (at.y[earlier] != at.y[later])
-            cost += problem.pair_weight[k] * (disorder + abs(gap) / 900)
+            cost += problem.if_swapped[k] * ((gap <= 0) * (1 - gap / 200) + abs(gap) / 900)
+            cost += problem.if_staggered[k] * (at.y[earlier] != at.y[later])
     return cost + strictness * overlap
 
 
@@ -156,6 +157,8 @@ def _arrow(problem: Problem, at: Placement, edge: int) -> float:
         tail, head = problem.tail[edge], problem.head[edge]
         shown = run - problem.reach[tail] - problem.reach[head]
         cost += abs(level) + 3 * max(0.0, SHORTEST_ARROW - shown)
+        first = tail if at.run[edge] > 0 else head
+        cost += THROUGH_LOOP * (problem.reach[first] > problem.half_width[first])
     elif rise < 0 and level >= 0:
         cost += level + UPHILL * (1 - rise / problem.pitch)
     return cost
@@ -211,7 +214,7 @@ def _caption_in(problem: Problem, at: Placement, plate: int, other: int) -> floa
     # Of two plates that end in one row, the later is drawn further out.
     margin = problem.overhang + 1 if other > plate else 0.0
     inside = across > 0 and y > at.top[other] - margin and y < at.bottom[other] + margin
-    return CAPTION_IN_OTHER_PLATE if inside and half > 0 else 0.0
+    return CAPTION_IN_OTHER_PLATE + min(across, 2 * half) / 2 if inside and half > 0 else 0.0
 
 
 @never_inline

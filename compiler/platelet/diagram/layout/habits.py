@@ -5,24 +5,36 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import networkx as nx
 
 from platelet.diagram.figure import Edge, Figure, Node, natural_order, stem
 
-# In the units of `cost.py`. Numbered siblings keep their order even at the price of a crossing.
-_NUMBERED, _NAMED, _AS_READ = 150.0, 30.0, 12.0
+
+class Pair(NamedTuple):
+    """What it costs, in the units of `cost.py`, if two nodes are swapped or in different rows."""
+
+    order: float
+    row: float
 
 
-def side_by_side(figure: Figure) -> dict[tuple[Node, Node], float]:
+# Numbered siblings keep their order even at the price of a crossing.
+_NUMBERED, _NAMED = Pair(150, 105), Pair(30, 45)
+_AS_READ, _CONSTANTS_AS_READ = Pair(12, 45), Pair(12, 8)
+Pairs = dict[tuple[Node, Node], Pair]
+
+
+def side_by_side(figure: Figure) -> Pairs:
     """Pairs that should stand in one row, the first on the left, with how much that matters."""
-    pairs: dict[tuple[Node, Node], float] = {}
+    pairs: Pairs = {}
     incoming, outgoing = figure.incoming(), figure.outgoing()
     parents = [[edge.parent for edge in edges if edge.lag == 0] for edges in incoming.values()]
     children = [[edge.child for edge in edges if edge.lag == 0] for edges in outgoing.values()]
     for family in parents:  # in the order in which the formula reads them
         for alike in _alike(family, by_stem=False):
-            pairs |= {p: _AS_READ for p in pairwise(alike) if p[::-1] not in pairs}
+            weight = _CONSTANTS_AS_READ if alike[0].role == "constant" else _AS_READ
+            pairs |= {p: weight for p in pairwise(alike) if p[::-1] not in pairs}
     for family in parents + children:
         for alike in _alike(family, by_stem=True):
             for first, second in pairwise(sorted(alike, key=natural_order)):
@@ -49,7 +61,7 @@ def level_cost(edge: Edge, is_leaf: bool) -> float:
     return 45.0 if is_leaf and edge.child.role == "deterministic" else 125.0
 
 
-def groups(figure: Figure, pairs: dict[tuple[Node, Node], float]) -> list[frozenset[Node]]:
+def groups(figure: Figure, pairs: Pairs) -> list[frozenset[Node]]:
     """The sets of nodes that are worth moving as one."""
     graph = nx.Graph((e.parent, e.child) for e in figure.edges if e.parent is not e.child)
     graph.add_nodes_from(figure.nodes)
@@ -57,12 +69,13 @@ def groups(figure: Figure, pairs: dict[tuple[Node, Node], float]) -> list[frozen
     cells = defaultdict(list)
     for node in figure.nodes:
         cells[node.place].append(node)
-    siblings = nx.Graph(pair for pair, weight in pairs.items() if weight >= _NAMED)
+    siblings = nx.Graph(pair for pair, weight in pairs.items() if weight.order >= _NAMED.order)
     cores = [
         *([node] for node in figure.nodes),
         *figure.plates().values(),
         *cells.values(),
         *nx.connected_components(siblings),
+        *nx.connected_components(nx.Graph(list(pairs))),
         *nx.connected_components(graph),
         *graph.edges,
     ]
