@@ -56,8 +56,6 @@ class Library:
         linked = {f: address for other in self._uses for f, address in other._load().items()}
         for function, address in linked.items():
             llvm.add_symbol(symbol(function), address)
-        for foreign in FOREIGN.values():
-            llvm.add_symbol(foreign.name, foreign.locate())
         processor, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
         machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
             cpu=processor, features=features, opt=2, jit=True
@@ -79,6 +77,9 @@ class Library:
             (names, _source_digest(), llvmlite.__version__, machine.triple, processor, features)
         )
         code = cached(key, compile_all)
+        for foreign in FOREIGN.values():
+            if foreign.name.encode() in code:  # locating one imports SciPy, which takes long
+                llvm.add_symbol(foreign.name, foreign.locate())
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
