@@ -12,6 +12,7 @@ from platelet.cli.compare import compare
 from platelet.cli.convert import convert
 from platelet.cli.fmt import fmt
 from platelet.cli.graph import graph
+from platelet.cli.options import with_groups
 from platelet.cli.port import port
 from platelet.cli.run import run
 from platelet.cli.specs import specs
@@ -24,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (check, graph, run, convert, fmt, compare, port, batch, specs):
-    app.command()(command)
+    app.command()(with_groups(command))
 
 
 def _show_version(asked: bool) -> None:

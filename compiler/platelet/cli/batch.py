@@ -12,31 +12,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from platelet.cli.common import (
-    AT_FAULT,
-    NOT_CONVERGED,
-    DataOption,
-    DialectOption,
-    ModelArgument,
-    NumberOption,
-    OrderOption,
-    RunROption,
-    SetOption,
-    reporting,
-    tell,
-)
+from platelet.cli.common import AT_FAULT, NOT_CONVERGED, reporting, tell
 from platelet.cli.destinations import SavedElsewhere, refuse, unwritable, write_somewhere
-from platelet.cli.fitting import (
-    ChainsOption,
-    DrawsOption,
+from platelet.cli.fitting import progress_bar
+from platelet.cli.options import (
     InitsOption,
-    MaxTimeOption,
-    MethodOption,
+    Inputs,
+    ModelArgument,
     MonitorOption,
     ProbOption,
-    SeedOption,
-    TargetEssOption,
-    progress_bar,
+    Sampling,
 )
 from platelet.diagnostics import ModelError, error, raise_errors
 from platelet.files import recording_reads
@@ -57,29 +42,19 @@ def batch(
         list[str], typer.Option(metavar="FILES...", help="The data sets, a file for each.")
     ],
     out: Annotated[str, typer.Option("-o", "--out", metavar="DIR", help="Where the tables go.")],
+    inputs: Inputs,
+    sampling: Sampling,
     # An option takes one value, so the rest of a shell's glob arrives as arguments.
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="FILES")] = None,
-    data: DataOption = None,
-    set_: SetOption = None,
     inits: InitsOption = None,
     monitor: MonitorOption = None,
     prob: ProbOption = None,
-    method: MethodOption = "auto",
-    chains: ChainsOption = None,
-    draws: DrawsOption = None,
-    target_ess: TargetEssOption = 1000,
-    max_time: MaxTimeOption = 500,
-    seed: SeedOption = None,
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Local workers; one for each core.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
     ] = None,
-    dialect: DialectOption = None,
-    number: NumberOption = None,
-    run_r: RunROption = False,
-    order: OrderOption = None,
 ) -> None:
     """Fit one model to many data sets. The same command again goes on where it stopped.
 
@@ -95,25 +70,23 @@ def batch(
     from platelet.batch.folder import Folder
     from platelet.batch.run import Batch, expanded
     from platelet.data import DataFile
-    from platelet.reading import Reading, read_model
-    from platelet.settings import Settings
+    from platelet.reading import read_model
 
     try:
-        settings = Settings(
-            monitor=monitor or (), prob=prob or (), method=method, draws=draws,
-            target_ess=target_ess, max_time=max_time,
-        )  # fmt: skip
+        settings = sampling.settings(monitor=monitor or (), prob=prob or ())
     except ValueError as problem:
         refuse([error("wrong-call", str(problem))], False)
     names, folder = expanded([*each, *(more or ())]), Folder(out)
     with reporting():
-        with recording_reads() as inputs:
-            document = read_model(model, Reading(dialect, number, run_r, order))
-            settings = replace(settings, chains=chains or document.chains or Settings.chains)
-            job = _job(document, data or [], set_ or [], inits or [], settings, order)
-        _prepare(folder, [*inputs, *(DataFile.split(name)[1] for name in names)])
+        with recording_reads() as read:
+            document = read_model(model, inputs.reading())
+            settings = replace(
+                settings, chains=sampling.chains or document.chains or settings.chains
+            )
+            job = _job(document, inputs, inits or [], settings)
+        _prepare(folder, [*read, *(DataFile.split(name)[1] for name in names)])
         try:
-            settings = replace(job.settings, seed=folder.settle_seed(seed, settings.seed))
+            settings = replace(job.settings, seed=folder.settle_seed(sampling.seed, settings.seed))
             work = Batch(replace(job, settings=settings), folder)
             outcomes = _outcomes(work, names, scheduler, workers)
             write_somewhere(partial(folder.write_tables, outcomes), str(folder.summary))
@@ -133,18 +106,17 @@ def batch(
     )
 
 
-def _job(
-    document: Document, data: list[str], values: list[str], inits: list[str], settings: Settings,
-    order: str | None,
-) -> Job:  # fmt: skip
+def _job(document: Document, inputs: Inputs, inits: list[str], settings: Settings) -> Job:
     """What is wrong whatever the data set is said once, before any worker starts."""
     from platelet.analysis import Analysis
     from platelet.batch.job import Job
     from platelet.data import load_data, parse_setting
 
+    order = inputs.array_order
     bare = Analysis(replace(document, data=None, computed={}), (), order)
     raise_errors(fault for fault in bare.check() if fault.severity == "error")
-    before, after = load_data(data, order, bare.graph), load_data(map(parse_setting, values))
+    before = load_data(inputs.data or (), order, bare.graph)
+    after = load_data(map(parse_setting, inputs.values or ()))
     starts = [load_data([path], order) for path in inits]
     before.notes += [own for start in starts for own in start.notes]
     settings = replace(settings, inits=[start.arrays for start in starts] or document.inits)

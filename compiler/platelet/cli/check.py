@@ -2,31 +2,14 @@
 
 from __future__ import annotations
 
-from platelet.cli.common import (
-    DataOption,
-    DialectOption,
-    JsonOption,
-    ModelArgument,
-    NumberOption,
-    OrderOption,
-    RunROption,
-    SetOption,
-    data_sources,
-    print_json,
-    reporting,
-    tell,
-)
+from platelet.cli.common import print_json, reporting, tell
+from platelet.cli.options import Inputs, JsonOption, ModelArgument
 from platelet.diagnostics import Diagnostic, raise_errors
 
 
 def check(
     model: ModelArgument,
-    data: DataOption = None,
-    set_: SetOption = None,
-    dialect: DialectOption = None,
-    number: NumberOption = None,
-    run_r: RunROption = False,
-    order: OrderOption = None,
+    inputs: Inputs,
     as_json: JsonOption = False,
 ) -> None:
     """Report the mistakes in a model and its data, or in every model of a script.
@@ -34,13 +17,11 @@ def check(
     Example: platelet check rats.bug --data rats-data.R
     """
     from platelet.analysis import Analysis
-    from platelet.reading import Reading, has_winbugs_data, read_all_models
+    from platelet.reading import read_all_models
 
     with reporting(as_json):
-        how = Reading(dialect, number, run_r, order, has_winbugs_data(data or ()))
-        documents = read_all_models(model, how)
-        sources = data_sources(data, set_)
-        each = (Analysis(document, sources, order).check() for document in documents)
+        documents, sources = read_all_models(model, inputs.reading()), inputs.sources()
+        each = (Analysis(document, sources, inputs.array_order).check() for document in documents)
         # Models of one script share what was said about the script and the data.
         found = [*{str(said): said for own in each for said in own}.values()]
         raise_errors(found)

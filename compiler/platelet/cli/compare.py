@@ -10,29 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from platelet.cli.common import (
-    AT_FAULT,
-    NOT_CONVERGED,
-    DataOption,
-    DialectOption,
-    JsonOption,
-    NumberOption,
-    OrderOption,
-    RunROption,
-    SetOption,
-    open_model,
-    print_json,
-    reporting,
-    tell,
-)
-from platelet.cli.destinations import (
-    PICTURES,
-    refuse,
-    unwritable,
-    write_all,
-    wrong_ending,
-)
-from platelet.cli.fitting import MaxTimeOption, MonitorOption, SeedOption, fitted, progress_bar
+from platelet.cli.common import AT_FAULT, NOT_CONVERGED, print_json, reporting, tell
+from platelet.cli.destinations import PICTURES, refuse, unwritable, write_all, wrong_ending
+from platelet.cli.fitting import fitted, progress_bar
+from platelet.cli.options import Inputs, JsonOption, MonitorOption, PlotOption, Sampling
 from platelet.cli.outputs import save_figure
 from platelet.diagnostics import ModelError, error, warning
 
@@ -48,33 +29,25 @@ def compare(
         list[str],
         typer.Argument(metavar="A B ...", help="Models, or .nc files from platelet run --out."),
     ],
-    data: DataOption = None,
-    set_: SetOption = None,
+    inputs: Inputs,
+    sampling: Sampling,
     monitor: MonitorOption = None,
-    max_time: MaxTimeOption = 500,
-    seed: SeedOption = None,
     as_json: JsonOption = False,
-    plot: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Overlaid densities: .png, .svg or .pdf.")
-    ] = None,
-    dialect: DialectOption = None,
-    number: NumberOption = None,
-    run_r: RunROption = False,
-    order: OrderOption = None,
+    plot: PlotOption = None,
 ) -> None:
     """Set models side by side, with DIC and PSIS-LOO if they saw the same observations.
 
     Example: platelet compare model-a model-b --monitor rho --plot rho.png
     """
-    from platelet.settings import Settings
-
     faults = wrong_ending("--plot", plot, PICTURES)
     if plot and not faults:
-        faults += unwritable([plot], [*models, *(data or ())])
+        faults += unwritable([plot], [*models, *(inputs.data or ())])
     if len(set(models)) < max(2, len(models)):
         faults.append(error("wrong-call", "compare needs two or more models, each named once"))
-    if not max_time >= 0:
-        faults.append(error("wrong-call", "--max-time must be a number of seconds"))
+    try:
+        settings = sampling.settings(monitor=monitor or (), log_likelihood=True)
+    except ValueError as problem:
+        faults.append(error("wrong-call", str(problem)))
     if faults:
         refuse(faults, as_json)
     with reporting(as_json), progress_bar() as progress:
@@ -82,13 +55,11 @@ def compare(
         for name in models:
             if not _is_saved(name):
                 with _concerning(name):
-                    analyses[name] = open_model(name, data, set_, dialect, number, run_r, order)
-        settings = Settings(
-            monitor=monitor or (), max_time=max_time, progress=progress, log_likelihood=True,
-            seed=Settings().seed if seed is None else seed,
-        )  # fmt: skip
-        comparison = _compared(models, analyses, settings)
-    if (data or set_) and len(analyses) < len(models):
+                    analyses[name] = inputs.open(name)
+        comparison = _compared(
+            models, analyses, replace(settings, progress=progress), sampling.chains
+        )
+    if (inputs.data or inputs.values) and len(analyses) < len(models):
         message = "--data and --set do not change results that were saved"
         comparison.diagnostics.append(warning("unused-data", message))
     if plot:
@@ -124,7 +95,7 @@ def _concerning(name: str) -> Iterator[None]:
 
 
 def _compared(
-    names: Sequence[str], analyses: Mapping[str, Analysis], settings: Settings
+    names: Sequence[str], analyses: Mapping[str, Analysis], settings: Settings, chains: int | None
 ) -> Comparison:
     from platelet.network.quantities import DEVIANCE, default_monitors, split_monitors
     from platelet.results.comparison import Comparison
@@ -152,7 +123,9 @@ def _compared(
     for name, analysis in analyses.items():
         own = replace(settings, monitor=monitors[name], inits=analysis.read_inits(()))
         with _concerning(name):
-            fit = fitted(analysis, replace(own, chains=analysis.document.chains or own.chains))
+            fit = fitted(
+                analysis, replace(own, chains=chains or analysis.document.chains or own.chains)
+            )
         assert fit.network
         fits[name], seen[name] = fit, observations(fit.network, fit.log_likelihood)
         if any(d.code == "not-converged" and "interrupted" in d.message for d in fit.diagnostics):

@@ -12,19 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from platelet import limits
-from platelet.cli.common import (
-    DataOption,
-    DialectOption,
-    ModelArgument,
-    NumberOption,
-    OrderOption,
-    RunROption,
-    SetOption,
-    open_model,
-    reporting,
-    tell,
-)
+from platelet.cli.common import reporting, tell
 from platelet.cli.destinations import writing
+from platelet.cli.options import Inputs, ModelArgument
 from platelet.diagnostics import Diagnostic, ModelError, Source, error, note, warning
 from platelet.files import recording_reads, write_file
 
@@ -43,16 +33,11 @@ def convert(
     to: Annotated[
         Literal["yaml", "jags", "pymc"], typer.Option("--to", help="The language to write.")
     ],
-    data: DataOption = None,
-    set_: SetOption = None,
+    inputs: Inputs,
     output: Annotated[
         Path | None,
         typer.Option("-o", "--output", metavar="FILE", help="Write here instead of printing."),
     ] = None,
-    dialect: DialectOption = None,
-    number: NumberOption = None,
-    run_r: RunROption = False,
-    order: OrderOption = None,
 ) -> None:
     """Write a model as a YAML spec, as JAGS text, or as a PyMC program.
 
@@ -62,14 +47,14 @@ def convert(
     """
     # Nothing can be put beside a pipe or a device.
     place = output if output and (os.path.isfile(output) or not os.path.exists(output)) else None
-    with reporting(), recording_reads() as inputs:
-        analysis = open_model(model, data, set_, dialect, number, run_r, order)
+    with reporting(), recording_reads() as read:
+        analysis = inputs.open(model)
         write = {"yaml": _to_yaml, "jags": _to_jags, "pymc": _to_pymc}[to]
         text, beside, said = write(analysis, place)
     for path in (*beside, output) if output else ():
         if path != output and _holds(path, beside[path]):
             continue
-        if os.path.isfile(path) and any(path.samefile(p) for p in inputs if os.path.exists(p)):
+        if os.path.isfile(path) and any(path.samefile(p) for p in read if os.path.exists(p)):
             raise typer.BadParameter(f"that would overwrite the input {path}", param_hint="-o")
     tell(said)
     if output is None:

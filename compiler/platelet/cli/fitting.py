@@ -6,9 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Literal
-
-import typer
+from typing import TYPE_CHECKING
 
 from platelet.diagnostics import ModelError, warning
 
@@ -16,43 +14,6 @@ if TYPE_CHECKING:
     from platelet.analysis import Analysis
     from platelet.results.fit import Fit
     from platelet.settings import Progress, Settings
-
-MonitorOption = Annotated[
-    list[str] | None, typer.Option("--monitor", metavar="A,B", help="The nodes to report.")
-]
-InitsOption = Annotated[
-    list[str] | None,
-    typer.Option("--inits", metavar="FILE", help="Starting values; repeat for further chains."),
-]
-ProbOption = Annotated[
-    list[str] | None,
-    typer.Option("--prob", metavar="EXPR", help="Report the probability of, say, 'rho > 1'."),
-]
-MethodOption = Annotated[
-    Literal["auto", "exact", "mcmc"],
-    typer.Option("--method", help="auto answers exactly where it can."),
-]
-ChainsOption = Annotated[
-    int | None,
-    typer.Option("--chains", min=1, metavar="N", help="As many as a script asks for, or 4."),
-]
-DrawsOption = Annotated[
-    int | None, typer.Option("--draws", min=4, metavar="N", help="Fix the draws of each chain.")
-]
-TargetEssOption = Annotated[
-    float,
-    typer.Option(
-        "--target-ess", min=1, metavar="N", help="Run until each monitored node has this ESS."
-    ),
-]
-MaxTimeOption = Annotated[
-    float,
-    typer.Option("--max-time", min=0, metavar="SECONDS", help="Stop sampling after this long."),
-]
-SeedOption = Annotated[
-    int | None,
-    typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same numbers."),
-]
 
 
 def fitted(analysis: Analysis, settings: Settings) -> Fit:

@@ -6,26 +6,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from platelet.cli.common import (
-    DataOption,
-    DialectOption,
-    ModelArgument,
-    NumberOption,
-    OrderOption,
-    RunROption,
-    SetOption,
-    open_model,
-    reporting,
-    tell,
-)
+from platelet.cli.common import reporting, tell
 from platelet.cli.destinations import writing
+from platelet.cli.options import Inputs, ModelArgument
 from platelet.diagnostics import note
 
 
 def graph(
     model: ModelArgument,
-    data: DataOption = None,
-    set_: SetOption = None,
+    inputs: Inputs,
     output: Annotated[
         str | None,
         typer.Option(
@@ -58,10 +47,6 @@ def graph(
     direction: Annotated[
         Literal["down", "right"], typer.Option("--direction", help="Which way the arrows run.")
     ] = "down",
-    dialect: DialectOption = None,
-    number: NumberOption = None,
-    run_r: RunROption = False,
-    order: OrderOption = None,
 ) -> None:
     """Draw a model, even a broken one. Without -o, print its outline.
 
@@ -75,7 +60,7 @@ def graph(
         except ValueError as problem:
             raise typer.BadParameter(str(problem), param_hint="-o") from None
     with reporting():
-        own = open_model(model, data, set_, dialect, number, run_r, order)
+        own = inputs.open(model)
         tell(own.check())
         options = Options(
             distributions=distributions,

@@ -9,18 +9,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from platelet.cli.common import (
-    DataOption,
-    DialectOption,
-    NumberOption,
-    OrderOption,
-    RunROption,
-    SetOption,
-    open_model,
-    reporting,
-    tell,
-)
+from platelet.cli.common import reporting, tell
 from platelet.cli.destinations import writing
+from platelet.cli.options import Inputs
 from platelet.files import recording_reads
 
 _ALWAYS_WRITTEN = ("model.bug", "model.svg", "model.py", "README.md")
@@ -33,13 +24,8 @@ def port(
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")
     ],
+    inputs: Inputs,
     force: Annotated[bool, typer.Option("--force", help="Replace files that are there.")] = False,
-    data: DataOption = None,
-    set_: SetOption = None,
-    dialect: DialectOption = None,
-    number: NumberOption = None,
-    run_r: RunROption = False,
-    order: OrderOption = None,
 ) -> None:
     """Write an analysis to a folder that stands alone.
 
@@ -49,13 +35,13 @@ def port(
     Example: platelet port analysis.R -o ported
     """
     _check_place(output, _ALWAYS_WRITTEN, [script], force)  # before R spends time on the script
-    with reporting(), recording_reads() as inputs:
+    with reporting(), recording_reads() as read:
         from platelet.export.folder import ported_files, write_folder
 
-        own = open_model(script, data, set_, dialect, number, run_r, order)
+        own = inputs.open(script)
         network, said = own.checked()
         files = ported_files(script, own.document, own.data.arrays, own.graph, network, said)
-    _check_place(output, files, inputs, force)
+    _check_place(output, files, read, force)
     with writing(output):
         write_folder(output, files)
     tell(said)

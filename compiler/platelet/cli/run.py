@@ -7,35 +7,19 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from platelet.cli.common import (
-    AT_FAULT,
-    NOT_CONVERGED,
-    DataOption,
-    DialectOption,
+from platelet.cli.common import AT_FAULT, NOT_CONVERGED, print_json, reporting, tell
+from platelet.cli.destinations import refuse
+from platelet.cli.fitting import fitted, progress_bar
+from platelet.cli.options import (
+    InitsOption,
+    Inputs,
     JsonOption,
     ModelArgument,
-    NumberOption,
-    OrderOption,
-    RunROption,
-    SetOption,
-    open_model,
-    print_json,
-    reporting,
-    tell,
-)
-from platelet.cli.destinations import refuse
-from platelet.cli.fitting import (
-    ChainsOption,
-    DrawsOption,
-    InitsOption,
-    MaxTimeOption,
-    MethodOption,
     MonitorOption,
+    PlotOption,
     ProbOption,
-    SeedOption,
-    TargetEssOption,
-    fitted,
-    progress_bar,
+    ReportOption,
+    Sampling,
 )
 from platelet.cli.outputs import Outputs
 from platelet.diagnostics import error
@@ -48,23 +32,17 @@ if TYPE_CHECKING:
 
 def run(
     model: ModelArgument,
-    data: DataOption = None,
-    set_: SetOption = None,
+    inputs: Inputs,
+    sampling: Sampling,
     inits: InitsOption = None,
     monitor: MonitorOption = None,
     prob: ProbOption = None,
     prior: Annotated[
         bool, typer.Option("--prior", help="Leave the observations out, and simulate forward.")
     ] = False,
-    method: MethodOption = "auto",
     engine: Annotated[
         Literal["native", "pymc"], typer.Option(help="Whose sampler runs the chains.")
     ] = "native",
-    chains: ChainsOption = None,
-    draws: DrawsOption = None,
-    target_ess: TargetEssOption = 1000,
-    max_time: MaxTimeOption = 500,
-    seed: SeedOption = None,
     as_json: JsonOption = False,
     out: Annotated[
         list[str] | None,
@@ -73,51 +51,39 @@ def run(
     coda: Annotated[
         str | None, typer.Option(metavar="STEM", help="Write STEMindex.txt, STEMchain1.txt, ...")
     ] = None,
-    plot: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Densities and traces: .png, .svg or .pdf.")
-    ] = None,
+    plot: PlotOption = None,
     belief_ratio: Annotated[
         str | None,
         typer.Option(metavar="NODE", help="Make --plot draw the relative belief updating ratio."),
     ] = None,
-    report: Annotated[
-        str | None, typer.Option(metavar="FILE.html", help="Write it all on one page.")
-    ] = None,
-    dialect: DialectOption = None,
-    number: NumberOption = None,
-    run_r: RunROption = False,
-    order: OrderOption = None,
+    report: ReportOption = None,
 ) -> None:
     """Compute the posterior. Ctrl-C stops early and keeps the draws made so far.
 
     Example: platelet run rats.bug --data rats-data.R --monitor alpha0,sigma --out rats.nc
     """
-    from platelet.settings import Settings
-
     outputs = Outputs(out or (), () if coda is None else [(coda, ())], plot, belief_ratio, report)
     # Once now, since reading may run a long R script, and again when the script's wishes are known.
-    if faults := outputs.faults(chains or 1, inputs=()):
+    if faults := outputs.faults(sampling.chains or 1, inputs=()):
         refuse(faults, as_json)
     try:
-        settings = Settings(
-            monitor=monitor or (), prob=prob or (), prior=prior, method=method, engine=engine,
-            draws=draws, target_ess=target_ess, max_time=max_time,
+        settings = sampling.settings(
+            monitor=monitor or (), prob=prob or (), prior=prior, engine=engine,
             log_likelihood=outputs.need_log_likelihood,
-            seed=Settings().seed if seed is None else seed,
         )  # fmt: skip
     except ValueError as problem:
         refuse([error("wrong-call", str(problem))], as_json)
-    with reporting(as_json), progress_bar() as progress, recording_reads() as inputs:
-        analysis = open_model(model, data, set_, dialect, number, run_r, order)
+    with reporting(as_json), progress_bar() as progress, recording_reads() as read:
+        analysis = inputs.open(model)
         document = analysis.document
         settings = replace(
-            settings, chains=chains or document.chains or Settings.chains, progress=progress,
-            inits=analysis.read_inits(inits or ()),
+            settings, chains=sampling.chains or document.chains or settings.chains,
+            progress=progress, inits=analysis.read_inits(inits or ()),
         )  # fmt: skip
         # Draws of the prior must not take the place of a script's results.
         if coda is None and not prior:
             outputs = replace(outputs, coda=[*dict(document.coda).items()])
-        if faults := outputs.faults(settings.chains, inputs):
+        if faults := outputs.faults(settings.chains, read):
             refuse(faults, as_json)
         if belief_ratio is not None:
             settings = _also_monitoring(belief_ratio, analysis, settings)
