@@ -12,6 +12,7 @@ ELEMENTS = 50_000_000  # of one array, and passes of one statement
 DIMENSIONS = 24
 OPERANDS = 400_000_000  # of all the scalar operations of a model together
 STORED_VALUES = 250_000_000  # draws x monitored elements, 8 bytes each
+SCRIPT_VALUES = 5_000_000  # of one value that is worked out from a script without running it
 
 
 def allow_deep_trees() -> None:

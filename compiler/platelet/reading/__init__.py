@@ -17,6 +17,7 @@ from platelet.language.document import Document
 from platelet.language.spec import is_spec, read_spec
 from platelet.reading import recognition
 from platelet.reading.model_file import Reading, read_model_file
+from platelet.reading.scripts import Script
 from platelet.specs import bundled, library
 
 __all__ = ["Reading", "has_winbugs_data", "read_all_models", "read_model", "read_text"]
@@ -69,24 +70,48 @@ def _read(source: Source, folder: Path, how: Reading, every: bool) -> list[Docum
         odc = "in WinBUGS, save the document as plain text" if "Documents." in text[:200] else None
         raise ModelError(error("no-model", message, hint=odc or _AS_DATA))
     # The readers of scripts are imported here so that a plain model does not wait for them.
+    if recognition.is_notebook(text):
+        from platelet.reading.notebooks import notebook_script
+
+        return _read_script(*notebook_script(source, folder), how, every)
+    if recognition.has_chunks(text):
+        from platelet.reading.chunks import evaluated_chunks
+
+        return _read_script(*evaluated_chunks(source, folder), how, every)
+    if recognition.is_python_script(text):
+        return _read_script("python", Script(source, text, folder), how, every)
     if is_spec(text):
         document = read_spec(source, folder, how.array_order)
     elif recognition.is_r_script(text):
-        from platelet.reading.r.script import read_r_script
-
-        return read_r_script(source, folder, how, every)
+        return _read_script("r", Script(source, text, folder), how, every)
     elif recognition.is_command_script(text):
         from platelet.reading.cmd_script import read_command_script
 
         return read_command_script(source, folder, how, every)
     elif recognition.is_data(text):
         raise ModelError(error("no-model", f"{source.name} holds data, not a model", hint=_AS_DATA))
+    elif recognition.is_runjags_file(text):
+        from platelet.reading.r.script import read_runjags_file
+
+        document = read_runjags_file(Script(source, "", folder), how)
     else:
         document = read_model_file(source, how)
     if how.model not in (None, 1):
         message = f"there is no model {how.model}: {source.name} holds one model"
         raise ModelError(error("no-model", message))
     return [document]
+
+
+def _read_script(
+    language: recognition.Language, script: Script, how: Reading, every: bool
+) -> list[Document]:
+    if language == "python":
+        from platelet.reading.python.script import read_python_script
+
+        return read_python_script(script, how, every)
+    from platelet.reading.r.script import read_r_script
+
+    return read_r_script(script, how, every)
 
 
 def has_winbugs_data(sources: Iterable[object]) -> bool:

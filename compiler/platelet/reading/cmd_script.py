@@ -17,6 +17,7 @@ from platelet.files import read_source
 from platelet.language.document import Document
 from platelet.language.tree import variable_names
 from platelet.reading.model_file import Reading, read_model_file, with_monitors
+from platelet.reading.paths import locate, resolved
 
 _COMMENT = re.compile(r'"[^"\n]*"|(#[^\n]*|/\*.*?(?:\*/|\Z))', re.DOTALL)
 _FILE = r'(?P<file>"[^"]+"|[^\s,"]+)'
@@ -70,6 +71,7 @@ def read_command_script(source: Source, folder: Path, how: Reading, every: bool)
         message = f"{source.name} reads {len(segments)} models; this is model 1"
         segments[0].notes.append(note("several-models", message, hint="choose with --model N"))
     chosen = segments if every else [segments[number - 1]]
+    chosen[0].notes[:0] = script.said
     return [_document(segment, how) for segment in chosen]
 
 
@@ -94,7 +96,8 @@ def _commands(source: Source) -> Iterator[tuple[str, dict[str, str], Span]]:
 class _Script:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.moved = Path()  # by cd
+        self.moved = "."  # by cd
+        self.said: list[Diagnostic] = []
         self.segments = [_Segment()]
         self.ended, self.count = False, 0
 
@@ -111,9 +114,9 @@ class _Script:
                 return
 
     def file(self, parts: dict[str, str], where: Span) -> Path:
-        for base in (self.folder, Path()):
-            if os.path.isfile(path := base / self.moved / parts["file"]):
-                return path
+        if found := locate(resolved(self.moved, parts["file"]), self.folder, where):
+            self.said += found.said
+            return found.path
         message = f"the script names {parts['file']}, which is not there"
         raise ModelError(error("unreadable-file", message, where, "put it beside the script"))
 
@@ -141,10 +144,14 @@ class _Script:
                 now.active = [active for active in now.active if active != node]
             case "coda":
                 stem = parts.get("stem", "CODA")
-                stem = stem if self.moved == Path() else os.path.join(self.moved, stem)
+                stem = stem if self.moved == "." else os.path.join(self.moved, stem)
+                if not os.path.isdir(folder := os.path.dirname(stem) or "."):
+                    stem = re.split(r"[/\\]", stem)[-1]
+                    message = f"there is no folder {folder}, so the CODA files go in this one"
+                    self.said.append(note("script-file", message, where))
                 now.coda.setdefault(stem, []).extend(now.active if node == "*" else [node])
             case "cd":
-                self.moved /= parts["file"]
+                self.moved = resolved(self.moved, parts["file"])
             case "unwritten":
                 now.notes.append(note("not-written", f"{parts['file']} is not written", where))
             case "exit":

@@ -24,7 +24,8 @@ _HEADING = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 # Monitors that JAGS or an R package provides, and no model defines.
-_FIT_MEASURES = {"deviance", "pD", "pd", "dic", "ped", "popt", "full.pd", "DIC", "WAIC"}
+_FROM_DEVIANCE = {"deviance", "dic", "pd", "full.pd"}
+_OTHER_MEASURES = {"ped", "popt", "pd.i", "waic"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Reading:
     run_r: bool = False
     array_order: Literal["row", "column"] | None = None  # of arrays in list(...) data
     winbugs_data: bool = False  # whether the data come in a format that JAGS cannot read
+    run_python: bool = False
 
 
 def read_model_file(source: Source, how: Reading) -> Document:
@@ -44,17 +46,23 @@ def read_model_file(source: Source, how: Reading) -> Document:
     return _with_lists(document, read.trailer, how) if read.trailer else document
 
 
-def with_monitors(document: Document, monitors: list[str]) -> Document:
-    """JAGS passes over a monitor that the model does not have, and so scripts keep them."""
+def with_monitors(document: Document, monitors: list[str], dic: bool = False) -> Document:
+    """JAGS passes over a monitor that the model does not have, and so scripts keep them.
+
+    `dic` adds the deviance, from which a fit computes DIC, to a list that is not empty.
+    """
     names, monitors = t.variable_names(document.program), list(dict.fromkeys(monitors))
     kept = [text for text in monitors if text.partition("[")[0].strip() in names]
+    others = [text for text in monitors if text not in kept]
     notes = document.notes
-    if absent := [text for text in monitors if text not in kept and text not in _FIT_MEASURES]:
+    if absent := [text for text in others if text.lower() not in _FROM_DEVIANCE | _OTHER_MEASURES]:
         message = f"the script monitors {listed(absent)}, which the model does not have"
         notes += (warning("unknown-monitor", message),)
-    if measures := [text for text in monitors if text not in kept and text in _FIT_MEASURES]:
+    if measures := [text for text in others if text.lower() in _OTHER_MEASURES]:
         hint = "`platelet compare` ranks models by cross-validation"
         notes += (note("fit-measure", f"{listed(measures)} is not computed", hint=hint),)
+    if (dic and kept) or any(text.lower() in _FROM_DEVIANCE for text in others):
+        kept += [] if "deviance" in kept else ["deviance"]
     return replace(document, monitor=tuple(kept), notes=notes)
 
 

@@ -13,6 +13,7 @@ from platelet.diagnostics import Source, Span
 _COMMENTS = r"(?:\s|#[^\n]*+|/\*(?s:.*?)\*/)*+"
 _OPENING = re.compile(rf"{_COMMENTS}(?:(model|data){_COMMENTS}\{{|(var)\s+[A-Za-z])")
 _STAN = re.compile(r"^[ \t]*parameters\s*+\{", re.MULTILINE)
+_TELLING = 4  # fewer characters than this, such as a brace, may be found anywhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,27 @@ class Text:
     def made(cls, value: str, at: int) -> Text:
         """Characters that the code at `at` produces."""
         return cls(value, np.full(len(value), at, dtype=np.int32))
+
+    @classmethod
+    def found_in(cls, value: str, script: str, start: int) -> Text:
+        """Place each line where the script has it, looking first from `start` on.
+
+        A line that the script puts together goes to where its first characters stand.
+        """
+        parts = []
+        for line in value.splitlines(keepends=True):
+            words = line.strip()
+            indent = len(line) - len(line.lstrip())
+            at = script.find(words, start)
+            at = script.find(words) if at < 0 and len(words) > _TELLING else at
+            if words and at >= 0:
+                start = at + len(words)
+                parts += cls.made(line[:indent], at), cls.copied(words, at)
+                parts.append(cls.made(line[indent + len(words) :], start - 1))
+            else:
+                start = max(start, script.find(words[:_TELLING], start, start + 200))
+                parts.append(cls.made(line, min(start, len(script) - 1)))
+        return cls.joined(parts)
 
     @classmethod
     def joined(cls, parts: Iterable[Text], between: Text | None = None) -> Text:

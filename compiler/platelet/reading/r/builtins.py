@@ -240,6 +240,10 @@ def _as_list(x: Value) -> Value:
     return List(x.items)
 
 
+def _dump_format(namedlist: Value) -> Value:
+    return List(namedlist.items, dumped=True) if isinstance(namedlist, List) else namedlist
+
+
 def _file(description: Value, open: Value | None = None) -> Value:
     mode = "" if open is None else one_text(open).value
     if mode.startswith("a"):
@@ -255,14 +259,13 @@ BUILTINS: dict[str, Callable[..., Value]] = {
     "as.list": _as_list,
     "is.null": lambda x: numbers(isinstance(x, Null), logical=True),
     "invisible": lambda x=NULL: x,
-    "dump.format": lambda namedlist: namedlist,
+    "dump.format": _dump_format,
     "paste": partial(_paste, " "),
     "paste0": lambda *dots, collapse=NULL, at: _paste("", *dots, collapse=collapse, at=at),
     "file.path": lambda *dots, at: _paste("/", *dots, at=at),
     "sprintf": _sprintf,
     "sub": partial(_substitute, 1),
     "gsub": partial(_substitute, -1),
-    "getwd": lambda at: Strings((Text.made(".", at),)),
     "file": _file,
     "textConnection": lambda object: Connection(object, to_file=False),
 }

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import posixpath
 import re
 from contextlib import suppress
 
+from platelet.reading.paths import resolved
 from platelet.reading.r.builtins import as_texts, join
 from platelet.reading.r.numeric import LONGEST
 from platelet.reading.r.tree import Call, Function, Node, walk, word
@@ -34,18 +34,37 @@ WRITERS = {
     "write_lines": ("x", "file", "sep", "na", "append"),
     "write_file": ("x", "file", "append"),
     "write.model": ("model", "con", "digits"),
+    "writeModel": ("model", "con", "digits"),
+    # What these write is left to R, but an older file of that name must not be read in its place.
+    "dump": ("list", "file", "append"),
+    "dput": ("x", "file"),
+    "bugs.data": ("data", "dir", "digits", "data.file"),
+    "bugsData": ("data", "fileName"),
     "sink": ("file", "append", "type", "split"),
 }
+_TARGETS = ("file", "con", "data.file", "fileName")
+_DEFAULT_TARGETS = {"write.model": "model.bug", "writeModel": "model.txt", "bugs.data": "data.txt"}
 _NOT_R = re.compile(r"#[^\n]*|(%_%|;(?=\s*[TIC]\s*\())")
 
 
-def file_key(target: Value) -> Key:
+def file_key(target: Value, folder: str | Unknown) -> Key:
+    """Where the working folder is not known, it is taken to be the script's."""
     target = last_known(target)
     if isinstance(target, Connection):
-        return file_key(target.target)
+        return file_key(target.target, folder)
     if isinstance(target, Unknown):
         return target
-    return posixpath.normpath(one_text(target).value.replace("\\", "/"))
+    return resolved(folder if isinstance(folder, str) else ".", one_text(target).value)
+
+
+def entered(folder: str | Unknown, target: Value) -> str | Unknown:
+    """The working folder after a move to `target`."""
+    if isinstance(target, Unknown) and target.was is None:
+        return target
+    try:
+        return file_key(target, folder)
+    except Undecided:
+        return folder
 
 
 def is_model_function(function: Function) -> bool:
@@ -78,15 +97,20 @@ class Files:
         self.script = script
         self.contents: dict[Key, Value] = {}
         self.sinks: list[Key] = []
+        self.folder: str | Unknown = "."  # R's working folder
 
     def write(self, function: str, arguments: Arguments, node: Node) -> Value:
         """Do what a call of one of WRITERS does. Gives the new content of the file, if any."""
         named, rest = match_arguments(WRITERS[function], arguments)
-        target = named.get("file", named.get("con"))
-        if target is None and function == "write.model":
-            target = Strings((Text.made("model.bug", node.start),))
+        target = next((named[name] for name in _TARGETS if name in named), None)
+        if target is None and function in _DEFAULT_TARGETS:
+            target = Strings((Text.made(_DEFAULT_TARGETS[function], node.start),))
         try:
-            key = None if target is None or isinstance(target, Null) else file_key(target)
+            key = (
+                None
+                if target is None or isinstance(target, Null)
+                else file_key(target, self.folder)
+            )
         except Undecided:
             return NULL
         append = named.get("append")
@@ -94,9 +118,10 @@ class Files:
             self._sink(key, append, node)
             return NULL
         adding = isinstance(opened := last_known(target or NULL), Connection) and opened.open
-        if key in (None, ".") and not self.sinks:
+        console = key is None or (isinstance(target, Strings) and not target.texts[0].value)
+        if console and not self.sinks:
             return NULL
-        if key is None or key == ".":
+        if key is None or console:
             key, adding = self.sinks[-1], True
         self.contents[key] = self._after(key, function, named, rest, adding, node)
         return self.contents[key]
@@ -104,7 +129,8 @@ class Files:
     def opened(self, connection: Value, node: Node) -> None:
         if isinstance(connection, Connection) and connection.open:
             with suppress(Undecided):
-                self.contents[file_key(connection)] = Strings((Text.made("", node.start),))
+                key = file_key(connection, self.folder)
+                self.contents[key] = Strings((Text.made("", node.start),))
 
     def _sink(self, key: Key | None, append: Value | None, node: Node) -> None:
         if key is None:
@@ -150,7 +176,9 @@ class Files:
     def _printed(
         self, function: str, named: dict[str, Value], pieces: list[Value], at: int
     ) -> Text:
-        if function == "write.model":
+        if function in ("dump", "dput", "bugs.data", "bugsData"):
+            raise Undecided
+        if function in ("write.model", "writeModel"):
             if len(pieces) != 1 or not isinstance(pieces[0], Closure):
                 raise Undecided
             return function_model(pieces[0].function, self.script)

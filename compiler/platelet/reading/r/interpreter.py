@@ -2,19 +2,21 @@
 
 A value is either exactly what R would hold at that point or `Unknown`, with the reason. A call of
 a function that is not in the tables is taken to change no variable, as R's functions rarely do;
-`r_changes` lists those that can.
+`changes.py` lists those that can.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
+from platelet.reading.paths import absolute
 from platelet.reading.r import interfaces
 from platelet.reading.r.builtins import BUILTINS, apply, attempt, element, index, size_of, updated
 from platelet.reading.r.changes import IN_PLACE, SWEEPING, Changes, updates_table
-from platelet.reading.r.files import WRITERS
+from platelet.reading.r.files import WRITERS, entered
+from platelet.reading.r.parser import parse
 from platelet.reading.r.state import CONSTANTS, REWRITING, Return, State, merged
 from platelet.reading.r.tree import (
     Broken,
@@ -33,6 +35,7 @@ from platelet.reading.r.values import (
     Arguments,
     Closure,
     Fitting,
+    List,
     Null,
     Scope,
     Strings,
@@ -56,16 +59,21 @@ _NOT_EVALUATED = {"~", "quote", "expression", "bquote", "substitute", "::", "?"}
 
 
 class Interpreter(State):
-    def __init__(self, script: str, statements: Sequence[Node]) -> None:
+    def __init__(
+        self, script: str, statements: Sequence[Node], outer: Mapping[str, Value] | None = None
+    ) -> None:
+        """`outer` are variables that the code can read, besides its own."""
         super().__init__(script, Changes(statements))
+        if outer:
+            self.globals.parent = Scope(self.globals.parent, dict(outer))
         self.fittings: list[Fitting] = []
-        self.folder: Value = NULL  # what setwd() was last given
+        self.last: Value = NULL  # the value of the last statement
         self.statement: Node | None = None
         self.active: list[Function] = []
         self.entered: set[Function] = set()
         for self.statement in statements:
             with suppress(Return):
-                self.evaluate(self.statement)
+                self.last = self.evaluate(self.statement)
         self.statement = None
         self._enter_uncalled(statements)
 
@@ -128,11 +136,24 @@ class Interpreter(State):
                 return Strings((Text.made(made, node.start),))
             case _ if name in _KNOWN:
                 return self._known(node, self._arguments(node))
+            case "getwd", ():
+                return self._working_folder(node)
             case "setwd", (folder,):
-                self.folder = self.evaluate(folder)
+                before = self._working_folder(node)
+                self.files.folder = entered(self.files.folder, self.evaluate(folder))
+                if self.choices:
+                    why = "setwd() is called in code that may or may not run"
+                    self.files.folder = Unknown(why, node)
+                return before
             case _ if name not in _NOT_EVALUATED:
                 return self._opaque(node)
         return self._unknown(node)
+
+    def _working_folder(self, node: Call) -> Value:
+        folder = self.files.folder
+        return Strings(
+            (Text.made(absolute(folder if isinstance(folder, str) else "."), node.start),)
+        )
 
     def _unknown(self, node: Call) -> Unknown:
         name = node.name or "a function"
@@ -149,7 +170,7 @@ class Interpreter(State):
     def _known(self, node: Call, arguments: Arguments) -> Value:
         name = node.name
         if name in interfaces.FITTING or name in interfaces.SAMPLING:
-            return self._fit(node, interfaces.by_role(name, arguments))
+            return self._fit(node, *interfaces.by_role(name, arguments))
         if self.effort > _EFFORT:
             spent = Unknown("the script does too much to be followed", node)
             if name not in WRITERS:
@@ -163,32 +184,48 @@ class Interpreter(State):
         if name == "file":
             self.files.opened(value, node)
         self.notice_models(name, [argument for _, argument in arguments], value)
-        return NULL if name in WRITERS else value
+        if name in WRITERS:
+            return self._unknown(node) if name.startswith("bugs") else NULL
+        return value
 
-    def _fit(self, node: Call, roles: dict[str, Value]) -> Value:
+    def _fit(self, node: Call, roles: dict[str, Value], strange: list[str]) -> Value:
         model = last_known(roles.get("model", NULL))
         if node.name in interfaces.SAMPLING:
+            if node.name == "dic.samples":
+                roles["monitor"] = Strings((Text.made("dic", node.start),))
             if isinstance(model, Fitting) and "monitor" in roles:
-                model.monitors.append(roles["monitor"])
-            return self._unknown(node)
+                model.later_monitors.append(roles["monitor"])
+            return model if "extend" in node.name else self._unknown(node)
         if node.name == "autojags" and "model" not in roles:  # R2jags's, which extends a fit
             return self._unknown(node)
         variables = self.in_sight()
         self.effort += _STEP * len(variables)
-        if isinstance(inits := roles.get("inits"), Closure):
-            chain = [("chain", Unknown("it differs between chains", node))]
-            roles["inits"] = self._enter(inits, chain[: len(inits.function.parameters)], node)
-        monitors = [roles["monitor"]] if "monitor" in roles else []
+        folder = entered(self.files.folder, roles.get("folder", NULL))
         fitting = Fitting(
-            node.name, node, self.statement, roles, variables, monitors,
-            dict(self.files.contents), self.folder,
+            node.name, node, self.statement, roles, strange, variables,
+            files=dict(self.files.contents), folder=folder,
         )  # fmt: skip
+        if isinstance(data := roles.get("data"), Closure):
+            roles["data"] = self._enter(data, [], node)
+        if isinstance(inits := roles.get("inits"), Closure):
+            roles["inits"] = self._initial_values(inits, fitting)
         fitting.choices = dict(self.choices)
         # Of two calls on opposite sides of an `if`, R makes only one.
         earlier = [other for other in self.fittings[-50:] if other.statement is self.statement]
         fitting.ordinal += sum(fitting.rival(other) is None for other in earlier)
         self.fittings.append(fitting)
-        return fitting if node.name == "jags.model" else self._unknown(node)
+        extensible = node.name == "jags.model" or node.name in interfaces.RUNJAGS
+        return fitting if extensible else self._unknown(node)
+
+    def _initial_values(self, inits: Closure, fitting: Fitting) -> Value:
+        node = fitting.node
+        chain = interfaces.chain_parameter(fitting.function, inits.function.parameters)
+        if chain is None:
+            return self._enter(inits, [], node)
+        if fitting.chains is None:
+            return self._enter(inits, [(chain, Unknown("it differs between chains", node))], node)
+        each = (self._enter(inits, [(chain, numbers(k + 1))], node) for k in range(fitting.chains))
+        return List(tuple((None, values) for values in each))
 
     def _select(self, node: Call, whole: Value, parts: list[Node | None]) -> Value:
         if node.name == "$":
@@ -303,3 +340,20 @@ class Interpreter(State):
                 value = self.evaluate(default)
             why = f"it depends on the argument {name} of a function"
             self.scope.variables[name] = value or Unknown(why, function)
+
+
+def values_in(code: str, outer: Mapping[str, Value], at: Node) -> dict[str, Value] | Unknown:
+    """What a text of assignments, or one list(...), defines. What is unknown points to `at`."""
+    is_list = code.lstrip().startswith("list")
+    statements = parse(code.replace(";", ",") if is_list else code)
+    for node in statements:
+        if isinstance(node, Broken):
+            return Unknown(f"a block of values is not valid R: {node.message}", at)
+    run = Interpreter(code, statements, outer)
+    values = dict(run.globals.variables)
+    if isinstance(run.last, List) and is_list:
+        values |= {name: value for name, value in run.last.items if name}
+    return {
+        name: Unknown(value.why, at) if isinstance(value, Unknown) else value
+        for name, value in values.items()
+    }

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from platelet import limits
-from platelet.reading.r.tokens import Token
+from platelet.reading.r.tokens import Token, tokenize
 from platelet.reading.r.tree import Broken, Call, Function, Node, Number, String, Symbol, word
+from platelet.reading.text import Text
 
 DEEPEST = 400
 # From the loosest to the tightest. "%" stands for every %name% operator.
@@ -30,7 +31,8 @@ class _Refusal(Exception):
     pass
 
 
-def parse(tokens: Sequence[Token]) -> list[Node]:
+def parse(code: str) -> list[Node]:
+    tokens = tokenize(code)
     limits.allow_deep_trees()
     parser = _Parser(tokens)
     statements: list[Node] = []
@@ -47,6 +49,11 @@ def parse(tokens: Sequence[Token]) -> list[Node]:
             while parser.token.kind not in ("newline", "end"):
                 parser.at += 1
     return statements
+
+
+def strings_in(code: str) -> list[Text]:
+    """Every string, even in a statement that does not parse."""
+    return [token.text for token in tokenize(code) if token.text]
 
 
 class _Parser:

@@ -37,6 +37,7 @@ class Strings:
 class List:
     items: tuple[tuple[str | None, Value], ...]
     frame: bool = False
+    dumped: bool = False  # by dump.format(), so that runjags gets it as text
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +66,22 @@ class Fitting:
 
     function: str
     node: Node
-    statement: Node | None  # the top-level statement that led to it
-    arguments: dict[str, Value]  # by role: model, data, inits, monitor, chains
-    variables: dict[str, Value]  # those in sight of the call, which it may fetch by name
-    monitors: list[Value]
-    files: dict[str | Unknown, Value]  # what the script has written so far
-    folder: Value  # what setwd() was last given
+    statement: Node | None = None  # the top-level statement that led to it
+    arguments: dict[str, Value] = field(default_factory=dict)  # by their interfaces.ROLES
+    strange: list[str] = field(default_factory=list)  # the names of arguments that no package has
+    variables: dict[str, Value] = field(default_factory=dict)  # those that it may fetch by name
+    later_monitors: list[Value] = field(default_factory=list)  # what calls on its result add
+    files: dict[str | Unknown, Value] = field(default_factory=dict)  # those written so far
+    folder: str | Unknown = "."  # in which it looks for files, as paths.resolved spells it
     ordinal: int = 1  # among the calls that its statement leads to
     choices: dict[Node, int] = field(default_factory=dict)  # its side of each undecided `if`
+
+    @property
+    def chains(self) -> int | None:
+        given = self.arguments.get("chains")
+        if isinstance(given, Numbers) and given.array.size == 1 and 1 <= given.flat[0] <= 1000:
+            return int(given.flat[0])
+        return None
 
     def rival(self, other: Fitting) -> Node | None:
         """The `if` that has the two calls on opposite sides."""

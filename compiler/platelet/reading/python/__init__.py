@@ -1,0 +1,1 @@
+"""pyjags scripts to a model with its data and settings, read or, with --run-python, run."""
