@@ -46,7 +46,7 @@ def test_a_whole_script(script):
     assert [{n: a[0] for n, a in i.items()} for i in document.inits] == [
         {"r": k} for k in (1, 2, 1)
     ]
-    assert document.monitor == ("r[1]", "total")
+    assert document.monitor == ("r[1]", "total", "deviance")
     assert document.coda == (("CODA", ()), ("out #", ("total",)))
 
 

@@ -15,6 +15,7 @@ from platelet.reading import Reading, read_text
 from platelet.reading.cmd_script import read_command_script
 from platelet.reading.r.builtins import BUILTINS
 from platelet.reading.r.script import read_r_script
+from platelet.reading.scripts import Script
 
 fuzz = settings(
     max_examples=int(os.environ.get("PLATELET_FUZZ", 150)), derandomize=True, deadline=None,
@@ -53,8 +54,10 @@ noise = st.lists(st.sampled_from(ATOMS + SIGNS) | st.text(max_size=2), max_size=
 
 
 def outcome(reader, text):
+    source = Source("script", text)
+    given = (source, Path()) if reader is read_command_script else (Script(source, text, Path()),)
     try:
-        return reader(Source("script", text), Path(), Reading(), True)
+        return reader(*given, Reading(), True)
     except ModelError as fault:
         assert any(said.severity == "error" and said.line for said in fault.diagnostics), text
         assert str(fault)

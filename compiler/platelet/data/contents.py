@@ -104,8 +104,8 @@ def refuse(code: str, message: str, span: Span | None = None, hint: str | None =
 class Allowance:
     """Counts the values that a file makes from few bytes, by ranges, aliases or compression."""
 
-    def __init__(self) -> None:
-        self.left: float = limits.ELEMENTS
+    def __init__(self, most: float | None = None) -> None:
+        self.left: float = limits.ELEMENTS if most is None else most
 
     def spend(self, count: float, span: Span | None, what: str = "the data") -> None:
         self.left -= count

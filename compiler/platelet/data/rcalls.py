@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,34 @@ from platelet.data.robjects import RObject, as_word, extents, numbers, repeated,
 from platelet.diagnostics import Span
 
 _OLD_NAMES = {".Dim": "dim", ".Names": "names", ".Label": "levels", ".Dimnames": "dimnames"}
-_SHORT_NAMES = {"nr": "nrow", "nc": "ncol", "len": "length.out", "length": "length.out"}
+# R lets a range miss its end by a rounding error: of single precision for `:`, and less for seq().
+_RANGE_SLACK, _SEQUENCE_SLACK = 2.0**-23, 1e-10
+
+Argument = TypeVar("Argument")
+
+
+def match_arguments(
+    parameters: Sequence[str], arguments: Sequence[tuple[str | None, Argument]]
+) -> tuple[dict[str, Argument], list[tuple[str | None, Argument]]]:
+    """By full name, by the start of a name, then by position, as R does; and what is left."""
+    before_dots = parameters[: parameters.index("...")] if "..." in parameters else parameters
+    matched = {name: value for name, value in arguments if name and name in parameters}
+    matched.pop("...", None)
+    left = []
+    for name, value in [pair for pair in arguments if pair[0] not in matched]:
+        fits = [p for p in before_dots if name and p.startswith(name) and p not in matched]
+        if len(fits) == 1:
+            matched[fits[0]] = value
+        else:
+            left.append((name, value))
+    free = [parameter for parameter in before_dots if parameter not in matched]
+    rest = []
+    for name, value in left:
+        if not name and free:
+            matched[free.pop(0)] = value
+        else:
+            rest.append((name, value))
+    return matched, rest
 
 
 @dataclass
@@ -29,18 +56,13 @@ class Call:
         refuse("data-value", f"{self.function}(...) {message}", self.span)
 
     def match(self, *formals: str) -> dict[str, RObject]:
-        """Named arguments first and then the others in order, as R does it."""
-        found: dict[str, RObject] = {}
-        for name, value in self.arguments:
-            name = name if name in formals else _SHORT_NAMES.get(name, name)
-            if name and (name not in formals or name in found):
-                self.fail(f"cannot be read with this argument {name}")
-            found |= {name: value} if name else {}
-        free = [formal for formal in formals if formal not in found]
-        others = [value for name, value in self.arguments if not name]
-        if len(others) > len(free):
+        found, rest = match_arguments(formals, self.arguments)
+        strange = [*repeated([name for name, _ in self.arguments]), *(n for n, _ in rest if n)]
+        if strange:
+            self.fail(f"cannot be read with this argument {strange[0]}")
+        if rest:
             self.fail("has too many arguments")
-        return found | dict(zip(free, others, strict=False))
+        return found
 
     def vector(self, value: RObject | None) -> np.ndarray:
         if value is None or value.vector is None:
@@ -62,13 +84,23 @@ class Call:
         self.allowance.spend(min(count, 1e300), self.span, f"{self.function}(...)")
 
 
-def steps(first: float, last: float, by: float, span: Span, allowance: Allowance) -> RObject:
-    count = (last - first) / by + 1e-10
+def _steps(first: float, by: float, count: float, span: Span, allowance: Allowance) -> np.ndarray:
     allowance.spend(count, span, "this range")
     values = np.arange(int(count) + 1.0)
     values *= by
     values += first
-    return numbers((np.minimum if by > 0 else np.maximum)(values, last, out=values))
+    return values
+
+
+def from_to(first: float, last: float, span: Span, allowance: Allowance) -> RObject:
+    by, count = math.copysign(1, last - first), abs(last - first) + _RANGE_SLACK
+    return numbers(_steps(first, by, count, span, allowance))
+
+
+def _range(call: Call) -> RObject:
+    given = call.match("from", "to")
+    first, last = call.number(given.get("from")), call.number(given.get("to"))
+    return from_to(first, last, call.span, call.allowance)
 
 
 def _combine(call: Call) -> RObject:
@@ -146,12 +178,30 @@ def _array(call: Call) -> RObject:
 
 
 def _bind(call: Call) -> RObject:
-    parts = [value for _, value in call.arguments]
-    if not parts or any(part.is_text or "dim" in part.attributes for part in parts):
-        call.fail("is read only with vectors of numbers")
-    length = max(call.vector(part).size for part in parts)
-    matrix = np.stack([_fill(call, p, length) for p in parts], axis=int(call.function == "cbind"))
-    return RObject(matrix.ravel("F"), attributes={"dim": numbers(matrix.shape)}, order="column")
+    """Each part is turned so that it adds columns, and for rbind the result is turned back."""
+    by_row, parts = call.function == "rbind", [value for _, value in call.arguments]
+    if "deparse.level" in dict(call.arguments):
+        call.fail("cannot be read with this argument deparse.level")
+    if not parts or any(part.is_text for part in parts):
+        call.fail("is read only with vectors and matrices of numbers")
+    matrices = {}
+    for at, part in enumerate(parts):
+        if "dim" in part.attributes:
+            shape = extents("a matrix", part.attributes["dim"], call.span)
+            # structure() in a list may be meant row by row, which is settled only later.
+            if len(shape) != 2 or math.prod(shape) != call.vector(part).size or not part.order:
+                call.fail("is read only with vectors, and matrices from matrix()")
+            matrix = call.vector(part).reshape(shape, order="F")
+            matrices[at] = matrix.T if by_row else matrix
+    lengths = {len(m) for m in matrices.values()} or {max(call.vector(p).size for p in parts)}
+    if len(lengths) > 1:
+        call.fail("has matrices whose sizes do not fit together")
+    length = lengths.pop()
+    bound = np.column_stack(
+        [matrices[at] if at in matrices else _fill(call, p, length) for at, p in enumerate(parts)]
+    )
+    bound = bound.T if by_row else bound
+    return RObject(bound.ravel("F"), attributes={"dim": numbers(bound.shape)}, order="column")
 
 
 def _repeat(call: Call) -> RObject:
@@ -192,14 +242,17 @@ def _sequence(call: Call) -> RObject:
         if by is not None:
             call.fail("has too many arguments")
         return numbers(np.linspace(first, last, length))
-    by = math.copysign(1, last - first) if by is None else by
+    if by is None:
+        return from_to(first, last, call.span, call.allowance)
     if by == 0 or (last - first) / by < 0:
         call.fail("never reaches its end")
-    return steps(first, last, by, call.span, call.allowance)
+    values = _steps(first, by, (last - first) / by + _SEQUENCE_SLACK, call.span, call.allowance)
+    return numbers((np.minimum if by > 0 else np.maximum)(values, last, out=values))
 
 
 def _of_length(call: Call) -> RObject:
-    call.spend(length := call.count(call.match("length").get("length", numbers(0))))
+    formal = "length.out" if call.function == "seq_len" else "length"
+    call.spend(length := call.count(call.match(formal).get(formal, numbers(0))))
     if call.function == "character":
         return texts([""] * length)
     return numbers(np.arange(length) + 1 if call.function == "seq_len" else np.zeros(length))
@@ -235,6 +288,7 @@ def _factor(call: Call) -> RObject:
 
 
 FUNCTIONS: dict[str, Callable[[Call], RObject]] = {
+    ":": _range,
     "c": _combine,
     "list": _list,
     "data.frame": _frame,

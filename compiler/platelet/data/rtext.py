@@ -9,27 +9,22 @@ from typing import NoReturn
 
 import numpy as np
 
-from platelet.data.contents import DEPTH, NAME, Allowance, refuse, shown
-from platelet.data.rcalls import FUNCTIONS, Call, steps
+from platelet.data.contents import DEPTH, Allowance, refuse, shown
+from platelet.data.rcalls import FUNCTIONS, Call, from_to
 from platelet.data.robjects import RObject, numbers, texts
+from platelet.data.rtokens import BLANK_LINES, DECIMAL, Token, token_at
 from platelet.diagnostics import Span
 
-_SPACE = re.compile(r"(?:[\s\u200b\ufeff]++|#[^\n]*+)*+")
-_STRING = r""""(?:[^"\\]++|\\.)*+"|'(?:[^'\\]++|\\.)*+'|`[^`\n]*+`|[“”][^“”\n]*+[“”]"""
-_QUOTED = re.compile(_STRING, re.S)
-_DECIMAL = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+L?+"
-_NUMBER = re.compile(rf"0[xX][0-9a-fA-F]++\.?[0-9a-fA-F]*+(?:[pP][-+]?[0-9]++)?L?|{_DECIMAL}")
 # Most of a large file is plain numbers, which are converted in runs and not one at a time.
 _RUN = re.compile(
-    rf"(?:\s*+(?:-?+(?:{_DECIMAL}|Inf)|NA(?:_real_)?+|TRUE|FALSE)\s*+,){{2,20000}}+", re.A
+    rf"(?:\s*+(?:-?+(?:{DECIMAL}L?+|Inf)|NA(?:_real_)?+|TRUE|FALSE)\s*+,){{2,20000}}+", re.A
 )
 _RUN_WORDS = (("NA_real_", "NA"), ("TRUE", "1"), ("FALSE", "0"), ("NA", "nan"), ("L", ""))
 _TEXT_RUN = re.compile(r'(?:\s*+"[^"\\]*+"\s*+,){2,20000}+')
 _DOT_APART = re.compile(r"\.\s++(?:Dim|Data)\b")  # WinBUGS wraps its lines there
-_SIGNS = re.compile(r"(?:[-+−–]\s*+)++")
+_SIGNS = {"+": 1, "-": -1, "typeset_minus": -1}
+_QUOTED = ("string", "typeset_string")
 _POINTER = re.compile(r"<(?:pointer: [^>\n]*|environment)>")
-_CODE = re.compile(rf"{_STRING}|#[^\n]*|[(){{}}\[\],\n]", re.S)
-_ESCAPE = re.compile(r"\\(?:[xuU]\{?([0-9a-fA-F]{1,4})\}?|(.))", re.S)
 _WORDS = {"TRUE": 1.0, "T": 1.0, "FALSE": 0.0, "F": 0.0, "Inf": math.inf, "pi": math.pi}
 _WORDS |= dict.fromkeys(("NA", "NA_real_", "NA_integer_", "NA_character_", "NaN"), math.nan)
 _NOT_DATA = {"function": "a function", "quote": "code", "expression": "code", "as.raw": "bytes"}
@@ -49,6 +44,7 @@ class RText:
         self.known: dict[str, RObject] = {}
         self.used: set[str] = set()  # the functions and argument names met so far
         self._depth = 0
+        self._peeked_at, self._peeked = 0, Token("end", -1, -1, "")
 
     def since(self, start: int) -> Span:
         return Span(self.source, start, max(self.at, start + 1))
@@ -62,14 +58,24 @@ class RText:
         refuse("data-syntax", f"expected {what}, not {shown(word)}", self.since(self.at), hint)
 
     def skip(self) -> int:
-        if found := _SPACE.match(self.text, self.at, self.end):
+        if found := BLANK_LINES.match(self.text, self.at, self.end):
             self.at = found.end()
         return self.at
 
-    def take(self, literal: str) -> bool:
-        found = self.text.startswith(literal, self.skip(), self.end)
-        self.at += len(literal) * found
-        return found
+    def peek(self) -> Token:
+        """The next token. In a value, a line end means nothing."""
+        if not self._peeked_at <= self.at <= self._peeked.start:
+            token = token_at(self.text, self.at, self.end)
+            while token.kind == "newline":
+                token = token_at(self.text, token.end, self.end)
+            self._peeked_at, self._peeked = self.at, token
+        return self._peeked
+
+    def take(self, *kinds: str) -> Token | None:
+        if (token := self.peek()).kind not in kinds:
+            return None
+        self.at = token.end
+        return token
 
     def match(self, pattern: re.Pattern[str]) -> str | None:
         found = pattern.match(self.text, self.skip(), self.end)
@@ -77,20 +83,19 @@ class RText:
         return found.group() if found else None
 
     def name(self) -> str | None:
-        quoted = self.match(_QUOTED)
-        return self.match(NAME) if quoted is None else _unquoted(quoted)
+        token = self.take("name", *_QUOTED)
+        return token.text if token else None
 
     def value(self) -> RObject:
         """A literal, a range or a fraction. With no subtraction, c(1 -2) is a missing comma."""
-        start = self.skip()
+        start = self.peek().start
         if self._depth >= DEPTH:
             refuse("too-large", f"brackets are nested more than {DEPTH} deep", self.since(start))
         self._depth += 1
         value, end = self._signed(), self.at
         if self.take(":"):
             first, last = self._finite(value, start), self._finite(self._signed(), start)
-            by = math.copysign(1, last - first)
-            value, end = steps(first, last, by, self.since(start), self.allowance), self.at
+            value, end = from_to(first, last, self.since(start), self.allowance), self.at
             self.used.add(":")
         elif self.take("/"):
             above, below = self._finite(value, start), self._finite(self._signed(), start)
@@ -99,7 +104,8 @@ class RText:
             value, end = numbers(above / below), self.at
         self._depth -= 1
         self.at = end
-        return replace(value, span=self.since(start))
+        span = self.since(start)
+        return RObject(value.vector, value.items, value.attributes, span, value.kind, value.order)
 
     def _finite(self, value: RObject, start: int) -> float:
         if value.vector is None or value.is_text or value.vector.size != 1:
@@ -109,35 +115,32 @@ class RText:
         return number
 
     def _signed(self) -> RObject:
-        start, signs = self.skip(), self.match(_SIGNS)
+        start, signs = self.peek().start, []
+        while sign := self.take(*_SIGNS):
+            signs.append(_SIGNS[sign.kind])
         value = self._plain()
-        if signs is None:
+        if not signs:
             return value
         if value.vector is None or value.is_text:
             refuse("data-value", "only a number can have a sign", self.since(start))
-        return replace(value, vector=value.vector * (-1) ** sum(map(signs.count, "-−–")))
+        return replace(value, vector=value.vector * math.prod(signs))
 
     def _plain(self) -> RObject:
-        start = self.skip()
-        if digits := self.match(_NUMBER):
-            try:
-                return numbers(
-                    (float.fromhex if "x" in digits.lower() else float)(digits.rstrip("L"))
-                )
-            except OverflowError:
-                return numbers(math.inf)
-        if quoted := self.match(_QUOTED):
-            return texts([_unquoted(quoted)])
-        if self.match(_POINTER):
+        token = self.peek()
+        start = token.start
+        if token.kind == "number" and token.number is not None:
+            self.at = token.end
+            return numbers(token.number)
+        if self.take(*_QUOTED):
+            return texts([token.text])
+        if token.kind == "<" and self.match(_POINTER):
             return RObject(kind="a pointer")
         if self.take("("):
             value = self.value()
             return value if self.take(")") else self.expected("a closing bracket")
-        word = self.match(NAME) or self.expected("a value")
-        end = self.at
+        word, end = (self.take("name") or self.expected("a value")).text, self.at
         if self.take("("):
             return self._call(word, Span(self.source, start, end))
-        self.at = end
         if (known := self.known.get(word)) is not None and known.vector is not None:
             self.allowance.spend(known.vector.size, self.since(start))
             return known
@@ -158,16 +161,16 @@ class RText:
             refuse("data-syntax", f"cannot read {function}(...) as data", span, hint)
         self.used.add(function)
         arguments: list[tuple[str, RObject]] = []
-        closed = self.take(")")
+        closed = bool(self.take(")"))
         while not closed:
             while function == "c" and (run := self._run()):
                 arguments.append(("", run))
             arguments.append(self._argument())
-            if not (closed := self.take(")")) and not self.take(","):
+            if not (closed := bool(self.take(")"))) and not self.take(","):
                 opened = f"{function}( was opened on line {span.line}"
                 self.expected("a comma or a closing bracket", opened)
             # WinBUGS lets a list end with a comma.
-            closed = closed or (function == "list" and self.take(")"))
+            closed = closed or (function == "list" and bool(self.take(")")))
         return FUNCTIONS[function](Call(function, arguments, span, self.allowance))
 
     def _run(self) -> RObject | None:
@@ -179,7 +182,8 @@ class RText:
         return texts(run.split('"')[1::2]) if run else None
 
     def _argument(self) -> tuple[str, RObject]:
-        start, apart = self.at, self.match(_DOT_APART)
+        start = self.at
+        apart = self.match(_DOT_APART) if self.peek().word == "." else None
         name = "".join(apart.split()) if apart else self.name()
         if name is None or not self.take("="):
             self.at, name = start, ""
@@ -188,21 +192,12 @@ class RText:
 
     def _pass_code(self, depth: int, to_line_end: bool) -> None:
         """Step over code without reading it: to its closing bracket, or to the end of its line."""
-        for found in _CODE.finditer(self.text, self.at, self.end):
-            token = found.group()
-            depth += (token in "([{") - (token in ")]}")
-            if depth < 0 or (depth == 0 and (token in ",\n" or not to_line_end)):
-                self.at = found.start() if to_line_end else found.end()
+        while (token := token_at(self.text, self.at, self.end)).kind != "end":
+            depth += {"(": 1, "[": 1, "[[": 2, "{": 1, ")": -1, "]": -1, "}": -1}.get(token.kind, 0)
+            if depth < 0 or (depth == 0 and (token.kind in (",", "newline") or not to_line_end)):
+                self.at = token.start if to_line_end else token.end
                 return
+            self.at = token.end
         self.at = self.end
         if depth:
             self.expected("a closing bracket")
-
-
-def _unquoted(quoted: str) -> str:
-    def plain(escape: re.Match[str]) -> str:
-        if escape[1]:
-            return chr(int(escape[1], 16)).encode(errors="replace").decode()
-        return {"n": "\n", "t": "\t", "r": "\r"}.get(escape[2], escape[2])
-
-    return _ESCAPE.sub(plain, quoted[1:-1])

@@ -37,8 +37,8 @@ CALLS = {
                                    model = "m.txt", parameters = "rate", n.chains = 2))""",
     "runjags": """for (p in "runjags") library(p, character.only = TRUE)
         rate <- function(chain) chain
-        fit <- function(y) run.jags(paste(s, "#data# y, x\\n#monitor# rate\\n#inits# rate"),
-                                    data = dump.format(list(g = g)), n.chains = 2)
+        fit <- function(y) run.jags(paste(s, "#data# y, x, g\\n#monitor# rate\\n#inits# rate"),
+                                    n.chains = 2)
         kept <- y; y <- 0; fit(kept)""",
     "R2WinBUGS": """library(R2WinBUGS); R2WinBUGS::write.model(f, p <- tempfile())
         bugs(list("y", "x", "g"), list(list(rate = 1), list(rate = 2)), "rate", p, 2)""",
@@ -60,7 +60,9 @@ def test_each_calling_convention(call, capfd):
     np.testing.assert_array_equal(document.data["x"], np.outer([1, 2, 3], [1, 2]) / 3)
     assert document.data["g"].tolist() == [2, 1, 2]
     assert document.inits == ({"rate": 1}, {"rate": 2})
-    assert (document.monitor, document.chains, document.computed) == (("rate",), 2, {})
+    dic = "jags.model" not in call and "run.jags" not in call  # DIC = TRUE is the default
+    assert document.monitor == ("rate", "deviance")[: 1 + dic]
+    assert (document.chains, document.computed) == (2, {})
     assert document.program.span.source.name == "s.R"
     assert document.program.model[1].span.line in (8, 12)
     assert not Path("went on").exists() and not Path("Rplots.pdf").exists()
@@ -96,7 +98,7 @@ def test_later_models_are_reached_without_the_earlier_fits():
     [
         ("library(rjags)\nstop('no luck')", r"(?s)R stopped: no luck.*s\.R:2:1"),
         ("library(rjags)\nx y", r"(?s)unexpected symbol.*s\.R:2:1"),
-        ("library(rjags)\njags.model('gone.bug')", "gone.bug is not there"),
+        ("library(rjags)\njags.model('gone.bug')", "gone.bug, which is not there"),
         ("library(rjags)\nx <- 1", "without reaching a call"),
         ("library(rjags)\nquit(status = 4)", "status 4"),
     ],

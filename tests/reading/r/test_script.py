@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -51,7 +52,9 @@ def test_each_way_to_embed_a_model(script):
     document = read(DATA + script.replace("MODEL", MODEL).replace("BODY", BODY))
     assert document.program == expected
     assert {name: a.tolist() for name, a in document.data.items()} == {"y": [3, 1, 4], "N": 3}
-    assert document.monitor == ("rate",) and not document.computed
+    by_default = not re.search(r"jags\.model|run\.jags", script)  # DIC = TRUE
+    dic = by_default or '"dic"' in script
+    assert document.monitor == ("rate", "deviance")[: 1 + dic] and not document.computed
     assert sorted(path.name for path in Path().iterdir()) == ["m.bug", "s.R"]
 
 
@@ -107,16 +110,24 @@ def test_computed_data_stop_a_run_until_they_are_given(cli):
 @pytest.mark.parametrize(
     "script",
     [
-        's <- "MODEL"',
         's <- "MODEL"\nrun.jags(s, data = readRDS("d.rds"))',
         's <- "MODEL"\nif (test()) run.jags(s) else run.jags(s, data = list(y = 1, N = 1))',
         's <- "MODEL"\nf <- function(...) run.jags(s, ...)\nf(data = list(y = 1, N = 1))',
-        's <- "MODEL"\ndo.call(run.jags, list(s, data = list(y = 1, N = 1)))',
     ],
 )
 def test_data_whose_names_are_unknown(script):
     document = read(script.replace("MODEL", MODEL))
     assert document.data is None and list(document.computed) == ["*"]
+
+
+@pytest.mark.parametrize("call", ["", "do.call(run.jags, list(s, data = list(y = 1, N = 1)))"])
+def test_settings_are_the_data_when_no_fitting_call_is_seen(call, cli):
+    Path("s.R").write_text(f's <- "{MODEL}"\n{call}')
+    refused = cli("run", "s.R")
+    assert refused.status == 1 and "--data or --set" in refused.err
+    given = cli("run", "s.R", "--set", "y=c(3, 1, 4)", "--set", "N=3", "--json")
+    assert given.json["summary"]["rate"]["mean"] == pytest.approx(2.5)
+    assert "N" in cli("run", "s.R", "--set", "y=c(3, 1, 4)").err
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,16 @@ KNOWN = [
     "sum <- function(x) 42; y <- sum(1:3)",
     "y <- 1; for (i in 1:3) z <- y; plot(y); attach(list(y = 2))",
     "x <- y <- 2; x[1] <- 5",
+    "y <- c(0x1.8p1, seq(3), seq(to = 4, length.out = 2), rep(c(TRUE, FALSE), 2), integer(2))",
+    "y <- (1:4)[rep(c(TRUE, FALSE), 2)] + (5:8)[as.logical(c(0, 2, 1, 0))]",
+    "y <- rbind(matrix(1:4, 2), 9, cbind(7, 8))",
+    "g <- factor(c('b', 'a', 'b')); y <- c(as.integer(g), nlevels(g), length(g))",
+    "y <- as.numeric(factor(c('lo', 'Hi'), levels = c('lo', 'Hi')))",
+    "d <- structure(list(n = c(4, 0), g = structure(2:1, levels = c('a', 'b'), class = 'factor'),"
+    " s = c('x', 'y')), class = 'data.frame', row.names = c(NA, -2L))\n"
+    "y <- c(d$n, as.numeric(d$g), nrow(d))",
+    "d <- data.frame(a = 5:6, kept = c(TRUE, TRUE), k = 1); y <- c(d$a[d$kept], d$k)",
+    "d <- structure(list(1:2, 7), .Names = c('a', 'b')); y <- d$b",
     "y <- (\\(x) x)(1); y <- 8 # y <- 9",
 ]
 
@@ -103,6 +113,12 @@ def test_a_matrix_is_filled_by_column():
         ("y <- 0\n} y <- 1", "not valid R", 2),
         ("y <- 0\nf <- function(a) { if (a > runif(1)) return(1); 2 }; y <- f(1)", "returns", 2),
         ("f <- function(a, n = length(a)) { a <- 1; n }\ny <- f(1:3)", "argument n", 1),
+        ("y <- as.numeric(factor(c('a', 'B')))", "factor()", 1),
+        ("y <- factor(c(5, 7)) + 1", "+", 1),
+        ("y <- c(factor(c(5, 7)), 1)", "c()", 1),
+        ("y <- structure(1:2, class = 'Date')", "structure()", 1),
+        ("y <- as.numeric('1,5')", "as.numeric()", 1),
+        ("x <- 1:2\ny <- data.frame(x)$x", "data.frame()", 2),
         ("y <- max(1, 5)", "max()", 1),
         ("y <- log(8, 2)", "log()", 1),
         ("y <- 1:3 + 1:2", "+", 1),

@@ -312,12 +312,12 @@ class Interpreter(State):
             return self._enter(function.definition, None if open_ended else arguments, named, node)
         if isinstance(function, Imported) and function.name.startswith("pyjags."):
             return self._pyjags(node, function.name.rpartition(".")[2], arguments, keywords)
-        if isinstance(owner, dict) and name == "update" and isinstance(keywords, dict):
-            if all(isinstance(part, dict) for part in arguments) and not self.unsure:
-                owner.update(*arguments, **keywords)
-                for variable in self.named(changes.names_in(node.func)):
-                    self.share(variable, self.named(changes.names_in(node)))
-                return None
+        merges = name == "update" and all(isinstance(part, dict) for part in arguments)
+        if merges and isinstance(owner, dict) and isinstance(keywords, dict) and not self.unsure:
+            owner.update(*arguments, **keywords)
+            for variable in self.named(changes.names_in(node.func)):
+                self.share(variable, self.named(changes.names_in(node)))
+            return None
         cause = _unknown(f"{name}()", node)
         for target in changes.targets(node):
             self.mutate(changes.roots(target), Unknown(f"{name}() changes it", node.lineno))

@@ -1,4 +1,4 @@
-"""Runs a script with a stand-in for pyjags that writes down what each model is given.
+"""Runs a script with a replacement for pyjags that writes down what each model is given.
 
 running.py copies this file into a folder with `plan.json` and starts it there, perhaps under
 another Python than platelet's, so it imports nothing of platelet.
@@ -174,7 +174,7 @@ def _changed(statement: ast.stmt, variables: dict[str, Any]) -> set[str]:
     return changed
 
 
-def stand_in(session: Session) -> types.ModuleType:
+def replace_pyjags(session: Session) -> types.ModuleType:
     class Model:
         def __init__(self, *given: object, **named: object) -> None:
             arguments = dict(zip(session.plan["parameters"], given))  # noqa: B905
@@ -218,5 +218,5 @@ def stand_in(session: Session) -> types.ModuleType:
 if __name__ == "__main__":
     _recorder = sys.modules["__main__"]  # kept alive, as the script takes over its name
     _session = Session(json.loads((OUT / "plan.json").read_text(encoding="utf-8")))
-    stand_in(_session)
+    replace_pyjags(_session)
     _session.run()

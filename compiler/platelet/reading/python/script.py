@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import ast
-import os
 import re
 import warnings
 from dataclasses import replace
 from functools import partial
+from itertools import starmap, takewhile
+from operator import eq
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -123,8 +124,8 @@ def _fitted(script: Script, literals: list[tuple[int, str]], fit: Fit) -> Found[
     value = _decoded(model)
 
     def likeness(literal: tuple[int, str]) -> tuple[int, bool, int]:
-        common = os.path.commonprefix(["".join(part.split()) for part in (value, literal[1])])
-        return len(common), literal[0] <= call.start, literal[0]
+        pairs = zip("".join(value.split()), "".join(literal[1].split()), strict=False)
+        return sum(takewhile(bool, starmap(eq, pairs))), literal[0] <= call.start, literal[0]
 
     start = max(literals, key=likeness)[0] if literals else call.start
     text = Text.found_in(value, script.code, start)

@@ -9,7 +9,10 @@ from functools import cache, partial
 
 import numpy as np
 
-from platelet.reading.r.numeric import LONGEST, NUMERIC, TooLarge, subset, with_dim
+from platelet import limits
+from platelet.data.rcalls import match_arguments
+from platelet.reading.r.literals import LITERALS, Dots
+from platelet.reading.r.numeric import NUMERIC, subset, with_dim
 from platelet.reading.r.tree import Call, Node, String, word
 from platelet.reading.r.values import (
     NULL,
@@ -19,17 +22,16 @@ from platelet.reading.r.values import (
     Null,
     Numbers,
     Strings,
+    TooLarge,
     Undecided,
     Unknown,
     Value,
-    match_arguments,
     numbers,
     one_text,
     scalar,
 )
 from platelet.reading.text import Text
 
-Dots = tuple[str | None, Value]
 _HOLDING_UNKNOWNS = {"list", "dump.format", "invisible", "file", "textConnection"}
 _FORMAT = re.compile(r"%(?:%|s|[di]|(?:\.\d\d?)?[feg]|(?P<other>))")
 
@@ -57,7 +59,7 @@ def apply(name: str, arguments: Arguments, node: Node) -> Value:
     def call() -> Value:
         if (rest and not takes_dots) or not required <= matched.keys():
             raise Undecided
-        if sum(size_of(value) for _, value in arguments) > 2 * LONGEST:
+        if sum(size_of(value) for _, value in arguments) > 2 * limits.SCRIPT_VALUES:
             raise TooLarge
         keywords = {parameters[key]: value for key, value in matched.items()}
         return function(*rest, **keywords, **({"at": node.start} if takes_node else {}))
@@ -70,7 +72,7 @@ def attempt(compute: Callable[[], Value], what: str, node: Node) -> Value:
         with np.errstate(all="ignore"):
             return compute()
     except TooLarge:
-        return Unknown(f"it needs more than {LONGEST:,} values", node)
+        return Unknown(f"it needs more than {limits.SCRIPT_VALUES:,} values", node)
     except (Undecided, ValueError, ArithmeticError):  # NumPy too refuses shapes that do not fit
         return Unknown(f"it depends on what {what} gives", node)
 
@@ -96,7 +98,7 @@ def as_texts(value: Value, at: int, digits: int = 15) -> tuple[Text, ...]:
     """As paste() shows it; cat() shows 7 digits."""
     if isinstance(value, Strings | Null):
         return value.texts if isinstance(value, Strings) else ()
-    if not isinstance(value, Numbers) or value.logical or value.array.size > 1000:
+    if not isinstance(value, Numbers) or value.logical or value.levels or value.array.size > 1000:
         raise Undecided
     spelt = [f"{x:.{digits}g}" for x in value.flat]
     # Where cat() rounds depends on the number's type and on R's options.
@@ -107,7 +109,7 @@ def as_texts(value: Value, at: int, digits: int = 15) -> tuple[Text, ...]:
 
 
 def join(texts: tuple[Text, ...] | list[Text], between: Text) -> Text:
-    if len(texts) * len(between.value) > LONGEST:
+    if len(texts) * len(between.value) > limits.SCRIPT_VALUES:
         raise TooLarge
     return Text.joined(texts, between)
 
@@ -119,6 +121,8 @@ def _combine(*dots: Dots, at: int) -> Value:
     values = [value for _, value in parts]
     if not values:
         return NULL
+    if any(isinstance(value, Numbers) and value.levels for value in values):
+        raise Undecided  # c() of factors changed in R 4.1
     if len(arrays := [value for value in values if isinstance(value, Numbers)]) == len(values):
         return Numbers(np.concatenate([a.flat for a in arrays]), all(a.logical for a in arrays))
     if not any(isinstance(value, List) for value in values):
@@ -134,15 +138,6 @@ def _combine(*dots: Dots, at: int) -> Value:
     return List(tuple(items))
 
 
-def _data_frame(*dots: Dots) -> Value:
-    shapes = {value.array.shape if isinstance(value, Numbers) else () for _, value in dots}
-    names = {name for name, _ in dots if name and re.fullmatch(r"[A-Za-z][\w.]*", name)}
-    options = {"row.names", "check.rows", "check.names", "fix.empty.names", "stringsAsFactors"}
-    if len(names - options) != len(dots) or len(shapes) != 1 or len(shapes.pop()) != 1:
-        raise Undecided
-    return List(dots, frame=True)
-
-
 def _paste(
     default: str, *dots: Dots, sep: Value | None = None, collapse: Value = NULL, at: int
 ) -> Value:
@@ -152,7 +147,7 @@ def _paste(
         raise Undecided
     rows = max(map(len, columns))
     widest = sum(max(len(t.value) for t in column) + len(between.value) + 100 for column in columns)
-    if rows * widest > LONGEST:
+    if rows * widest > limits.SCRIPT_VALUES:
         raise TooLarge
     texts = tuple(join([c[row % len(c)] for c in columns], between) for row in range(rows))
     return Strings(texts if isinstance(collapse, Null) else (join(texts, one_text(collapse)),))
@@ -252,10 +247,10 @@ def _file(description: Value, open: Value | None = None) -> Value:
 
 
 BUILTINS: dict[str, Callable[..., Value]] = {
+    **LITERALS,
     **NUMERIC,
     "c": _combine,
     "list": lambda *dots: List(dots),
-    "data.frame": _data_frame,
     "as.list": _as_list,
     "is.null": lambda x: numbers(isinstance(x, Null), logical=True),
     "invisible": lambda x=NULL: x,

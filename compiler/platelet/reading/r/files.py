@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 
+from platelet import limits
+from platelet.data.rcalls import match_arguments
 from platelet.reading.paths import resolved
 from platelet.reading.r.builtins import as_texts, join
-from platelet.reading.r.numeric import LONGEST
 from platelet.reading.r.tree import Call, Function, Node, walk, word
 from platelet.reading.r.values import (
     NULL,
@@ -20,7 +21,6 @@ from platelet.reading.r.values import (
     Unknown,
     Value,
     last_known,
-    match_arguments,
     one_text,
     scalar,
 )
@@ -167,7 +167,7 @@ class Files:
             text = Text.joined(
                 [one_text(before), self._printed(function, named, pieces, node.start)]
             )
-            if len(text.value) > LONGEST:
+            if len(text.value) > limits.SCRIPT_VALUES:
                 raise Undecided
         except Undecided:
             return Unknown(f"it depends on what {function}() writes", node)

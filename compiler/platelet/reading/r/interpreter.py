@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
+from platelet.data.rcalls import match_arguments
 from platelet.reading.paths import absolute
 from platelet.reading.r import interfaces
 from platelet.reading.r.builtins import BUILTINS, apply, attempt, element, index, size_of, updated
@@ -43,7 +44,6 @@ from platelet.reading.r.values import (
     Unknown,
     Value,
     last_known,
-    match_arguments,
     numbers,
     scalar,
 )

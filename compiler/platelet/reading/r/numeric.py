@@ -1,4 +1,4 @@
-"""The part of R's arithmetic and array building in which literal data are written.
+"""The part of R's arithmetic in which data are worked out from literals.
 
 Each function gives exactly R's answer or raises `Undecided`. Its Python parameters are R's, in
 R's order, with _ for a dot; an argument that it does not list leaves the call undecided.
@@ -12,26 +12,23 @@ from functools import partial
 
 import numpy as np
 
+from platelet import limits
 from platelet.reading.r.values import (
     List,
     Null,
     Numbers,
     Strings,
+    TooLarge,
     Undecided,
     Value,
     numbers,
     scalar,
 )
 
-LONGEST = 5_000_000
-
-
-class TooLarge(Undecided):
-    pass
-
 
 def _array(value: Value | None) -> np.ndarray:
-    if not isinstance(value, Numbers):
+    """R does no arithmetic on a factor."""
+    if not isinstance(value, Numbers) or value.levels:
         raise Undecided
     return value.array
 
@@ -45,7 +42,7 @@ def _logical(*values: Value | None) -> bool:
 
 
 def _count(amount: float) -> int:
-    if amount > LONGEST:
+    if amount > limits.SCRIPT_VALUES:
         raise TooLarge
     if not amount >= 0 or amount != int(amount):
         raise Undecided
@@ -88,107 +85,8 @@ def _summary(
     return numbers(operation(values))
 
 
-def _range(first: Value, last: Value) -> Value:
-    a, b = scalar(first), scalar(last)
-    # R allows the end to be missed by a single-precision rounding error.
-    size = _count(math.floor(abs(b - a) + 2.0**-23) + 1)
-    return numbers(a + math.copysign(1, b - a) * np.arange(size))
-
-
-def _seq(
-    from_: Value, to: Value, by: Value | None = None, length_out: Value | None = None
-) -> Value:
-    a, b = scalar(from_), scalar(to)
-    if by is None and length_out is None:
-        return _range(from_, to)
-    if by is None:
-        return numbers(np.linspace(a, b, _count(scalar(length_out))))
-    step = scalar(by)
-    if length_out is not None or (b - a) / step < 0:
-        raise Undecided
-    values = a + np.arange(_count(math.floor((b - a) / step + 1e-10) + 1)) * step
-    return numbers(np.minimum(values, b) if step > 0 else np.maximum(values, b))
-
-
-def _rep(
-    x: Value, times: Value | None = None, length_out: Value | None = None, each: Value | None = None
-) -> Value:
-    values = _flat(x)
-    if each is not None:
-        _count(values.size * scalar(each))
-        values = np.repeat(values, _count(scalar(each)))
-    if not values.size:
-        raise Undecided
-    if length_out is not None:
-        values = np.resize(values, _count(scalar(length_out)))
-    elif times is not None and _flat(times).size == 1:
-        values = np.resize(values, _count(values.size * _count(scalar(times))))
-    elif times is not None:
-        _count(_flat(times).sum())
-        values = np.repeat(values, [_count(n) for n in _flat(times)])
-    return Numbers(values, _logical(x))
-
-
-def _filled(data: Value | None, shape: list[int], order: str = "F") -> Value:
-    values = np.array([np.nan]) if data is None else _flat(data)
-    size = _count(math.prod(shape))
-    if not values.size or not size or size % values.size or not shape:
-        raise Undecided
-    filled = np.resize(values, size)
-    array = filled.reshape(shape) if order == "C" else filled.reshape(shape, order="F")
-    return Numbers(array, data is None or _logical(data))
-
-
-def _matrix(
-    data: Value | None = None,
-    nrow: Value | None = None,
-    ncol: Value | None = None,
-    byrow: Value | None = None,
-    dimnames: Value | None = None,
-) -> Value:
-    size = 1 if data is None else _flat(data).size
-    columns = None if ncol is None else _count(scalar(ncol))
-    rows = math.ceil(size / (columns or 1)) if nrow is None else _count(scalar(nrow))
-    shape = [rows, math.ceil(size / rows) if columns is None else columns]
-    return _filled(data, shape, "C" if byrow is not None and scalar(byrow) else "F")
-
-
-def _make_array(
-    data: Value | None = None, dim: Value | None = None, dimnames: Value | None = None
-) -> Value:
-    return _filled(data, [_count(n) for n in _flat(dim)])
-
-
 def with_dim(x: Value, dim: Value) -> Value:
     return Numbers(_flat(x).reshape([_count(n) for n in _flat(dim)], order="F"), _logical(x))
-
-
-def _structure(
-    _Data: Value,
-    *,
-    _Dim: Value | None = None,
-    dim: Value | None = None,
-    _Dimnames: Value | None = None,
-    dimnames: Value | None = None,
-    _Names: Value | None = None,
-) -> Value:
-    if _Names is not None and not isinstance(_Data, Numbers):
-        raise Undecided
-    extents = _Dim or dim
-    return _Data if extents is None else with_dim(_Data, extents)
-
-
-def _bind(by_row: bool, *dots: tuple[str | None, Value]) -> Value:
-    arrays = [_array(value) for _, value in dots]
-    if any(name == "deparse.level" for name, _ in dots) or any(
-        a.ndim > 2 or not a.size for a in arrays
-    ):
-        raise Undecided
-    arrays = [a.T if by_row else a for a in arrays]
-    rows = max(len(a) for a in arrays)
-    _count(rows * sum(a.size // len(a) for a in arrays))
-    bound = np.column_stack([np.resize(a, rows) if a.shape == (1,) else a for a in arrays])
-    return Numbers(bound.T if by_row else bound, _logical(*(value for _, value in dots)))
 
 
 def _transpose(x: Value) -> Value:
@@ -215,7 +113,15 @@ def _length(x: Value) -> Value:
             return numbers(len(parts))
         case Null():
             return numbers(0)
-    return numbers(_array(x).size)
+        case Numbers(array):
+            return numbers(array.size)
+    raise Undecided
+
+
+def _count_levels(x: Value) -> Value:
+    if not isinstance(x, Numbers):
+        raise Undecided
+    return numbers(len(x.levels))
 
 
 def _dim(x: Value) -> Value:
@@ -279,25 +185,13 @@ NUMERIC: dict[str, Callable[..., Value]] = {
     "+": _plus,
     "-": _minus,
     "!": lambda x: _binary(np.equal, True, x, numbers(0)),
-    ":": _range,
-    "seq": _seq,
-    "seq_len": lambda length_out: numbers(np.arange(_count(scalar(length_out))) + 1),
-    "rep": _rep,
-    "numeric": lambda length: numbers(np.zeros(_count(scalar(length)))),
-    "matrix": _matrix,
-    "array": _make_array,
-    "structure": _structure,
-    "cbind": partial(_bind, False),
-    "rbind": partial(_bind, True),
     "t": _transpose,
     "diag": _diag,
     "length": _length,
+    "nlevels": _count_levels,
     "dim": _dim,
     "nrow": lambda x: numbers(_flat(_dim(x))[0]),
     "ncol": lambda x: numbers(_flat(_dim(x))[1]),
     "is.na": lambda x: numbers(np.isnan(_array(x)), logical=True),
-    "as.numeric": lambda x: Numbers(_flat(x)),
-    "as.double": lambda x: Numbers(_flat(x)),
-    "as.integer": lambda x: Numbers(np.where(abs(_flat(x)) < 2**31, np.trunc(_flat(x)), np.nan)),
     "as.vector": lambda x: Numbers(_flat(x), _logical(x)),
 }

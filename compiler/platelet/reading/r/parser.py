@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from platelet import limits
-from platelet.reading.r.tokens import Token, tokenize
+from platelet.data.rtokens import Token, tokenize
 from platelet.reading.r.tree import Broken, Call, Function, Node, Number, String, Symbol, word
 from platelet.reading.text import Text
 
@@ -53,7 +53,7 @@ def parse(code: str) -> list[Node]:
 
 def strings_in(code: str) -> list[Text]:
     """Every string, even in a statement that does not parse."""
-    return [token.text for token in tokenize(code) if token.text]
+    return [_text(token) for token in tokenize(code) if token.kind == "string"]
 
 
 class _Parser:
@@ -239,13 +239,12 @@ class _Parser:
 
 
 def _leaf(token: Token) -> Node:
-    if token.text is not None:
-        return String(token.text, start=token.start, end=token.end)
+    if token.kind == "string":
+        return String(_text(token), start=token.start, end=token.end)
     if token.kind == "name":
-        return Symbol(token.word.strip("`"), start=token.start, end=token.end)
-    digits, value = token.word.rstrip("L"), None
-    if digits[:2] in ("0x", "0X"):
-        value = float.fromhex(digits) if len(digits) < 200 and digits[-1] != "i" else None
-    elif digits[-1] != "i":
-        value = float(digits)
-    return Number(value, start=token.start, end=token.end)
+        return Symbol(token.text, start=token.start, end=token.end)
+    return Number(token.number, start=token.start, end=token.end)
+
+
+def _text(token: Token) -> Text:
+    return Text.joined(Text.copied(*stretch) for stretch in token.stretches())

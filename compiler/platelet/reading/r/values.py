@@ -22,6 +22,7 @@ class Unknown:
 class Numbers:
     array: np.ndarray  # of floats with NaN for NA; a plain vector has one dimension
     logical: bool = False
+    levels: tuple[str, ...] = ()  # of a factor, whose codes the array holds
 
     @property
     def flat(self) -> np.ndarray:
@@ -107,6 +108,10 @@ class Undecided(Exception):
     """Only R can say what this call gives."""
 
 
+class TooLarge(Undecided):
+    pass
+
+
 def doubted(value: Value | None, cause: Unknown) -> Unknown:
     return value if isinstance(value, Unknown) else Unknown(cause.why, cause.node, value)
 
@@ -137,27 +142,3 @@ def words(value: Value) -> list[str] | None:
     if not all(isinstance(part, Strings | Null) for part in parts):
         return None
     return [text.value for part in parts if isinstance(part, Strings) for text in part.texts]
-
-
-def match_arguments(
-    parameters: Sequence[str], arguments: Arguments
-) -> tuple[dict[str, Value], list[tuple[str | None, Value]]]:
-    """By full name, by the start of a name, then by position, as R does; and what is left."""
-    before_dots = parameters[: parameters.index("...")] if "..." in parameters else parameters
-    matched = {name: value for name, value in arguments if name and name in parameters}
-    matched.pop("...", None)
-    left = []
-    for name, value in [pair for pair in arguments if pair[0] not in matched]:
-        fits = [p for p in before_dots if name and p.startswith(name) and p not in matched]
-        if len(fits) == 1:
-            matched[fits[0]] = value
-        else:
-            left.append((name, value))
-    free = [parameter for parameter in before_dots if parameter not in matched]
-    rest = []
-    for name, value in left:
-        if name is None and free:
-            matched[free.pop(0)] = value
-        else:
-            rest.append((name, value))
-    return matched, rest
