@@ -37,7 +37,7 @@ class Analysis:
         self.data, self.labels = coded.data, Labels(coded.labels, frozenset(self.graph))
         # A --set value comes ready parsed, and cannot stand for data whose names are unknown.
         whole = any(not isinstance(source, Data) for source in data)
-        supplied = {*self.data.arrays, *(["*"] if whole else [])}
+        supplied = {*self.data.arrays, *(["*"] if whole else []), *(["?"] if data else [])}
         self.lacking = [fault for name, fault in document.computed.items() if name not in supplied]
         self.has_data = bool(sources) and not self.lacking
 

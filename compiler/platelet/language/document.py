@@ -29,7 +29,8 @@ class Document:
         tuple[str, tuple[str, ...]], ...
     ] = ()  # stems to write, with their nodes if not all
     # Data that only running a script would give, each with the error for a fit that lacks it.
-    # The name "*" stands for data whose very names are unknown.
+    # The name "*" stands for data whose very names are unknown, and "?" for the data of a model
+    # that the script holds, but is not seen to fit.
     computed: Mapping[str, Diagnostic] = field(default_factory=dict)
     notes: tuple[Diagnostic, ...] = ()  # what reading it had to say
     # What `Data` knows of the variables that came from data files: their labels and their tables.

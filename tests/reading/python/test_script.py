@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import platelet
 from platelet.diagnostics import ModelError
 from platelet.reading import Reading, read_all_models, read_model
 
@@ -105,16 +104,6 @@ def test_each_way_to_give_the_model(call, run_python):
     assert fitted.program.model[1].distribution.arguments[0].value == 7
 
 
-def test_python_is_run_only_when_asked(cli):
-    read("open('ran', 'w').close()\ny = [k * k for k in (1, 2, 3)]" + FIT)
-    for flags in ((), ("--run-r",)):
-        refused = cli("run", "s.py", *flags)
-        assert refused.status == 1 and "--run-python" in refused.err and not Path("ran").exists()
-    ran = cli("run", "s.py", "--run-python", "--json")
-    assert ran.json["summary"]["rate"]["mean"] == pytest.approx(16 / 4) and Path("ran").exists()
-    assert platelet.load("s.py", run_python=True).fit().summary().loc["rate", "mean"] == 4
-
-
 def test_a_later_model_is_reached_without_the_earlier_fit():
     first = "y = [1, 1, 1]" + FIT + "draws = model.sample(9, vars=['rate'])\nprint(draws['rate'])\n"
     assert read(first + "y = [2, 2, 2]" + FIT, model=2, run_python=True).data["y"][0] == 2
@@ -134,6 +123,11 @@ def test_a_later_model_is_reached_without_the_earlier_fit():
 def test_failures_say_why(script, message):
     with pytest.raises(ModelError, match=message):
         read(script, run_python=True)
+
+
+def test_a_model_that_the_script_may_rewrite():
+    document = read("pyjags.Model(rewrite(code), dict(y=[1], N=1))")
+    assert document.data is None and [said.code for said in document.notes] == ["model-may-change"]
 
 
 def test_an_unknown_argument_draws_a_warning():

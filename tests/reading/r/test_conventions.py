@@ -1,5 +1,6 @@
 """What each R package does with its arguments, without R and with it."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -8,15 +9,16 @@ import pytest
 from platelet.diagnostics import ModelError
 from platelet.reading import Reading, read_model
 
-MODEL = "model {\n for (i in 1:N) { y[i] ~ dpois(rate) }\n rate ~ dgamma(2, 1)\n half <- rate / 2\n}"
-START = f'y <- c(3, 1, 4); N <- 3; d <- list(y = y, N = N)\ns <- "{MODEL}"\n'
+MODEL = "model {\n for (i in 1:N) { y[i] ~ dpois(rate) }\n rate ~ dgamma(2, 1)\n half <- rate/2\n}"
+START = "y <- c(3, 1, 4); N <- 3; d <- list(y = y, N = N)\n"
 DATA = {"y": [3, 1, 4], "N": 3}
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 both_ways = pytest.mark.parametrize("run_r", [False, pytest.param(True, marks=needs_r)])
 
 
 def read(script, run_r=False):
-    Path("s.R").write_text(START + script)
+    holds_model = re.search(r"\bs\b", script)
+    Path("s.R").write_text(START + f's <- "{MODEL}"\n' * bool(holds_model) + script)
     return read_model("s.R", Reading(run_r=run_r))
 
 

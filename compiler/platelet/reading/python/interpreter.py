@@ -11,6 +11,7 @@ import copy
 import warnings
 from collections import ChainMap
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -48,7 +49,7 @@ class Interpreter(State):
         self.bind("__file__", f"{START}/script.py")
         for node in ast.walk(module):
             for name in node.names if isinstance(node, ast.Global | ast.Nonlocal) else ():
-                self.volatile[name] = Unknown("a function can change it", node.lineno)
+                self.volatile[name] = Unknown("a function can change it", _line(node))
         self.run(module.body)
         self._enter_uncalled(module)
 
@@ -140,14 +141,13 @@ class Interpreter(State):
                 for field in ("body", "orelse", "finalbody")
                 if isinstance(block := getattr(inner, field, None), list)
             ]
-            imports = {}
+            imports: dict[str, Variable] = {}
             for block in blocks if part is node else [[part]]:
                 if not isinstance(part, ast.If) and part is node:  # an earlier pass may have run
                     self._change(part, cause)
                     self._sweep_calls(part, cause)
                 kept = dict(self.variables.maps[0])
-                if isinstance(block[0] if block else None, ast.stmt):
-                    self.run(block)
+                self.run([inner for inner in block if isinstance(inner, ast.stmt)])
                 # `try: import pyjags`, and a fit made in a branch, are of use to later code.
                 imports |= {
                     name: variable
@@ -210,8 +210,8 @@ class Interpreter(State):
         if self.steps > _MOST_STEPS:
             return Unknown("the script does too much to be followed", node.lineno)
         match node:
-            case ast.Constant(value):
-                return value
+            case ast.Constant(constant):
+                return constant
             case ast.Name(name):
                 return self._imported(self.find(name))
             case ast.List(parts):
@@ -238,8 +238,8 @@ class Interpreter(State):
                 )
             case ast.JoinedStr(parts):
                 return self._attempt(node, "an f-string", _joined, *map(self.evaluate, parts))
-            case ast.FormattedValue(value, -1, spec):
-                field = self.evaluate(value), self.evaluate(spec) if spec else ""
+            case ast.FormattedValue(shown, -1, spec):
+                field = self.evaluate(shown), self.evaluate(spec) if spec else ""
                 return self._attempt(node, "an f-string", functions.formatted, *field)
             case ast.Call():
                 return self._call(node)
@@ -296,6 +296,7 @@ class Interpreter(State):
 
     def _call(self, node: ast.Call) -> object:
         owner, name = None, getattr(node.func, "attr", None) or getattr(node.func, "id", "a call")
+        function: object
         if isinstance(node.func, ast.Attribute):
             owner = self.evaluate(node.func.value)
             function = Imported(f"{owner.name}.{name}") if isinstance(owner, Imported) else None
@@ -332,7 +333,9 @@ class Interpreter(State):
                 node, f"{name}()", self._function, function.name, arguments, keywords
             )
         elif isinstance(owner, File | PurePosixPath) and not functions.has_method(owner, name):
-            return self._attempt(node, f"{name}()", self._on_file, owner, name, arguments, cause)
+            return self._attempt(
+                node, f"{name}()", partial(self._on_file, cause), owner, name, arguments
+            )
         elif functions.has_method(owner, name):
             given = (owner, name, _typed(arguments), _typed(keywords))
             return self._attempt(node, f"{name}()", functions.method, *given)
@@ -358,7 +361,7 @@ class Interpreter(State):
         return file
 
     def _on_file(
-        self, owner: File | PurePosixPath, name: str, arguments: list[Any], cause: Unknown
+        self, cause: Unknown, owner: File | PurePosixPath, name: str, arguments: list[Any]
     ) -> object:
         if isinstance(owner, PurePosixPath):
             mode = "w" if name == "write_text" else (*arguments, "r")[0] if name == "open" else "r"
@@ -370,7 +373,9 @@ class Interpreter(State):
         if name.startswith("write"):
             parts = [self.files.get(owner.name, cause), *arguments[:1]]
             known = all(isinstance(part, str) for part in parts) and name != "writelines"
-            self.files[owner.name] = "".join(parts) if known else first_unknown(parts) or cause
+            self.files[owner.name] = (
+                "".join(map(str, parts)) if known else first_unknown(parts) or cause
+            )
             if self.unsure:
                 self.files[owner.name] = self.unsure
         raise Undecided

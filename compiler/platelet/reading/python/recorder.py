@@ -61,7 +61,7 @@ class Session:
             array = np.ma.asarray(value)
             if array.dtype.kind in "US" or (array.dtype.kind == "O" and depth < 2):
                 raise ValueError
-            numbers = array.astype(float).filled(np.nan)
+            numbers = np.ma.filled(array.astype(float), np.nan)
         except (TypeError, ValueError):
             listed = hasattr(value, "__iter__") and depth < 2
             return [self.plain(part, depth + 1) for part in value] if listed else repr(type(value))
@@ -97,7 +97,7 @@ class Session:
         if number:
             self.files += 1
             self.save(f"later{number:06}-{self.files:06}", **fields)
-        if self.waiting and "vars" in fields:
+        if self.waiting and fields.get("vars", []) != []:  # a burn-in monitors nothing
             self.finish()
         return Unfitted()
 

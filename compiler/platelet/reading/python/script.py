@@ -91,6 +91,12 @@ def _find_models(script: Script, module: ast.Module) -> list[Found[Fit]]:
     # A call whose model only Python can tell is most likely a call on one of those held.
     unsure = [found for found in fitted if getattr(found.model, "code", "") == "needs-python"]
     kept = [found for found in fitted if not (held and any(found is own for own in unsure))]
+    if unsure:
+        message = "the model is taken as it is written, though the script may change it first"
+        call = script.line(script.source.line_of(unsure[0].at))
+        hint = f"{RUN_PYTHON} and be sure"
+        doubt = warning("model-may-change", message, call, hint)
+        held = [replace(found, notes=(doubt,)) for found in held]
     return sorted(kept + held, key=lambda found: found.at)
 
 
@@ -167,7 +173,7 @@ def _as_array(value: object) -> np.ndarray | None:
         return None
     if array.dtype.kind not in "biuf":
         return None
-    numbers = np.array(array.astype(float).filled(np.nan))
+    numbers = np.array(np.ma.filled(array.astype(float), np.nan))
     return numbers.reshape(()) if numbers.shape == (1,) else numbers
 
 

@@ -90,9 +90,11 @@ def _recorded(
                 return Numbers(np.fromfile(out / name, "<f8").reshape(extents, order="F"))
             case {"strings": strings}:
                 return Strings(tuple(Text.made(string, where.start) for string in strings))
-            case {"names": names, "items": items}:
+            case {"names": names, "items": items, **marks}:
                 pairs = zip(names, items, strict=False)
-                return List(tuple((n or None, value(v)) for n, v in pairs), dumped="dumped" in item)
+                return List(
+                    tuple((n or None, value(v)) for n, v in pairs), dumped="dumped" in marks
+                )
             case {"other": kind}:
                 return Unknown(f"R gave an object of class {kind}, not numbers", node)
         return NULL
