@@ -20,10 +20,10 @@ from platelet.checks import (
     unknowns,
     usage,
 )
-from platelet.checks.drafts import draft_faults
 from platelet.checks.inits import misfits
 from platelet.checks.subject import Subject
 from platelet.checks.subscripts import with_causes
+from platelet.checks.without_data import faults_without_data
 from platelet.diagnostics import Diagnostic, Span
 from platelet.language.spec.hints import in_own_syntax
 from platelet.language.tree import Program
@@ -69,7 +69,7 @@ def check(
     with np.errstate(all="ignore"):
         if network is None:
             found += [fault for lint in _WITHOUT_DATA for fault in lint(subject)]
-            found += draft_faults(subject, _in_numbers)
+            found += faults_without_data(subject, _in_numbers)
         else:
             found += _with_data(subject, network)
             said = any(f.severity == "error" or f.code == "nothing-observed" for f in found)

@@ -94,7 +94,7 @@ def descending(subject: Subject) -> Iterator[Diagnostic]:
                 f"the loop over {loop.counter} in {expression_text(loop.over)} never runs, "
                 "since a range does not count down"
             )
-            hint = "write it upwards: the order of the passes makes no difference"
+            hint = "write it upwards: the order of the iterations makes no difference"
             yield warning("empty-loop", message, loop.over.span, hint)
 
 

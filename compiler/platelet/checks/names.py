@@ -27,7 +27,7 @@ _INVERSES = {"ilogit": "logit", "exp": "log", "phi": "probit", "icloglog": "clog
 
 def distributions(subject: Subject) -> Iterator[Diagnostic]:
     reported = set()
-    for relation in subject.laws:
+    for relation in subject.stochastic:
         call = relation.distribution
         if row := DISTRIBUTIONS.get(call.function):
             hint = f"write {signature(row, call.function)}: {row.about}"
@@ -74,8 +74,8 @@ def functions(subject: Subject) -> Iterator[Diagnostic]:
 
 
 def _function_hint(call: t.Call, about: str) -> str:
-    law = DISTRIBUTIONS.get(call.function)
-    if law and not law.function and len(call.arguments) == len(law.parameters):
+    row = DISTRIBUTIONS.get(call.function)
+    if row and not row.function and len(call.arguments) == len(row.parameters):
         return f"to give a variable the distribution {call.function}, write ~ in place of <- or ="
     instead = _AS_IN_R.get((call.function, len(call.arguments)))
     return f"write {instead}" if instead else f"{call.function}: {about}"

@@ -22,7 +22,7 @@ _CODE = "outside-support"
 
 @dataclass(frozen=True)
 class Breach:
-    """`bad` marks elements, or whole passes, of a term's value."""
+    """`bad` marks elements, or whole iterations, of a term's value."""
 
     code: str
     bad: np.ndarray
@@ -147,8 +147,10 @@ def _ruled_out(network: Network, term: Term) -> Iterator[Breach]:
         if domain.lower == 0 and not domain.whole:
             suspect |= _by_pass((value == 0) | (value == domain.upper))
     if (bad := _without_density(term, suspect)).any():
-        law = distribution_text(stochastic(term))
-        reason = f"{law} cannot give that value{_with_values(network, term, int(bad.argmax()))}"
+        statement = distribution_text(stochastic(term))
+        reason = (
+            f"{statement} cannot give that value{_with_values(network, term, int(bad.argmax()))}"
+        )
         hint = "the data contradict one another or the model; check how they are coded"
         if term.row.name == "dinterval":
             hint = "0 means at or below the first cut point, and 1 above it; a censored value is NA"
@@ -160,7 +162,7 @@ def _by_pass(mask: np.ndarray) -> np.ndarray:
 
 
 def _without_density(term: Term, suspect: np.ndarray) -> np.ndarray:
-    """Those of the suspect passes whose density is not finite, even at ordinary parameters."""
+    """Those of the suspect iterations whose density is not finite, even at ordinary parameters."""
     bad = np.zeros(len(term), bool)
     rows = np.flatnonzero(suspect & ~_by_pass(np.isnan(term.value)))
     if not rows.size:

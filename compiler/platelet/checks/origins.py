@@ -41,7 +41,7 @@ def _divides_by_zero(circuit: Circuit, ids: np.ndarray) -> np.ndarray:
 def spoilt_rows(
     circuit: Circuit, values: list[Value], infinite: bool, through_links: bool = False
 ) -> dict[int, int]:
-    """For values that are certainly NaN (or infinite) in some pass, their number and that pass.
+    """For each value that is certainly NaN (or infinite) in some iteration, that iteration.
 
     `through_links` also counts what exp or an inverse link makes of an infinite value.
     """

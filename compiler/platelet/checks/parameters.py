@@ -189,7 +189,7 @@ def continuous_count(network: Network, term: Term) -> Iterator[Diagnostic]:
 
 
 def _continuous_source(value: Nodes) -> tuple[int, int] | None:
-    """A pass, and a continuous unknown that its value follows with no rounding between."""
+    """An iteration, and a continuous unknown that its value follows with no rounding between."""
     circuit, rows, nodes = value.circuit, np.arange(len(value)), value.ids
     while nodes.size:
         nodes, first = np.unique(nodes, return_index=True)

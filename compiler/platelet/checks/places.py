@@ -1,4 +1,4 @@
-"""One pass of a statement, for messages that speak of the user's own elements and numbers."""
+"""One iteration of a statement, for messages that speak of the user's own elements and numbers."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ def listed(words: list[str], joint: str = "and") -> str:
 class Place:
     network: Network
     block: Block
-    number: int  # of the pass
+    number: int  # of the iteration
 
     @classmethod
     def of(cls, network: Network, term: Term, row: int) -> Place:
@@ -130,7 +130,7 @@ class Place:
         return varies and not self.defining(expression)
 
     def definer(self, name: str, cell: int) -> Place | None:
-        """The pass that computes an element with <-."""
+        """The iteration that computes an element with <-."""
         variable = self.network.variables[name]
         if variable.owner[cell] < 0:
             return None

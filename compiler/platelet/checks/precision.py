@@ -66,8 +66,8 @@ def _power_of_variable(subject: Subject, name: str, depth: int) -> float | None:
         return own
     if any(_inverts(part) for part in t.walk(*formulas)):
         return None
-    laws = {r.distribution.function for r in relations if isinstance(r, t.Stochastic)}
-    if laws == {"dgamma"} and name.lower().startswith(("tau", "prec")):
+    families = {r.distribution.function for r in relations if isinstance(r, t.Stochastic)}
+    if families == {"dgamma"} and name.lower().startswith(("tau", "prec")):
         return -2
     return power_by_name(name)
 
@@ -83,7 +83,7 @@ def _inverts(expression: t.Expression) -> bool:
 
 def sd_as_precision(subject: Subject) -> Iterator[Diagnostic]:
     reported = set()
-    for relation in subject.laws:
+    for relation in subject.stochastic:
         call = relation.distribution
         if call.function not in _TAKE_A_PRECISION or len(call.arguments) < 2:
             continue
@@ -135,9 +135,11 @@ def covariance_as_precision(subject: Subject) -> Iterator[Diagnostic]:
         if isinstance(part, t.Call) and part.function == "inverse"
         for read in t.references(part)
     }
-    for relation in subject.laws:
+    for relation in subject.stochastic:
         match relation.distribution:
-            case t.Call("dmnorm" | "dmt" as law, (_, t.Name(name) | t.Index(name) as matrix, *_)):
+            case t.Call(
+                "dmnorm" | "dmt" as family, (_, t.Name(name) | t.Index(name) as matrix, *_)
+            ):
                 parts = _parts(name)
                 like_one = power_by_name(name) or {"cov", "covar", "covariance", "vcov"} & {*parts}
                 made = t.walk(*(e for r in subject.definitions(name) for e in t.right_side(r)))
@@ -145,10 +147,9 @@ def covariance_as_precision(subject: Subject) -> Iterator[Diagnostic]:
                     continue
                 drawn = any(isinstance(r, t.Stochastic) for r in subject.definitions(name))
                 if not (drawn and name in inverted):
-                    message = (
-                        f"{name} looks like a covariance matrix, but {law} takes a precision matrix"
-                    )
-                    hint = f"write inverse({name})" + ", or use dmnorm.vcov" * (law == "dmnorm")
+                    message = f"{name} looks like a covariance matrix"
+                    message += f", but {family} takes a precision matrix"
+                    hint = f"write inverse({name})" + ", or use dmnorm.vcov" * (family == "dmnorm")
                     yield warning("sd-as-precision", message, matrix.span, hint)
 
 
@@ -169,7 +170,7 @@ def cancelled_divisor(subject: Subject) -> Iterator[Diagnostic]:
 
 def narrow_prior(subject: Subject) -> Iterator[Diagnostic]:
     """dnorm(0, 1000) is nearly always meant to be vague."""
-    for relation in subject.laws:
+    for relation in subject.stochastic:
         match relation.distribution:
             case t.Call("dnorm", (t.Number(0), t.Number(tau) as written)) if 100 <= tau < 1e300:
                 if _keyword(relation.distribution, written):

@@ -45,18 +45,18 @@ def _reach(relation: t.Stochastic) -> tuple[float, float] | None:
 def _priors(subject: Subject, name: str) -> list[t.Stochastic]:
     """Of a variable whose elements are all unknown and drawn. Otherwise its uses are ambiguous."""
     relations = subject.definitions(name)
-    laws = [relation for relation in relations if isinstance(relation, t.Stochastic)]
+    priors = [relation for relation in relations if isinstance(relation, t.Stochastic)]
     made = name in subject.graph and subject.graph.nodes[name]["in_data_block"]
-    return laws if len(laws) == len(relations) and not (made or subject.is_given(name)) else []
+    return priors if len(priors) == len(relations) and not (made or subject.is_given(name)) else []
 
 
 def _exceeding(subject: Subject, expression: t.Expression, domain: Domain) -> t.Stochastic | None:
     if not isinstance(expression, t.Name | t.Index):
         return None
-    laws = _priors(subject, expression.name)
-    reaches = [_reach(law) for law in laws]
+    priors = _priors(subject, expression.name)
+    reaches = [_reach(prior) for prior in priors]
     beyond = [own and (own[0] < domain.lower or own[1] > domain.upper) for own in reaches]
-    return laws[0] if laws and all(beyond) else None
+    return priors[0] if priors and all(beyond) else None
 
 
 def _signed_term(subject: Subject, expression: t.Expression) -> t.Stochastic | None:
@@ -66,9 +66,9 @@ def _signed_term(subject: Subject, expression: t.Expression) -> t.Stochastic | N
         match pending.pop():
             case t.Name(name) | t.Index(name) as reference if name not in seen:
                 seen.add(name)
-                law = _exceeding(subject, reference, POSITIVE)
-                if law and (reach := _reach(law)) and reach[1] > 0:
-                    return law
+                prior = _exceeding(subject, reference, POSITIVE)
+                if prior and (reach := _reach(prior)) and reach[1] > 0:
+                    return prior
                 formulas = subject.definitions(name)
                 if len(formulas) == 1 and isinstance(formulas[0], t.Deterministic):
                     pending += [] if formulas[0].link else [formulas[0].value]
@@ -105,7 +105,7 @@ def _factors(product: t.Expression) -> list[t.Expression]:
 
 def _needs(subject: Subject) -> Iterator[tuple[t.Expression, Domain, str]]:
     """Each expression that must lie in a domain, with what it is used as."""
-    for relation in subject.laws:
+    for relation in subject.stochastic:
         call = relation.distribution
         row = DISTRIBUTIONS.get(call.function)
         if row and len(call.arguments) == len(row.parameters):
@@ -129,15 +129,15 @@ def invalid_values_allowed(subject: Subject) -> Iterator[Diagnostic]:
     reported = set()
     for argument, domain, use in _needs(subject):
         direct = _exceeding(subject, argument, domain)
-        law = direct or _signed_term(subject, _without_log_link(subject, argument, domain))
-        if law is None or law.target.name in reported:
+        prior = direct or _signed_term(subject, _without_log_link(subject, argument, domain))
+        if prior is None or prior.target.name in reported:
             continue
-        reported.add(law.target.name)
-        prior, text = (
-            f"{expression_text(law.target)} ~ {distribution_text(law)}",
+        reported.add(prior.target.name)
+        quoted, text = (
+            f"{expression_text(prior.target)} ~ {distribution_text(prior)}",
             expression_text(argument),
         )
-        message = f"{text} must be {domain.description} as {use}, but {prior} allows other values"
+        message = f"{text} must be {domain.description} as {use}, but {quoted} allows other values"
         if direct:
             bounds = "T(0, 1)" if domain.upper == 1 else "T(0, )"
             example = "dbeta(1, 1)" if domain.upper == 1 else "dgamma(1, 1)"
@@ -149,7 +149,7 @@ def invalid_values_allowed(subject: Subject) -> Iterator[Diagnostic]:
                 f"cut off wherever {text} is invalid"
             )
         fault = warning(_CODE, message, argument.span, hint)
-        yield replace(fault, related=((law.span, "the prior"),))
+        yield replace(fault, related=((prior.span, "the prior"),))
 
 
 def link_for_its_inverse(subject: Subject) -> Iterator[Diagnostic]:
@@ -157,10 +157,10 @@ def link_for_its_inverse(subject: Subject) -> Iterator[Diagnostic]:
     for part in subject.expressions():
         if isinstance(part, t.Call) and part.function in _INVERSES and len(part.arguments) == 1:
             text = expression_text(part.arguments[0])
-            if law := _signed_term(subject, part.arguments[0]):
+            if prior := _signed_term(subject, part.arguments[0]):
                 message = (
                     f"{part.function} takes a probability, but {text} can be any number, "
-                    f"since {expression_text(law.target)} ~ {distribution_text(law)}"
+                    f"since {expression_text(prior.target)} ~ {distribution_text(prior)}"
                 )
                 hint = f"to make a probability of it, write {_INVERSES[part.function]}({text})"
                 yield warning(_CODE, message, part.span, hint)

@@ -17,7 +17,7 @@ from platelet.network.variables import value_reads
 
 
 def _deciding(relation: t.Relation, loops: tuple[t.Loop, ...]) -> set[str]:
-    """The names that decide which elements a pass defines, also through inner loops' ranges."""
+    """The names that decide which elements an iteration defines, also through inner loops."""
     names = {read.name for read in t.references(*t.operands(relation.target))}
     for loop in reversed(loops):
         if loop.counter in names:
@@ -56,7 +56,9 @@ def forgotten_subscript(subject: Subject) -> Iterator[Diagnostic]:
         for loop in loops:
             if loop.counter not in deciding and not _runs_once(loop):
                 name = expression_text(relation.target)
-                message = f"{name} is defined again in each pass of the loop over {loop.counter}"
+                message = (
+                    f"{name} is defined again in each iteration of the loop over {loop.counter}"
+                )
                 hint = f"give it the subscript {loop.counter}, or move it out of the loop"
                 # A loop whose counter nothing uses may be a switch that runs once or not at all.
                 certain = loop.counter in read or _counts(loop)

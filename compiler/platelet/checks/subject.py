@@ -30,7 +30,7 @@ class Subject:
         return list(t.relations(self.program.data + self.program.model))
 
     @cached_property
-    def laws(self) -> list[t.Stochastic]:
+    def stochastic(self) -> list[t.Stochastic]:
         return [relation for relation, _ in self.relations if isinstance(relation, t.Stochastic)]
 
     @cached_property

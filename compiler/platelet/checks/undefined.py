@@ -118,7 +118,7 @@ def _at_a_limit(network: Network, term: Term) -> Iterator[Diagnostic]:
 
 
 def _first_at_a_limit(value: Nodes) -> int | None:
-    """The first pass whose value is a link's inverse of something infinite, or a rate times one."""
+    """The first iteration whose value is a link's inverse of infinity, or a multiple of one."""
     circuit, rows, ids = value.circuit, np.arange(len(value)), value.ids
     product = circuit.op[ids] == p.times.code
     reader, factors = circuit.edges(ids[product])

@@ -19,7 +19,7 @@ from platelet.network.tracing import Tracer, each_shape
 
 
 def _support(term: Term) -> tuple[np.ndarray, np.ndarray]:
-    """For each pass; NaN where it depends on another unknown."""
+    """For each iteration; NaN where it depends on another unknown."""
     lower, upper = term.row.bounds([known(value) for value in term.parameters])
     if term.row.name == "dcat":  # a category of weight 0 never comes up
         possible = known(term.parameters[0]) != 0
@@ -90,21 +90,20 @@ def _beyond(
                 continue
             at = first_true(bad)
             name = Place(network, block, int(frame.passes[at[0]])).name(index)
-            law = f"{name} ~ {distribution_text(stochastic(term))}"
+            statement = f"{name} ~ {distribution_text(stochastic(term))}"
             if not term.row.discrete:
                 hint = f"give {index.name} a discrete prior such as dcat, or use round()"
                 yield error(
                     "not-whole",
-                    f"{law} is continuous, but is a subscript in {use}",
+                    f"{statement} is continuous, but is a subscript in {use}",
                     index.span,
                     hint,
                 )
                 continue
             low = lower[at] + shift < 1
             reach = shown(lower[at] if low else upper[at]).replace("infinity", "arbitrarily large")
-            message = (
-                f"{law} can be {reach}, which is out of range in {use}: it runs from 1 to {extent}"
-            )
+            message = f"{statement} can be {reach}, which is out of range in {use}: "
+            message += f"it runs from 1 to {extent}"
             hint = f"make {array.name} large enough, or bound {index.name}"
             hint = f"subscripts count from 1: write {expression_text(index)} + 1" if low else hint
             # A count may never get that far, and JAGS runs the model as long as it does not.

@@ -57,7 +57,7 @@ def unused_data(subject: Subject, network: Network) -> Iterator[Diagnostic]:
         for n, kind in subject.graph.nodes(data="kind")
         if kind == "constant" and n not in subject.data
     ]
-    drawn = {r.target.name: r for r in subject.laws if r.target.name not in subject.data}
+    drawn = {r.target.name: r for r in subject.stochastic if r.target.name not in subject.data}
     outcomes = _open_outcomes(subject, network)
     nothing_observed = not any(term.observed for term in network.terms)
     others = []

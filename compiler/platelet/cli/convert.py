@@ -97,7 +97,7 @@ def _to_yaml(analysis: Analysis, output: Path | None) -> Converted:
 
 def _to_jags(analysis: Analysis, output: Path | None) -> Converted:
     from platelet.data import dump_text
-    from platelet.language.spec.stand_ins import for_jags
+    from platelet.language.spec.translation import for_jags
 
     arrays = analysis.data.arrays
     written = for_jags(analysis.document, arrays if output else {})

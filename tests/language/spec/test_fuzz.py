@@ -10,7 +10,7 @@ from platelet import limits
 from platelet.diagnostics import ModelError, Source
 from platelet.language.jags.parser import parse_program
 from platelet.language.spec import is_spec, read_spec, sections, spec_text, statements
-from platelet.language.spec.stand_ins import for_jags
+from platelet.language.spec.translation import for_jags
 
 limits.allow_deep_trees()  # or Hypothesis warns that the limit changed under it
 HERE = Path(__file__).parent

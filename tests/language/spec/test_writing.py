@@ -9,7 +9,7 @@ import yaml
 
 from platelet.language.document import Document
 from platelet.language.spec import sections, spec_text, statements
-from platelet.language.spec.laws import LAWS
+from platelet.language.spec.plain_names import PLAIN_NAMES
 
 SCHEMA = json.loads(files("platelet.grammar").joinpath("spec.schema.json").read_text("utf-8"))
 VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
@@ -144,7 +144,7 @@ def test_the_schema_offers_every_key_and_every_plain_name():
     assert set(long_form) == set(statements.LONG_FORM)
     calls = [
         f"{name}({', '.join(f'{key}=' for key in keys.split())})"
-        for name, law in LAWS.items()
+        for name, law in PLAIN_NAMES.items()
         for keys in law.forms
     ]
     assert long_form["dist"]["examples"] == calls

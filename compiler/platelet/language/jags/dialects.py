@@ -61,8 +61,8 @@ def choose(program: t.Program, layout: str | None, asked: Dialect | None) -> Cho
 
 def _parts(program: t.Program) -> Iterator[t.Expression]:
     for relation, loops in t.relations(program.model):
-        law = (relation.distribution,) if isinstance(relation, t.Stochastic) else ()
-        sides = (relation.target, *(law or t.right_side(relation)))
+        call = (relation.distribution,) if isinstance(relation, t.Stochastic) else ()
+        sides = (relation.target, *(call or t.right_side(relation)))
         yield from t.walk(*sides, *(loop.over for loop in loops[-1:]))
 
 

@@ -12,7 +12,7 @@ from lark import Lark, Token, Tree, UnexpectedInput
 from platelet import limits
 from platelet.diagnostics import Diagnostic, ModelError, Source, Span, error
 from platelet.language import tree as t
-from platelet.language.jags.explaining import Piece, explain
+from platelet.language.jags.explaining import Snippet, explain
 from platelet.language.jags.recovery import syntax_errors
 from platelet.language.jags.words import CLOSER, Locate, words
 
@@ -75,7 +75,7 @@ def _explained(text: str, rule: str, locate: Locate, offset: int) -> list[Diagno
     if rule == "program" and (found := syntax_errors(text, locate, _refusal)):
         return found
     if rule != "program" and (run := list(words(text))):
-        return [explain(Piece(text, run, locate), offset, statement=False)]
+        return [explain(Snippet(text, run, locate), offset, statement=False)]
     word = next(words(text, offset), None)
     start, end = (word.start, word.end) if word else (len(text.rstrip()),) * 2
     message = f"unexpected {repr(word.text[:40]) if word else 'end of the text'}"
@@ -128,8 +128,10 @@ class _Builder:
     def loop(self, word: Token, counter: Token, over: t.Expression, body: Any) -> t.Loop:
         return t.Loop(str(counter), over, body[:-1], span=self.at(word, body[-1]))
 
-    def stochastic(self, target: t.Reference, law: tuple[t.Call, t.Bounds | None]) -> t.Stochastic:
-        call, bounds = law
+    def stochastic(
+        self, target: t.Reference, right: tuple[t.Call, t.Bounds | None]
+    ) -> t.Stochastic:
+        call, bounds = right
         return t.Stochastic(target, call, bounds, span=target.span.through((bounds or call).span))
 
     def deterministic(self, target: t.Reference, value: t.Expression) -> t.Deterministic:

@@ -37,11 +37,11 @@ def retyped(text: str, locate: Locate) -> tuple[str, Locate, list[Diagnostic]]:
     """The text in plain characters, a way back to the user's file, and a warning for each kind."""
     if text.isascii() and "\x1a" not in text:
         return text, locate, []
-    pieces, places, last = [], defaultdict(list), 0
+    parts, places, last = [], defaultdict(list), 0
     starts, shifts = [0], [0]  # from each start in the new text on, how far back the old one is
     for word in words(text):
         if word.kind == "stray" and (plain := plain_form(word.text)) is not None:
-            pieces += [text[last : word.start], plain]
+            parts += [text[last : word.start], plain]
             places[word.text].append(word.start)
             last, shift = word.end, shifts[-1] + 1 - len(plain)
             starts.append(word.end - shift)
@@ -52,7 +52,7 @@ def retyped(text: str, locate: Locate) -> tuple[str, Locate, list[Diagnostic]]:
         return first, max(first, final)
 
     said = [retype_warning(character, own, locate) for character, own in places.items()]
-    return "".join([*pieces, text[last:]]), lambda *ends: locate(*original(*ends)), said
+    return "".join([*parts, text[last:]]), lambda *ends: locate(*original(*ends)), said
 
 
 def retype_warning(character: str, places: list[int], locate: Locate) -> Diagnostic:

@@ -63,13 +63,13 @@ def expression_text(expression: t.Expression | None, least: int = 0, gap: Gap = 
 
 
 def _listed(parts: Sequence[t.Expression | None], gap: Gap) -> str:
-    pieces = []
+    texts = []
     for number, part in enumerate(parts):
         if number:
             before = parts[number - 1]
-            pieces.append("," + (gap(before.span, part.span) if before and part else " "))
-        pieces.append(expression_text(part, gap=gap))
-    return "".join(pieces)
+            texts.append("," + (gap(before.span, part.span) if before and part else " "))
+        texts.append(expression_text(part, gap=gap))
+    return "".join(texts)
 
 
 def distribution_text(relation: t.Stochastic, gap: Gap = _space) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 from platelet.diagnostics import Diagnostic, error
-from platelet.language.jags.explaining import Piece, explain
+from platelet.language.jags.explaining import Snippet, explain
 from platelet.language.jags.words import Locate, Word, opens_statement, text_at, words
 
 MOST_ERRORS = 20
@@ -15,24 +15,26 @@ Refusal = Callable[[str], int | None]
 
 
 def syntax_errors(text: str, locate: Locate, refusal: Refusal) -> list[Diagnostic]:
-    pieces = list(_pieces(list(words(text))))
+    snippets = list(_snippets(list(words(text))))
     found: list[Diagnostic] = []
     braces_agree = True
-    for number, run in enumerate(pieces):
+    for number, run in enumerate(snippets):
         if run[0].text in ("{", "}", "else") or len(found) >= MOST_ERRORS:
             continue
-        before, after = _context(run, pieces[number - 1] if number else [])
+        before, after = _context(run, snippets[number - 1] if number else [])
         offset = refusal(before + text[run[0].start : run[-1].end] + after)
-        piece = Piece(text, run, locate)
+        snippet = Snippet(text, run, locate)
         if offset is not None:
-            found.append(explain(piece, run[0].start + offset - len(before)))
+            found.append(explain(snippet, run[0].start + offset - len(before)))
             braces_agree &= run[0].text in _CONTROL or not any(w.kind == "unclosed" for w in run)
-        elif _is_header(run) and (pieces[number + 1 :][:1] or [run])[0][0].text != "{":
+        elif _is_header(run) and (snippets[number + 1 :][:1] or [run])[0][0].text != "{":
             hint = "the body goes between { and }, even if it is one statement"
-            found.append(error("missing-brace", f"{piece.quoted()} needs a {{", piece.span(), hint))
+            found.append(
+                error("missing-brace", f"{snippet.quoted()} needs a {{", snippet.span(), hint)
+            )
             braces_agree = False
     if braces_agree:
-        found += _unclosed_brace(text, pieces, locate)
+        found += _unclosed_brace(text, snippets, locate)
     once = {
         fault.message if fault.code == "unsupported" else id(fault): fault for fault in found[::-1]
     }
@@ -48,7 +50,7 @@ def _is_header(run: list[Word]) -> bool:
 
 
 def _context(run: list[Word], previous: list[Word]) -> tuple[str, str]:
-    """The text that makes a whole program of the piece."""
+    """The text that makes a whole program of the snippet."""
     if run[0].text == "var" and not previous:
         return "", ";model{}"
     if not _is_header(run):
@@ -56,28 +58,28 @@ def _context(run: list[Word], previous: list[Word]) -> tuple[str, str]:
     return {"model": ("", "{}"), "data": ("", "{}model{}")}.get(run[0].text, ("model{", "{}}"))
 
 
-def _pieces(run: list[Word]) -> Iterator[list[Word]]:
+def _snippets(run: list[Word]) -> Iterator[list[Word]]:
     """Statements, the headers of blocks and loops, and each brace that opens or closes one."""
-    piece: list[Word] = []
+    snippet: list[Word] = []
     depth = braces = 0
     for position, word in enumerate(run):
-        header = bool(piece) and word.text in "{;" and _is_header(piece)
+        header = bool(snippet) and word.text in "{;" and _is_header(snippet)
         if word.opens_line:
             braces = 0
-        if word.text == "{" and piece and not header and _closes_on_its_line(run, position):
+        if word.text == "{" and snippet and not header and _closes_on_its_line(run, position):
             braces += 1
         elif word.text == "}" and braces:
             braces -= 1
         elif word.text in ("{", "}") or (word.text == ";" and not (header and depth)):
-            yield from filter(None, (piece, [word] if word.text != ";" else []))
-            piece, depth = [], 0
+            yield from filter(None, (snippet, [word] if word.text != ";" else []))
+            snippet, depth = [], 0
             continue
-        elif piece and _starts_anew(run, position, piece, depth):
-            yield piece
-            piece, depth = [], 0
-        piece.append(word)
+        elif snippet and _starts_anew(run, position, snippet, depth):
+            yield snippet
+            snippet, depth = [], 0
+        snippet.append(word)
         depth = max(0, depth + (word.text in ("(", "[")) - (word.text in (")", "]")))
-    yield from filter(None, [piece])
+    yield from filter(None, [snippet])
 
 
 def _closes_on_its_line(run: list[Word], position: int) -> bool:
@@ -87,47 +89,47 @@ def _closes_on_its_line(run: list[Word], position: int) -> bool:
     return False
 
 
-def _starts_anew(run: list[Word], position: int, piece: list[Word], depth: int) -> bool:
+def _starts_anew(run: list[Word], position: int, snippet: list[Word], depth: int) -> bool:
     word, called = run[position], text_at(run, position + 1) == "("
     if word.text == "for" and called:
         return True
-    if word.text == "else" and piece[-1].ends_value:
-        return all(earlier.text != "if" for earlier in piece[:200])
-    if piece[0].text == "else":
-        return (word.text != "if" and len(piece) == 1) or word.opens_line
-    if depth == 0 and piece[0].text in _CONTROL and text_at(piece, 1) == "(":
+    if word.text == "else" and snippet[-1].ends_value:
+        return all(earlier.text != "if" for earlier in snippet[:200])
+    if snippet[0].text == "else":
+        return (word.text != "if" and len(snippet) == 1) or word.opens_line
+    if depth == 0 and snippet[0].text in _CONTROL and text_at(snippet, 1) == "(":
         return word.kind == "name"
-    if piece[0].text == "var" and piece[1:2] and piece[1].kind == "name":
+    if snippet[0].text == "var" and snippet[1:2] and snippet[1].kind == "name":
         return word.text in ("model", "data")
     if not word.opens_line:
         return False
     if opens_statement(run, position):
         return True
     bounds = called and word.text in ("T", "I", "C")
-    starts = word.kind != "sign" or (word.text == "(" and piece[-1].kind != "name")
-    complete = piece[-1].ends_value and text_at(piece, 0) + text_at(piece, 1) != "var"
+    starts = word.kind != "sign" or (word.text == "(" and snippet[-1].kind != "name")
+    complete = snippet[-1].ends_value and text_at(snippet, 0) + text_at(snippet, 1) != "var"
     return depth == 0 and starts and complete and not bounds
 
 
-def _unclosed_brace(text: str, pieces: list[list[Word]], locate: Locate) -> list[Diagnostic]:
+def _unclosed_brace(text: str, snippets: list[list[Word]], locate: Locate) -> list[Diagnostic]:
     """Counting says that a brace is missing, and the indentation says which."""
 
     def indentation(word: Word) -> int:
         line = text[text.rfind("\n", 0, word.start) + 1 : word.start].expandtabs()
         return len(line) - len(line.lstrip())
 
-    if sum((run[0].text == "{") - (run[0].text == "}") for run in pieces) <= 0:
+    if sum((run[0].text == "{") - (run[0].text == "}") for run in snippets) <= 0:
         return []
     opened: list[tuple[list[Word], Word]] = []
     suspect = None
-    for number, run in enumerate(pieces):
+    for number, run in enumerate(snippets):
         if run[0].text == "{":
-            opened.append((pieces[max(0, number - 1)], run[0]))
+            opened.append((snippets[max(0, number - 1)], run[0]))
         elif run[0].text == "}" and opened:
             header, brace = opened.pop()
             if not suspect and run[0].opens_line and indentation(run[0]) < indentation(header[0]):
                 suspect = header, brace
     header, brace = suspect or opened[-1]
-    message = f"the {{ after {Piece(text, header, locate).quoted()} is never closed"
+    message = f"the {{ after {Snippet(text, header, locate).quoted()} is never closed"
     hint = "add } where its body ends"
     return [error("unclosed-bracket", message, locate(brace.start, brace.end), hint)]

@@ -60,8 +60,8 @@ def rewritten(
         if bounds := own.bounds:
             lower, upper = (end and expression(end) for end in (bounds.lower, bounds.upper))
             bounds = on_bounds(replace(bounds, lower=lower, upper=upper))
-        law = cast(t.Call, expression(own.distribution))
-        return replace(own, target=target, distribution=law, bounds=bounds)
+        call = cast(t.Call, expression(own.distribution))
+        return replace(own, target=target, distribution=call, bounds=bounds)
 
     data, model = (tuple(map(statement, block)) for block in (program.data, program.model))
     return replace(program, data=data, model=model)

@@ -14,7 +14,7 @@ from platelet.language import tree as t
 from platelet.language.jags.parser import parse_fragment
 from platelet.language.jags.printer import expression_text, number_text
 from platelet.language.spec.fragments import Fragment
-from platelet.language.spec.laws import LAWS, Law, offer
+from platelet.language.spec.plain_names import PLAIN_NAMES, PlainName, offer
 
 Given = dict[str, t.Expression]
 _MARKS = re.compile(r"(?<=[(,])\s*([A-Za-z][\w.]*)\s*=(?!=)|[(\[]|[)\]]|,")
@@ -32,19 +32,19 @@ def read_distribution(
     blanked = fragment.blanked([found.span() for found in keywords.values()])
     call, bounds = blanked.parse("distribution")
     named = {n: (k.group(1), fragment.locate(*k.span(1))) for n, k in keywords.items()}
-    if call.function not in LAWS:
+    if call.function not in PLAIN_NAMES:
         _check_other_name(call, [span for _, span in named.values()])
         return call, bounds, {}
-    law = LAWS[call.function]
+    row = PLAIN_NAMES[call.function]
     if any(place >= len(call.arguments) for place in named):
         raise _fault(f"{named[max(named)][0]}= has no value", named[max(named)][1])
-    given = _by_keyword(call, law, named)
-    limits = [given.pop(side, None) if law.truncatable else None for side in ("lower", "upper")]
-    formula = next((f for keys, f in law.forms.items() if set(keys.split()) == set(given)), None)
+    given = _by_keyword(call, row, named)
+    limits = [given.pop(side, None) if row.truncatable else None for side in ("lower", "upper")]
+    formula = next((f for keys, f in row.forms.items() if set(keys.split()) == set(given)), None)
     if formula is None:
         has = " and ".join(f"{key}=" for key in given)
         message = f"{call.function} cannot be set by {has}" if has else None
-        alone = " alone" if any(set(given) < set(keys.split()) for keys in law.forms) else ""
+        alone = " alone" if any(set(given) < set(keys.split()) for keys in row.forms) else ""
         raise _fault(
             message + alone if message else f"{call.function} needs its parameters",
             call.span,
@@ -52,7 +52,7 @@ def read_distribution(
         )
     if call.function == "flat" and limits[0] and limits[1] and not bounds:
         return t.Call("dunif", (limits[0], limits[1]), span=call.span), None, {}
-    positive = {key: value for key, value in given.items() if key in law.positive.split()}
+    positive = {key: value for key, value in given.items() if key in row.positive.split()}
     _check_constants(call, given, positive)
     meaning, own = _parsed(formula)
     if own or any(limits):
@@ -106,13 +106,13 @@ def _check_other_name(call: t.Call, keywords: list[Span]) -> None:
     name = call.function
     plain = [
         key
-        for key, law in LAWS.items()
-        if any(f.startswith(f"{name}(") for f in law.forms.values())
+        for key, row in PLAIN_NAMES.items()
+        if any(f.startswith(f"{name}(") for f in row.forms.values())
     ]
     if not plain and not re.match(r"d(?!irich)|sum$|.*\.", name):
-        close = get_close_matches(name.lower(), [*LAWS, "gaussian"], 1, 0.7)
+        close = get_close_matches(name.lower(), [*PLAIN_NAMES, "gaussian"], 1, 0.7)
         if close or keywords:
-            hint = f"the plain names are {', '.join(LAWS)}"
+            hint = f"the plain names are {', '.join(PLAIN_NAMES)}"
             if meant := close[0].replace("gaussian", "normal") if close else None:
                 hint = f"did you mean {meant}?"
             message = f"there is no distribution called {name}"
@@ -123,9 +123,9 @@ def _check_other_name(call: t.Call, keywords: list[Span]) -> None:
         raise _fault(f"{name} is read as in JAGS, where it takes no keywords", keywords[0], hint)
 
 
-def _by_keyword(call: t.Call, law: Law, named: dict[int, tuple[str, Span]]) -> Given:
-    name, positional = call.function, law.positional.split()
-    known = [*dict.fromkeys(" ".join(law.forms).split()), *["lower", "upper"] * law.truncatable]
+def _by_keyword(call: t.Call, row: PlainName, named: dict[int, tuple[str, Span]]) -> Given:
+    name, positional = call.function, row.positional.split()
+    known = [*dict.fromkeys(" ".join(row.forms).split()), *["lower", "upper"] * row.truncatable]
     given: Given = {}
     for place, argument in enumerate(call.arguments):
         if place in named:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from platelet.diagnostics import Diagnostic
 from platelet.language import tree as t
 from platelet.language.jags.printer import distribution_text, expression_text
-from platelet.language.spec.laws import LAWS, offer
+from platelet.language.spec.plain_names import PLAIN_NAMES, offer
 from platelet.language.spec.recognition import is_spec
 
 # The priors that hints suggest.
@@ -57,7 +57,7 @@ def in_own_syntax(program: t.Program, diagnostics: list[Diagnostic]) -> list[Dia
 
 def _plain_name(relation: t.Stochastic) -> str | None:
     name = relation.distribution.span.text.partition("(")[0].strip()
-    return name if name in LAWS else None
+    return name if name in PLAIN_NAMES else None
 
 
 def _reworded(diagnostic: Diagnostic, plain: list[t.Stochastic]) -> Diagnostic:

@@ -11,7 +11,7 @@ from platelet.diagnostics import ModelError, Span, error
 from platelet.language import tree as t
 from platelet.language.spec.distributions import read_distribution
 from platelet.language.spec.fragments import Fragment
-from platelet.language.spec.laws import LAWS
+from platelet.language.spec.plain_names import PLAIN_NAMES
 from platelet.language.spec.walker import Walker, items, shown
 
 LONG_FORM = ("dist", "expr", "censored", "label", "about")
@@ -73,7 +73,7 @@ class Statements:
         if not (sign := _SIGN.match(right.text)):
             text = shown(right.text.strip()) if right.text.strip() else "..."
             called = text.partition("(")[0] if "(" in text else ""
-            mark = "~" if called in LAWS or called.startswith("d") else "="
+            mark = "~" if called in PLAIN_NAMES or called.startswith("d") else "="
             message = f"{name} needs ~ before a distribution, or = before an expression"
             fault = error(
                 "spec-value", message, self.walker.span(node), f"write {name}: {mark} {text}"

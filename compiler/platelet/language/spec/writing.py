@@ -27,7 +27,7 @@ from platelet.language.jags.printer import (
 )
 from platelet.language.spec.nodes import UNPRINTABLE
 from platelet.language.spec.sections import VERSION
-from platelet.language.spec.stand_ins import is_plain_censoring, is_plain_flat
+from platelet.language.spec.translation import is_plain_censoring, is_plain_flat
 from platelet.language.spec.values import NAME
 
 _WIDTH = 100

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from platelet.language.spec.laws import LAWS
+from platelet.language.spec.plain_names import PLAIN_NAMES
 from platelet.network.binding import bind
 from platelet.network.densities import log_density
 
@@ -99,7 +99,7 @@ def test_density_is_scipys(spec, call, x, law, named):
 
 
 def test_every_form_has_a_case(spec):
-    for name, law in LAWS.items():
+    for name, law in PLAIN_NAMES.items():
         calls = [call for call, _, _ in CASES if call.startswith(f"{name}(")]
         for keys in law.forms:
             needed = set(keys.split()) - set(law.positional.split())

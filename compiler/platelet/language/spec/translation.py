@@ -224,7 +224,7 @@ def _foreign_words(program: t.Program) -> Iterator[Diagnostic]:
                 lacks("C(,)", relation.bounds.span, hint)
         for call, module in rows:
             if module == "WinBUGS":
-                advice = "write flat() in the spec, and it gets a proper stand-in"
+                advice = "write flat() in the spec, and it gets a proper prior in its place"
                 lacks(call.function, call.span, advice if call.function == "dflat" else None)
             elif module != "bugs":
                 message = f"{call.function} needs JAGS's {module} module: load it first"

@@ -28,10 +28,10 @@ _DATA_MAY_MEND = (
 _NEED_EVERY_NAME = (*_DATA_MAY_MEND, "cycle", "not-whole", "shape-mismatch", "subscript-count")
 
 
-def draft_faults(
+def faults_without_data(
     subject: Subject, in_numbers: Callable[[Subject, Network], Iterable[Diagnostic]]
 ) -> Iterator[Diagnostic]:
-    """A fault that some data could avoid, with a loop of one pass or none, is only a warning."""
+    """A fault that some data could avoid, with a loop that runs once or never, is a warning."""
     complete = not undefined_names(subject)
     found = [fault for lint in _OF_THE_TEXT for fault in lint(subject)]
     if not found:
