@@ -4,7 +4,7 @@ from dataclasses import dataclass
 import pytest
 from typer.testing import CliRunner
 
-from platelet.cli.app import app
+from platelet.cli.app import application
 
 
 @dataclass
@@ -21,6 +21,8 @@ class Outcome:
 @pytest.fixture
 def cli():
     """Call the command line in this process. An exception that escapes fails the test."""
+
+    app = application()
 
     def call(*arguments):
         done = CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)

@@ -16,7 +16,7 @@ _INTERRUPTED, _CLOSED_PIPE = 130, 141
 def main() -> NoReturn:
     # The chains have the cores. Idle BLAS threads would spin against them, and slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    gc.set_threshold(500_000)  # imports make many objects and no garbage
     for stream in (sys.stdout, sys.stderr):
         # A label that the terminal cannot show is no reason to fail.
         if hasattr(stream, "reconfigure"):
@@ -53,9 +53,10 @@ def main() -> NoReturn:
 def _run() -> int:
     import typer
 
-    from platelet.cli.app import app
+    from platelet.cli.app import application
     from platelet.cli.common import WRONG_CALL
 
+    app = application(sys.argv[1] if len(sys.argv) > 1 else None)
     try:
         return int(app(prog_name="platelet", standalone_mode=False) or 0)
     except SystemExit as leaving:

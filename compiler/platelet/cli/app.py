@@ -2,30 +2,31 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from platelet.cli.batch import batch
-from platelet.cli.check import check
-from platelet.cli.compare import compare
-from platelet.cli.convert import convert
-from platelet.cli.fmt import fmt
-from platelet.cli.graph import graph
 from platelet.cli.options import with_groups
-from platelet.cli.port import port
-from platelet.cli.run import run
-from platelet.cli.specs import specs
 from platelet.version import __version__
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for command in (check, graph, run, convert, fmt, compare, port, batch, specs):
-    app.command()(with_groups(command))
+# Each is the function of that name in the module of that name.
+COMMANDS = ("check", "graph", "run", "convert", "fmt", "compare", "port", "batch", "specs")
+
+
+def application(chosen: str | None = None) -> typer.Typer:
+    """All the commands, or only the `chosen` one if it is one, which then starts sooner."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_platelet)
+    for name in [chosen] if chosen in COMMANDS else COMMANDS:
+        command = getattr(import_module(f"platelet.cli.{name}"), name)
+        app.command()(with_groups(command))
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -34,7 +35,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _platelet(
     version: Annotated[
         bool,

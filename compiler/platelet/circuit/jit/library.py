@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from platelet.circuit.jit.cache import cached
+from platelet.cache import cached
 from platelet.circuit.jit.language import ARRAYS, FOREIGN, raise_pending, to_bits
 from platelet.circuit.jit.translate import Function, field_kinds, signature, symbol, translate
 from platelet.diagnostics import ModelError, error

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import io
+import sys
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
+import lark
 from lark import Lark, Token, Tree, UnexpectedInput
 
 from platelet import limits
+from platelet.cache import cached
 from platelet.diagnostics import Diagnostic, ModelError, Source, Span, error
 from platelet.language import tree as t
 from platelet.language.jags.explaining import Snippet, explain
@@ -22,7 +26,16 @@ __all__ = ["Locate", "parse_fragment", "parse_program"]
 @cache
 def _lark() -> Lark:
     grammar = files("platelet.grammar").joinpath("jags.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=["program", "expression", "distribution"])
+    starts = ["program", "expression", "distribution"]
+
+    def tables() -> bytes:
+        saved = io.BytesIO()
+        Lark(grammar, parser="lalr", start=starts).save(saved)
+        return saved.getvalue()
+
+    # Building the tables takes ten times as long as loading them, and longer than most checks.
+    key = repr((grammar, starts, lark.__version__, sys.version))
+    return Lark.load(io.BytesIO(cached(key, tables)))
 
 
 def parse_program(source: Source) -> t.Program:

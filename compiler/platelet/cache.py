@@ -1,4 +1,7 @@
-"""Machine code kept on disk. A cache that is damaged, shared or read-only only costs time."""
+"""What is slow to make and the same for every model, kept on disk: machine code, parser tables.
+
+A cache that is damaged, shared or read-only only costs time.
+"""
 
 from __future__ import annotations
 
