@@ -2,27 +2,12 @@
 
 import csv
 import json
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 pytestmark = pytest.mark.end_to_end
-EXAMPLES = Path(__file__).parents[2] / "examples"
-# With a flat prior, mu is normal with mean 3 and sd 1 / 2. The logistic prior hides that from
-# the exact solver.
-MEAN = "model { mu ~ dlogis(0, 1e-3)\r\n for (i in 1:4) { y[i] ~ dnorm(mu, 1) } }\r\n"
-
-
-@pytest.fixture
-def folder(tmp_path):
-    """With a space and letters from outside ASCII in its name, as many home folders have."""
-    own = shutil.copytree(EXAMPLES, tmp_path / "Zoë's données")
-    (own / "mean.bug").write_bytes(MEAN.encode())
-    (own / "y.csv").write_bytes(b"y\r\n1\r\n2\r\n4\r\n5\r\n")
-    return own
 
 
 def platelet(folder, *arguments, status=0):
