@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -129,7 +130,7 @@ def _sampler(program: Program, settings: Settings) -> tuple[Sampler | None, str]
     names = list(program.sampled)
     starts = [_start(model, program.sampled, inits) for inits in settings.inits] or [{}]
     shared = {"tune": _TUNING, "chains": settings.chains, "cores": settings.threads}
-    if not model.discrete_value_vars:
+    if not model.discrete_value_vars and find_spec("nutpie"):  # Windows on ARM has none
         import nutpie
 
         own = nutpie.compile_pymc_model(model, initial_points=starts[0] or None, var_names=names)
@@ -146,6 +147,8 @@ def _sampler(program: Program, settings: Settings) -> tuple[Sampler | None, str]
             compute_convergence_checks=False, **shared, **nuts,
         )  # fmt: skip
 
+    if not model.discrete_value_vars:
+        return compound, "sampled by PyMC's own NUTS, since nutpie is not installed"
     return compound, "sampled by PyMC, with Gibbs or Metropolis steps for the discrete unknowns"
 
 
