@@ -69,7 +69,7 @@ def keep(record: Path, outcome: Outcome) -> None:
 def recall(record: Path) -> Outcome | None:
     """None if there is no such record, or if it is damaged."""
     try:
-        checksum, _, text = record.read_text().partition("\n")
+        checksum, _, text = record.read_text(encoding="utf-8").partition("\n")
         return Outcome(**json.loads(text)) if checksum == _checksum(text) else None
     except (OSError, ValueError, TypeError):
         return None
