@@ -24,6 +24,7 @@ CASES = {
     "largest": ([ROWS], max),
     "smallest": ([ROWS], min),
     "log_sum_exp": ([ROWS], lambda row: math.log(sum(map(math.exp, row)))),
+    "inner": ([[[1.5, -2, 0.3, 4], [-4, 7, 6.5, 0]]], lambda r: r[0] * r[2] + r[1] * r[3]),
     "select_row": ([[[2, 7.5, 8.5], [1, -3, 4]]], lambda row: row[int(row[0])]),
     "choose_row": (
         [[[u, *np.log([2, 5, 3])] for u in (0.1, 0.21, 0.69, 0.71)]],
@@ -48,6 +49,7 @@ CASES = {
     "sigmoid": ([ANY], lambda a: 1 / (1 + math.exp(-a))),
     "icloglog": ([ANY], lambda a: 1 - math.exp(-math.exp(a))),
     "log_gamma": ([ABOVE], math.lgamma),
+    "stirling_gap": ([[*ABOVE, 300]], lambda a: math.lgamma(a) - a * math.log(a) + a),
     "ndtr": ([ANY], NORMAL.cdf),
     "log_ndtr": ([ANY], lambda a: math.log(NORMAL.cdf(a))),
     "ndtri": ([UNIT], NORMAL.inv_cdf),

@@ -11,6 +11,7 @@ from circuit.machine import Compiled, assert_gradient, assert_value, in_numpy, n
 from library.drawing import FORMS
 from library.scalar_cases import CASES
 from platelet.circuit import linalg
+from platelet.circuit import primitives as p
 from platelet.library import DISTRIBUTION_ROWS, DISTRIBUTIONS, FUNCTIONS
 
 INF, COUNT = np.inf, 3000
@@ -117,9 +118,10 @@ def test_density(name):
 def test_gradient(name):
     row, (x, parameters, _) = DISTRIBUTIONS[name], DENSITIES[name]
 
-    def formula(*arguments):  # A matrix can only move symmetrically.
+    def formula(x, *given):  # A matrix can only move symmetrically, and shares keep their sum.
+        x = x / p.total(x)[..., None] if row.space == "simplex" else x
         return row.density(
-            *[(a + linalg.transpose(a)) / 2 if a.ndim == 3 else a for a in arguments]
+            *[(a + linalg.transpose(a)) / 2 if a.ndim == 3 else a for a in (x, *given)]
         )
 
     unknown = [1] if row.discrete else free(name, 1 + len(parameters))

@@ -11,11 +11,23 @@ import math
 from platelet.circuit import primitives
 from platelet.circuit.jit.language import Floats, Ints, inline, vectorised
 from platelet.circuit.machine import (
+    ARITY,
     BY_ROWS,
     COLUMN_FIELDS,
+    COUNT,
+    FIRST_COEFFICIENT,
+    FIRST_COLUMN,
+    FIRST_NODE,
+    FIRST_OPERAND,
+    FIRST_SEGMENT,
+    LENGTH,
     LONGEST_RUN,
+    OP,
     RUN_FIELDS,
     SEGMENT_FIELDS,
+    SEGMENTS,
+    SOURCE,
+    STRIDE,
     Columns,
     Machine,
 )
@@ -23,7 +35,8 @@ from platelet.circuit.primitives import LINEAR
 from platelet.circuit.scalar import exp, log
 
 SHORTEST_RUN, SHORTEST_SEGMENT = 16, 8  # the second on average
-TIMES, LOG_SUM_EXP = primitives.times.code, primitives.log_sum_exp.code
+TIMES, INNER = primitives.times.code, primitives.inner.code
+LOG_SUM_EXP = primitives.log_sum_exp.code
 
 
 def _find_segments(args: Ints, arity: int, count: int, segments: Ints) -> int:
@@ -39,20 +52,20 @@ def _find_segments(args: Ints, arity: int, count: int, segments: Ints) -> int:
                 break
             length += 1
         segment = segments[found * SEGMENT_FIELDS :]
-        segment[0], segment[1], segment[2] = length, first, step
+        segment[LENGTH], segment[SOURCE], segment[STRIDE] = length, first, step
         found, done = found + 1, done + length
     return found
 
 
 def _pack(c: Columns, run: Ints, coefficients: Floats, used: int) -> int:
     """Copy the coefficients of a linear run column by column, and return where they end."""
-    count, arity = run[2], run[3]
+    count, arity = run[COUNT], run[ARITY]
     for k in range(arity):
         ones = True
         for i in range(count):
-            c.coefficients[used + i] = coefficients[run[4] + i * arity + k]
+            c.coefficients[used + i] = coefficients[run[FIRST_OPERAND] + i * arity + k]
             ones = ones and c.coefficients[used + i] == 1
-        c.table[(run[5] + k) * COLUMN_FIELDS + 2] = 0 if ones else used
+        c.table[(run[FIRST_COLUMN] + k) * COLUMN_FIELDS + FIRST_COEFFICIENT] = 0 if ones else used
         used += 0 if ones else count
     return used
 
@@ -62,27 +75,32 @@ def plan(c: Columns, runs: Ints, run_count: int, args: Ints, coefficients: Float
     segments, used = 0, LONGEST_RUN
     for r in range(run_count):
         run, scattered = runs[r * RUN_FIELDS :], 0
-        if run[5] == BY_ROWS:
+        if run[FIRST_COLUMN] == BY_ROWS:
             continue
-        for k in range(run[3]):
-            column, room = c.table[(run[5] + k) * COLUMN_FIELDS :], segments * SEGMENT_FIELDS
-            found = _find_segments(args[run[4] + k :], run[3], run[2], c.segments[room:])
-            column[0], column[1] = segments, found
+        for k in range(run[ARITY]):
+            column, room = (
+                c.table[(run[FIRST_COLUMN] + k) * COLUMN_FIELDS :],
+                segments * SEGMENT_FIELDS,
+            )
+            found = _find_segments(
+                args[run[FIRST_OPERAND] + k :], run[ARITY], run[COUNT], c.segments[room:]
+            )
+            column[FIRST_SEGMENT], column[SEGMENTS] = segments, found
             segments, scattered = segments + found, scattered + (found == 0)
-        if run[0] != LOG_SUM_EXP and 3 * scattered > 2 * run[3]:
-            run[5] = BY_ROWS
-        elif run[0] == LINEAR:
+        if run[OP] != LOG_SUM_EXP and 3 * scattered > 2 * run[ARITY]:
+            run[FIRST_COLUMN] = BY_ROWS
+        elif run[OP] == LINEAR:
             used = _pack(c, run, coefficients, used)
 
 
 @inline
 def _column(m: Machine, run: Ints, k: int) -> Ints:
-    return m.columns.table[(run[5] + k) * COLUMN_FIELDS :]
+    return m.columns.table[(run[FIRST_COLUMN] + k) * COLUMN_FIELDS :]
 
 
 @inline
 def _segment(m: Machine, column: Ints, number: int) -> Ints:
-    return m.columns.segments[(column[0] + number) * SEGMENT_FIELDS :]
+    return m.columns.segments[(column[FIRST_SEGMENT] + number) * SEGMENT_FIELDS :]
 
 
 @vectorised
@@ -99,25 +117,25 @@ def copy(out: Floats, source: Floats, count: int) -> None:
 
 def _read(m: Machine, run: Ints, k: int, room: Floats) -> Floats:
     """The values of operand k, side by side. They are put in `room` unless they lie so already."""
-    column, args, v, done = _column(m, run, k), m.args[run[4] + k :], m.values, 0
-    count, arity = run[2], run[3]
-    for i in range(0 if column[1] else count):
+    column, args, v, done = _column(m, run, k), m.args[run[FIRST_OPERAND] + k :], m.values, 0
+    count, arity = run[COUNT], run[ARITY]
+    for i in range(0 if column[SEGMENTS] else count):
         room[i] = v[args[i * arity]]
-    for number in range(column[1]):
+    for number in range(column[SEGMENTS]):
         segment = _segment(m, column, number)
-        if segment[2] == 0:
-            _fill(room[done:], v[segment[1]], segment[0])
-        elif segment[0] == count:
-            return v[segment[1] :]
+        if segment[STRIDE] == 0:
+            _fill(room[done:], v[segment[SOURCE]], segment[LENGTH])
+        elif segment[LENGTH] == count:
+            return v[segment[SOURCE] :]
         else:
-            copy(room[done:], v[segment[1] :], segment[0])
-        done += segment[0]
+            copy(room[done:], v[segment[SOURCE] :], segment[LENGTH])
+        done += segment[LENGTH]
     return room
 
 
 @inline
 def _coefficients(m: Machine, run: Ints, k: int) -> Floats:
-    return m.columns.coefficients[_column(m, run, k)[2] :]
+    return m.columns.coefficients[_column(m, run, k)[FIRST_COEFFICIENT] :]
 
 
 @vectorised
@@ -127,32 +145,48 @@ def _add_products(out: Floats, a: Floats, b: Floats, count: int) -> None:
 
 
 @vectorised
+def dot(a: Floats, b: Floats, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += a[i] * b[i]
+    return total
+
+
+@vectorised
 def add_scaled(out: Floats, factor: float, source: Floats, count: int) -> None:
     for i in range(count):
         out[i] += factor * source[i]
 
 
 def _linear(m: Machine, run: Ints) -> None:
-    v, out, count, arity = m.values, m.values[run[1] :], run[2], run[3]
-    copy(out, m.bias[run[1] :], count)
+    v, out, count, arity = m.values, m.values[run[FIRST_NODE] :], run[COUNT], run[ARITY]
+    copy(out, m.bias[run[FIRST_NODE] :], count)
     for k in range(arity):
-        column, args, done = _column(m, run, k), m.args[run[4] + k :], 0
+        column, args, done = _column(m, run, k), m.args[run[FIRST_OPERAND] + k :], 0
         slopes = _coefficients(m, run, k)
-        for i in range(0 if column[1] else count):
+        for i in range(0 if column[SEGMENTS] else count):
             out[i] += slopes[i] * v[args[i * arity]]
-        for number in range(column[1]):
+        for number in range(column[SEGMENTS]):
             segment = _segment(m, column, number)
-            if segment[2] == 0:
-                add_scaled(out[done:], v[segment[1]], slopes[done:], segment[0])
+            if segment[STRIDE] == 0:
+                add_scaled(out[done:], v[segment[SOURCE]], slopes[done:], segment[LENGTH])
             else:
-                _add_products(out[done:], slopes[done:], v[segment[1] :], segment[0])
-            done += segment[0]
+                _add_products(out[done:], slopes[done:], v[segment[SOURCE] :], segment[LENGTH])
+            done += segment[LENGTH]
 
 
 @vectorised
 def _multiply(out: Floats, a: Floats, b: Floats, count: int) -> None:
     for i in range(count):
         out[i] = 0.0 if a[i] == 0 or b[i] == 0 else a[i] * b[i]
+
+
+def _inner(m: Machine, run: Ints) -> None:
+    out, count, half = m.values[run[FIRST_NODE] :], run[COUNT], run[ARITY] // 2
+    _fill(out, 0.0, count)
+    for k in range(half):
+        a, b = _read(m, run, k, m.scratch), _read(m, run, half + k, m.scratch[LONGEST_RUN:])
+        _add_products(out, a, b, count)
 
 
 @vectorised
@@ -183,26 +217,33 @@ def _scale(out: Floats, factors: Floats, count: int) -> None:
 
 
 def _log_sum_exp(m: Machine, run: Ints) -> None:
-    out, slopes, total, count = m.values[run[1] :], m.slopes[run[4] :], m.scratch, run[2]
+    out, slopes, total, count = (
+        m.values[run[FIRST_NODE] :],
+        m.slopes[run[FIRST_OPERAND] :],
+        m.scratch,
+        run[COUNT],
+    )
     _fill(out, -math.inf, count)
-    for k in range(run[3]):
+    for k in range(run[ARITY]):
         _raise_top(out, slopes[k * count :], _read(m, run, k, m.scratch), count)
     _fill(total, 0.0, count)
-    for k in range(run[3]):
+    for k in range(run[ARITY]):
         _add_exponentials(total, slopes[k * count :], out, count)
     _add_logs_and_invert(out, total, count)
-    for k in range(run[3]):
+    for k in range(run[ARITY]):
         _scale(slopes[k * count :], total, count)
 
 
 def forward(m: Machine, run: Ints) -> bool:
     """Whether the run's operation has a kernel here, and so has been computed."""
-    if run[0] == LINEAR:
+    if run[OP] == LINEAR:
         _linear(m, run)
-    elif run[0] == TIMES:
+    elif run[OP] == TIMES:
         a, b = _read(m, run, 0, m.scratch), _read(m, run, 1, m.scratch[LONGEST_RUN:])
-        _multiply(m.values[run[1] :], a, b, run[2])
-    elif run[0] == LOG_SUM_EXP:
+        _multiply(m.values[run[FIRST_NODE] :], a, b, run[COUNT])
+    elif run[OP] == INNER:
+        _inner(m, run)
+    elif run[OP] == LOG_SUM_EXP:
         _log_sum_exp(m, run)
     else:
         return False
@@ -231,12 +272,12 @@ def _add_shares(out: Floats, adjoints: Floats, slopes: Floats, count: int) -> No
 
 
 def _slopes(m: Machine, run: Ints, k: int) -> Floats:
-    slopes, room, count, arity = m.slopes[run[4] :], m.scratch, run[2], run[3]
-    if run[0] == LINEAR:
+    slopes, room, count, arity = m.slopes[run[FIRST_OPERAND] :], m.scratch, run[COUNT], run[ARITY]
+    if run[OP] == LINEAR:
         return _coefficients(m, run, k)
-    if run[0] == TIMES:
-        return _read(m, run, 1 - k, room)
-    if run[0] == LOG_SUM_EXP or arity == 1:
+    if run[OP] == TIMES or run[OP] == INNER:
+        return _read(m, run, (k + arity // 2) % arity, room)
+    if run[OP] == LOG_SUM_EXP or arity == 1:
         return slopes[k * count :]
     for i in range(count):
         room[i] = slopes[i * arity + k]
@@ -244,16 +285,18 @@ def _slopes(m: Machine, run: Ints, k: int) -> Floats:
 
 
 def backward(m: Machine, run: Ints) -> None:
-    adjoints, own, count, arity = m.adjoints, m.adjoints[run[1] :], run[2], run[3]
+    adjoints, own, count, arity = m.adjoints, m.adjoints[run[FIRST_NODE] :], run[COUNT], run[ARITY]
     for k in range(arity):
-        column, args, done = _column(m, run, k), m.args[run[4] + k :], 0
+        column, args, done = _column(m, run, k), m.args[run[FIRST_OPERAND] + k :], 0
         slopes = _slopes(m, run, k)
-        for i in range(0 if column[1] else count):
+        for i in range(0 if column[SEGMENTS] else count):
             adjoints[args[i * arity]] += share(own[i], slopes[i])
-        for number in range(column[1]):
+        for number in range(column[SEGMENTS]):
             segment = _segment(m, column, number)
-            if segment[2] == 0:
-                adjoints[segment[1]] += _total_share(own[done:], slopes[done:], segment[0])
+            if segment[STRIDE] == 0:
+                adjoints[segment[SOURCE]] += _total_share(
+                    own[done:], slopes[done:], segment[LENGTH]
+                )
             else:
-                _add_shares(adjoints[segment[1] :], own[done:], slopes[done:], segment[0])
-            done += segment[0]
+                _add_shares(adjoints[segment[SOURCE] :], own[done:], slopes[done:], segment[LENGTH])
+            done += segment[LENGTH]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from platelet.circuit.columns import add_scaled
+from platelet.circuit.columns import add_scaled, dot
 from platelet.circuit.jit.language import Floats, Ints, inline, never_inline, vectorised
 from platelet.circuit.scalar import log
 
@@ -16,14 +16,6 @@ from platelet.circuit.scalar import log
 @inline
 def _row(table: Floats, i: int) -> Floats:
     return table[i * (i + 1) // 2 :]
-
-
-@vectorised
-def _dot(a: Floats, b: Floats, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += a[i] * b[i]
-    return total
 
 
 @vectorised
@@ -37,8 +29,8 @@ def _whiten(table: Floats, i: int) -> float:
     row = _row(table, i)
     for j in range(i):
         above = _row(table, j)
-        row[j] = (row[j] - _dot(row, above, j)) * above[j]
-    return _dot(row, row, i)
+        row[j] = (row[j] - dot(row, above, j)) * above[j]
+    return dot(row, row, i)
 
 
 def _factorise(table: Floats, size: int) -> float:

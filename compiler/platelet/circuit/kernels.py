@@ -17,7 +17,17 @@ from platelet.circuit.dense import normal_misfit
 from platelet.circuit.jit.language import Floats, Ints, inline, never_inline, vectorised
 from platelet.circuit.jit.library import Library
 from platelet.circuit.jit.translate import Function
-from platelet.circuit.machine import BY_ROWS, RUN_FIELDS, Machine
+from platelet.circuit.machine import (
+    ARITY,
+    BY_ROWS,
+    COUNT,
+    FIRST_COLUMN,
+    FIRST_NODE,
+    FIRST_OPERAND,
+    OP,
+    RUN_FIELDS,
+    Machine,
+)
 from platelet.circuit.primitives import BY_CODE, LINEAR, Primitive
 from platelet.circuit.scalar import exp, log
 
@@ -90,6 +100,17 @@ def _times(out: Floats, v: Floats, args: Ints, slopes: Floats, count: int) -> No
         slopes[2 * i], slopes[2 * i + 1] = b, a
 
 
+def _inner(out: Floats, v: Floats, args: Ints, slopes: Floats, count: int, arity: int) -> None:
+    half = arity // 2
+    for i in range(count):
+        total = 0.0
+        for k in range(i * arity, i * arity + half):
+            a, b = v[args[k]], v[args[k + half]]
+            slopes[k], slopes[k + half] = b, a
+            total += a * b
+        out[i] = total
+
+
 def _choose_row(out: Floats, v: Floats, args: Ints, slopes: Floats, count: int, arity: int) -> None:
     _shift_rows(out, v, args, slopes, count, arity, 1)
     for k in range(count * arity):
@@ -131,6 +152,7 @@ _ROW_KERNELS = {
     "largest": f"_extreme({_OPERANDS}, 1.0)",
     "smallest": f"_extreme({_OPERANDS}, -1.0)",
     "log_sum_exp": f"_log_sum_exp({_OPERANDS})",
+    "inner": f"_inner({_OPERANDS})",
     "choose_row": f"_choose_row({_OPERANDS})",
     "select_row": f"_select_row({_OPERANDS})",
     "normal_misfit": f"{normal_misfit.__name__}({_OPERANDS}, int(live < NO_SLOPES))",
@@ -186,16 +208,16 @@ _dispatch = _dispatcher()
 
 @inline
 def _slopes_of(m: Machine, run: Ints) -> Floats:
-    return (m.coefficients if run[0] == LINEAR else m.slopes)[run[4] :]
+    return (m.coefficients if run[OP] == LINEAR else m.slopes)[run[FIRST_OPERAND] :]
 
 
 def execute(m: Machine, runs: Ints, run_count: int, live: int) -> None:
     v = m.values
     for r in range(run_count):
         run = runs[r * RUN_FIELDS :]
-        op, first, count, arity = run[0], run[1], run[2], run[3]
-        args, slopes = m.args[run[4] :], _slopes_of(m, run)
-        if run[5] != BY_ROWS:  # noqa: SIM102, since `and` evaluates both sides
+        op, first, count, arity = run[OP], run[FIRST_NODE], run[COUNT], run[ARITY]
+        args, slopes = m.args[run[FIRST_OPERAND] :], _slopes_of(m, run)
+        if run[FIRST_COLUMN] != BY_ROWS:  # noqa: SIM102, since `and` evaluates both sides
             if columns.forward(m, run):
                 continue
         if op == TIMES:
@@ -241,15 +263,15 @@ def differentiate(m: Machine) -> float:
     columns.copy(adjoints, weight, m.size)
     for r in range(m.count_back):
         run = m.runs_back[r * RUN_FIELDS :]
-        args, slopes = m.args[run[4] :], _slopes_of(m, run)
-        if run[5] != BY_ROWS:
+        args, slopes = m.args[run[FIRST_OPERAND] :], _slopes_of(m, run)
+        if run[FIRST_COLUMN] != BY_ROWS:
             columns.backward(m, run)
-        elif run[3] == 1:
-            _pass_back(adjoints, run[1], args, slopes, run[2], 1)
-        elif run[3] == 2:
-            _pass_back(adjoints, run[1], args, slopes, run[2], 2)
+        elif run[ARITY] == 1:
+            _pass_back(adjoints, run[FIRST_NODE], args, slopes, run[COUNT], 1)
+        elif run[ARITY] == 2:
+            _pass_back(adjoints, run[FIRST_NODE], args, slopes, run[COUNT], 2)
         else:
-            _pass_back(adjoints, run[1], args, slopes, run[2], run[3])
+            _pass_back(adjoints, run[FIRST_NODE], args, slopes, run[COUNT], run[ARITY])
     return m.offset + _weighted_total(m.terms, weight, m.values, m.term_count)
 
 
@@ -265,4 +287,15 @@ def evaluate_rows(
             results[row * count + k] = v[outputs[k]]
 
 
-KERNELS = Library([execute, evaluate, differentiate, evaluate_rows, columns.plan])
+def differentiate_rows(
+    m: Machine, inputs: Floats, width: int, rows: int, totals: Floats, gradients: Floats
+) -> None:
+    for row in range(rows):
+        columns.copy(m.values[m.first_input :], inputs[row * width :], width)
+        totals[row] = differentiate(m)
+        columns.copy(gradients[row * width :], m.adjoints[m.first_input :], width)
+
+
+KERNELS = Library(
+    [execute, evaluate, differentiate, evaluate_rows, differentiate_rows, columns.plan]
+)

@@ -7,7 +7,16 @@ import numpy as np
 from platelet.circuit import columns
 from platelet.circuit.graph import ragged
 from platelet.circuit.kernels import KERNELS
-from platelet.circuit.machine import BY_ROWS, COLUMN_FIELDS, LONGEST_RUN, SEGMENT_FIELDS, Columns
+from platelet.circuit.machine import (
+    ARITY,
+    BY_ROWS,
+    COLUMN_FIELDS,
+    FIRST_COLUMN,
+    LONGEST_RUN,
+    OP,
+    SEGMENT_FIELDS,
+    Columns,
+)
 from platelet.circuit.passes import Flat
 from platelet.circuit.primitives import BY_CODE, LEAF
 
@@ -64,7 +73,7 @@ def describe_columns(runs: np.ndarray, args: np.ndarray, coefficients: np.ndarra
     """Also marks the runs that turn out to be better off by rows."""
     # Pages that stay untouched cost no memory.
     described = Columns(
-        np.zeros((runs[runs[:, 5] != BY_ROWS, 3].sum(), COLUMN_FIELDS), np.int32),
+        np.zeros((runs[runs[:, FIRST_COLUMN] != BY_ROWS, ARITY].sum(), COLUMN_FIELDS), np.int32),
         np.empty((args.size // columns.SHORTEST_SEGMENT, SEGMENT_FIELDS), np.int32),
         np.empty(LONGEST_RUN + args.size),
     )
@@ -74,4 +83,4 @@ def describe_columns(runs: np.ndarray, args: np.ndarray, coefficients: np.ndarra
 
 def backwards(runs: np.ndarray) -> np.ndarray:
     """The runs that the gradient passes through, in its order."""
-    return np.ascontiguousarray(runs[~np.isin(runs[:, 0], _WITHOUT_SLOPES)][::-1])
+    return np.ascontiguousarray(runs[~np.isin(runs[:, OP], _WITHOUT_SLOPES)][::-1])

@@ -6,12 +6,17 @@ from dataclasses import dataclass
 
 from platelet.circuit.jit.language import Floats, Ints
 
-# A run is: operation, first node, count, arity, first operand, and its first entry in `columns`.
+# A *run* is adjacent nodes with one operation. These are the places in its row of `runs`.
+OP, FIRST_NODE, COUNT, ARITY, FIRST_OPERAND, FIRST_COLUMN = range(6)
 RUN_FIELDS = 6
-BY_ROWS = -1  # in place of that entry, for a run that is computed a node at a time
+BY_ROWS = -1  # as the first column of a run that is computed a node at a time
 LONGEST_RUN = 512  # so that one operand of a whole run stays in the nearest cache
-COLUMN_FIELDS = 3  # first segment, number of segments or 0 if scattered, first coefficient
-SEGMENT_FIELDS = 3  # length, first node, and the step between nodes: 0 or 1
+# A *column* is one operand of all the nodes of a run. It has no segments if those are scattered.
+FIRST_SEGMENT, SEGMENTS, FIRST_COEFFICIENT = range(3)
+COLUMN_FIELDS = 3
+# A *segment* of a column reads one node again and again (a stride of 0) or adjacent nodes (1).
+LENGTH, SOURCE, STRIDE = range(3)
+SEGMENT_FIELDS = 3
 
 
 @dataclass

@@ -131,6 +131,13 @@ def _constant_side(w: Walk, node: int) -> int:
     return -1
 
 
+def _is_scaled_away(w: Walk, node: int, side: int) -> bool:
+    """Zero times anything is zero, so the other operand of such a product need not be computed."""
+    if side < 0:
+        return False
+    return _value(w, _key(w, node, side)) == 0
+
+
 def spread_weights(w: Walk, count: int, weight: Floats, uses: Bytes) -> float:
     """Push weights through sums and scalings, which yields the sufficient statistics.
 
@@ -157,7 +164,7 @@ def spread_weights(w: Walk, count: int, weight: Floats, uses: Bytes) -> float:
         if weight[node] != 0 or shared:
             uses[node] |= KEPT
         kept = int(uses[node] >= KEPT)
-        if kept + readers > 0:
+        if kept + readers > 0 and not _is_scaled_away(w, node, side):
             for k in range(_operand_count(w, node)):
                 operand = _key(w, node, k)
                 more = min(2, (uses[operand] & 3) + (kept + readers if side >= 0 else 1))

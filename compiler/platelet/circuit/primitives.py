@@ -104,6 +104,12 @@ def _normal_misfit(row: np.ndarray) -> np.ndarray:
     return np.asarray(2 * np.log(factor.diagonal()).sum() + white @ white)
 
 
+def _stirling_gap(a: np.ndarray) -> np.ndarray:
+    small = np.where(a < 1e-300, -np.log(a), special.gammaln(a) - a * np.log(a) + a)
+    series = 1 / (12 * a) - 1 / (360 * a**3) + 1 / (1260 * a**5)
+    return np.where(a < 100, small, (math.log(2 * math.pi) - np.log(a)) / 2 + series)
+
+
 def _times(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.where((a == 0) | (b == 0), 0.0, a * b)
 
@@ -113,6 +119,8 @@ largest = _define("largest", partial(np.max, axis=-1))
 smallest = _define("smallest", partial(np.min, axis=-1))
 # NaN counts as an impossible term: it is what invalid parameters give.
 log_sum_exp = _define("log_sum_exp", _log_sum_exp)
+# The row holds two vectors of finite numbers, end to end.
+inner = _define("inner", lambda row: np.vecdot(*np.split(row, 2, axis=-1)))
 # The row holds an index from 1, then the options. Out of range gives NaN.
 select_row = _define("select_row", _select)
 # The row holds a uniform number, then log weights. Gives a category from 1.
@@ -153,6 +161,8 @@ log_gamma = _define(
     "log_gamma", lambda a: np.where(a < 1e-300, -np.log(a), special.gammaln(a)),
     "log_gamma(a)", "digamma(a)",
 )  # fmt: skip
+# log_gamma(a) - (a log a - a): what is left when the parts that grow with a are taken out by hand.
+stirling_gap = _define("stirling_gap", _stirling_gap, "stirling_gap(a)", "stirling_gap_slope(a)")
 ndtr = _define("ndtr", special.ndtr, "ndtr(a)", "0.3989422804014327 * exp(-a * a / 2)")
 log_ndtr = _define(
     "log_ndtr",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from platelet.circuit.jit.language import from_bits, inline, special, to_bits
+from platelet.circuit.jit.language import from_bits, inline, special, to_bits, uniform
 
 betainc, betaincinv = special("betainc", 3), special("betaincinv", 3)
 chndtr, chndtrix = special("chndtr", 3), special("chndtrix", 3)
@@ -68,6 +68,12 @@ def sigmoid(x: float) -> float:
     return (1.0 if x >= 0 else small) / (1 + small)
 
 
+def standard_normal(generator: int) -> float:
+    """By Box and Muller's method."""
+    radius = math.sqrt(-2 * log(1 - uniform(generator)))
+    return radius * math.cos(2 * math.pi * uniform(generator))
+
+
 @inline
 def _scaled_normal_tail(x: float) -> float:
     """P(Z > x) exp(x^2 / 2) for x >= 0, by a Chebyshev fit on the interval that t maps it to."""
@@ -99,16 +105,29 @@ def log_ndtr(x: float) -> float:
 
 
 @inline
+def _stirling_series(z: float) -> float:
+    """log_gamma(z) - (z - 1/2) log z + z, for z from 10 on."""
+    w = 1 / (z * z)
+    p = 1 / 1260 + w * (-1 / 1680 + w * (1 / 1188 + w * (-691 / 360360 + w / 156)))
+    return 0.9189385332046727 + (1 / 12 + w * (-1 / 360 + w * p)) / z
+
+
+@inline
+def _digamma_series(z: float) -> float:
+    """digamma(z) - log z, for z from 10 on."""
+    w = 1 / (z * z)
+    p = 1 / 252 + w * (-1 / 240 + w * (1 / 132 + w * (-691 / 32760 + w / 12)))
+    return -0.5 / z - w * (1 / 12 + w * (-1 / 120 + w * p))
+
+
+@inline
 def log_gamma(x: float) -> float:
     """Stirling's series, after ten steps up from a small x. NaN below zero."""
     small = x < 10
     z = x + 10 if small else x
     pair = x * (x + 9)  # the factors x + k and x + 9 - k multiply to this plus k (9 - k)
     steps = pair * (pair + 8) * (pair + 14) * (pair + 18) * (pair + 20) if small else 1.0
-    w = 1 / (z * z)
-    p = 1 / 1260 + w * (-1 / 1680 + w * (1 / 1188 + w * (-691 / 360360 + w / 156)))
-    series = (1 / 12 + w * (-1 / 360 + w * p)) / z
-    result = (z - 0.5) * (log(z) - 1) + 0.4189385332046727 + series - log(steps)
+    result = (z - 0.5) * (log(z) - 1) - 0.5 + _stirling_series(z) - log(steps)
     return math.nan if x < 0 else (0.0 if x == 1 or x == 2 else result)
 
 
@@ -119,10 +138,18 @@ def digamma(x: float) -> float:
     pair = x * (x + 9)
     a, b, c = pair * (pair + 8), (pair + 14) * (pair + 18), pair + 20
     steps = (2 * x + 9) * (((2 * pair + 8) * b + (2 * pair + 32) * a) * c + a * b) / (a * b * c)
-    w = 1 / (z * z)
-    p = 1 / 252 + w * (-1 / 240 + w * (1 / 132 + w * (-691 / 32760 + w / 12)))
-    series = w * (1 / 12 + w * (-1 / 120 + w * p))
-    return log(z) - 0.5 / z - series - (steps if small else 0.0)
+    return log(z) + _digamma_series(z) - (steps if small else 0.0)
+
+
+@inline
+def stirling_gap(x: float) -> float:
+    small = log_gamma(x) + (x - x * log(x) if x > 0 else 0.0)
+    return small if x < 10 else _stirling_series(x) - log(x) / 2
+
+
+@inline
+def stirling_gap_slope(x: float) -> float:
+    return digamma(x) - log(x) if x < 10 else _digamma_series(x)
 
 
 def log1mexp(x: float) -> float:

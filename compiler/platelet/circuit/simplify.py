@@ -14,6 +14,7 @@ from platelet.circuit.primitives import CONSTANT, Primitive, Value
 # The rows that a rewrite applies to, and how to build their replacement.
 Rewrite = tuple[np.ndarray, Callable[[np.ndarray], Value]]
 _UNIT = NONNEGATIVE | AT_MOST_ONE
+_LAST_EXACT = 2.0**52  # up to here, adding 1 changes a number
 
 
 class Operands:
@@ -52,10 +53,17 @@ def rewrites(primitive: Primitive, o: Operands) -> Iterator[Rewrite]:
         yield o.made_by(p.ndtr), lambda r: p.log_ndtr(-o.inside(r))
         yield o.made_by(p.icloglog), lambda r: -p.exp(o.inside(r))
         yield o.made_by(p.exp), lambda r: p.log1mexp(o.inside(r))
+        share, rest = _shares(o)
+        yield share, lambda r: -p.log1p(o.inside(r) / o.nodes(rest[r]))
     elif primitive is p.power:
         yield from _power(o)
     elif o.constant.any():
         yield from _with_a_constant(primitive, o)
+    if primitive is p.wall_less_equal:
+        # The same between whole numbers, and in between it stands where a binomial density ends.
+        whole = o.has(WHOLE) & o.has(WHOLE, 1) & ~(np.abs(o.values) > _LAST_EXACT).any(axis=1)
+        yield whole & o.constant[:, 0], lambda r: p.wall_less(o.values[r, 0] - 1, o.at(r, 1))
+        yield whole, lambda r: p.wall_less(o.at(r), o.at(r, 1) + 1)
 
 
 def _log(o: Operands) -> Iterator[Rewrite]:
@@ -64,12 +72,32 @@ def _log(o: Operands) -> Iterator[Rewrite]:
     yield o.made_by(p.ndtr), lambda r: p.log_ndtr(o.inside(r))
     yield o.made_by(p.icloglog), lambda r: p.log1mexp(-p.exp(o.inside(r)))
     yield o.made_by(p.sqrt), lambda r: p.log(o.inside(r)) / 2
+    share, rest = _shares(o)
+    yield share, lambda r: -p.log1p(o.nodes(rest[r]) / o.inside(r))
     # Splitting the log of a long chain of products would cost its length for every link.
     split = (o.made_by(p.times) | o.made_by(p.divide)) & o.has(POSITIVE)
     if split.any():
         split[split] = _is_short_product(o.circuit, o.ids[split, 0], 3)
     yield split & o.made_by(p.times), lambda r: p.log(o.inside(r)) + p.log(o.inside(r, 1))
     yield split, lambda r: p.log(o.inside(r)) - p.log(o.inside(r, 1))
+
+
+def _shares(o: Operands) -> tuple[np.ndarray, np.ndarray]:
+    """The rows whose operand is a / (a + b) with neither part negative, and each one's b.
+
+    That is how a negative binomial is given its mean, and it rounds to 1 when a is vast.
+    """
+    circuit, share = o.circuit, o.made_by(p.divide)
+    if not share.any():
+        return share, o.ids[:, 0]
+    part, whole = (np.where(share, circuit.operand(o.ids[:, 0], k), 0) for k in (0, 1))
+    share &= (circuit.op[whole] == p.total.code) & (circuit.arity(whole) == 2)
+    first, second = (np.where(share, circuit.operand(whole, k), 0) for k in (0, 1))
+    is_first, is_second = (
+        (own == part) | (circuit.values(own) == circuit.values(part)) for own in (first, second)
+    )
+    signed = circuit.facts[first] & circuit.facts[second] & NONNEGATIVE > 0
+    return share & signed & (is_first | is_second), np.where(is_first, second, first)
 
 
 def _is_short_product(circuit: Circuit, ids: np.ndarray, depth: int) -> np.ndarray:

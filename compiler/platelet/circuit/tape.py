@@ -69,6 +69,14 @@ def total_and_gradient(machine: Machine, inputs: np.ndarray) -> tuple[float, np.
     return KERNELS[kernels.differentiate](machine), machine.adjoints[place].copy()
 
 
+def totals_and_gradients(machine: Machine, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row sets the machine's first inputs."""
+    rows = np.ascontiguousarray(rows, float)
+    totals, gradients = np.empty(len(rows)), np.empty(rows.shape)
+    KERNELS[kernels.differentiate_rows](machine, rows, rows.shape[1], len(rows), totals, gradients)
+    return totals, gradients
+
+
 def _ids(nodes: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.ravel(nodes), np.int32)
 

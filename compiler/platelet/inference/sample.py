@@ -14,22 +14,31 @@ from platelet.results.convergence import Convergence, assess
 from platelet.settings import Settings
 
 APART = 1.2  # the R-hat of chains that hardly overlap
+Part = tuple[Variable, np.ndarray]  # a variable with some of its cells
 
 
 @dataclass(frozen=True)
 class Elements:
     """Elements of several variables, in the order of some columns."""
 
-    parts: Sequence[tuple[Variable, np.ndarray]]  # each variable with some of its cells
+    parts: Sequence[Part]
 
-    def describe(self, chosen: np.ndarray, most: int = 4) -> str:
-        """The names of the columns in the mask `chosen`, with ranges collapsed."""
-        cells: dict[Variable, list[np.ndarray]] = {}
-        ends = np.cumsum([own.size for _, own in self.parts])
-        for (variable, own), mask in zip(self.parts, np.split(chosen, ends), strict=False):
-            if mask.any():
-                cells.setdefault(variable, []).append(own[mask])
-        return listed((v.elements(np.concatenate(own), 2) for v, own in cells.items()), most)
+    def chosen(self, mask: np.ndarray) -> list[Part]:
+        masks = np.split(mask, np.cumsum([cells.size for _, cells in self.parts]))
+        return [(v, cells[own]) for (v, cells), own in zip(self.parts, masks, strict=False)]
+
+    def describe(self, mask: np.ndarray, most: int = 4) -> str:
+        """The names of the columns in the mask, with ranges collapsed."""
+        cells = by_variable(self.chosen(mask))
+        return listed((variable.elements(own, 2) for variable, own in cells.items()), most)
+
+
+def by_variable(parts: Sequence[Part]) -> dict[Variable, np.ndarray]:
+    cells: dict[Variable, np.ndarray] = {}
+    for variable, own in parts:
+        if own.size:
+            cells[variable] = np.append(cells.get(variable, own[:0]), own)
+    return cells
 
 
 @dataclass(frozen=True)

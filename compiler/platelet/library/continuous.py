@@ -21,7 +21,10 @@ from platelet.library.distribution import (
     Distribution,
     Noise,
     Unsupported,
+    is_effect,
     log_beta,
+    log_gamma_density,
+    log_rising,
     log_standard_gamma,
     standard_normal,
 )
@@ -49,7 +52,7 @@ def _normal_quantile(below: Value, above: Value, mu: Value, tau: Value) -> Value
 
 
 def _t(x: Value, mu: Value, tau: Value, k: Value) -> Value:
-    constant = log_gamma((k + 1) / 2) - log_gamma(k / 2) + (log(tau) - log(k) - LOG_PI) / 2
+    constant = log_rising(k / 2, 0.5) + (log(tau) - log(k) - LOG_PI) / 2
     return constant - (k + 1) / 2 * p.log1p(_squared(x - mu) * (tau / k))
 
 
@@ -91,6 +94,10 @@ def _noncentral_t_quantile(below: Value, above: Value, mu: Value, tau: Value, k:
     return side * z / sqrt(tau)
 
 
+def _uniform_tails(x: Value, lower: Value, upper: Value) -> Pair:
+    return log((x - lower) / (upper - lower)), log((upper - x) / (upper - lower))
+
+
 def _from_cdf(cdf: Value) -> Pair:
     return log(cdf), p.log1m(cdf)
 
@@ -100,6 +107,8 @@ def _from_log_survival(above: Value) -> Pair:
 
 
 def _gamma(x: Value, shape: Value, rate: Value) -> Value:
+    if is_effect(x, shape):
+        return log_gamma_density(log(x), shape, log(shape) - log(rate))
     return shape * log(rate) - log_gamma(shape) + times(shape - 1, log(x)) - rate * x
 
 
@@ -114,6 +123,19 @@ def _log_gamma_variance(shape: Value) -> Value:
 
 def _gamma_typical(shape: Value, rate: Value) -> Pair:
     return log(shape) - log(rate), sqrt(_log_gamma_variance(shape))
+
+
+def _hazard(x: Value, shape: Value, rate: Value) -> Value:
+    """rate * x^shape, whose two factors can underflow and overflow together."""
+    return exp(log(rate) + shape * log(x))
+
+
+def _beta(x: Value, a: Value, b: Value) -> Value:
+    if not is_effect(x, a, b):
+        return times(a - 1, log(x)) + times(b - 1, p.log1m(x)) - log_beta(a, b)
+    # The two parts are gamma variables, divided by their sum.
+    first = log_gamma_density(log(x), a, -p.log1p(b / a))
+    return first + log_gamma_density(p.log1m(x), b, -p.log1p(a / b)) + p.stirling_gap(a + b)
 
 
 def _beta_tails(x: Value, rest: Value, a: Value, b: Value) -> Pair:
@@ -187,6 +209,7 @@ ROWS = (
         draw=lambda noise, mu, tau: mu + standard_normal(noise) / sqrt(tau),
         typical=_location_and_precision,
         residuals=lambda x, mu, tau: (mu - x, tau),
+        peak=lambda x, tau: _normal(0.0, 0.0, tau),
         pymc="pm.Normal(mu=mu, sigma=tau**-0.5)",
     ),
     Distribution(
@@ -200,6 +223,7 @@ ROWS = (
         quantile=lambda *arguments: exp(_normal_quantile(*arguments)),
         typical=_location_and_precision,
         residuals=lambda x, mu, tau: (mu - log(x), tau),
+        peak=lambda x, tau: _normal(0.0, 0.0, tau) - log(x),
         pymc="pm.LogNormal(mu=mu, sigma=tau**-0.5)",
     ),
     Distribution(
@@ -209,6 +233,7 @@ ROWS = (
         density=_t,
         tails=_t_tails,
         quantile=_t_quantile,
+        peak=lambda x, tau, k: _t(0.0, 0.0, tau, k),
         typical=_location_and_precision,
         pymc="pm.StudentT(nu=k, mu=mu, sigma=tau**-0.5)",
     ),
@@ -236,6 +261,7 @@ ROWS = (
         tails=lambda x, mu, tau: (-p.softplus(tau * (mu - x)), -p.softplus(tau * (x - mu))),
         quantile=lambda below, above, mu, tau: mu + (below - above) / tau,
         typical=lambda mu, tau: (mu, 1.8 / tau),
+        peak=lambda x, tau: log(tau / 4),
         pymc="pm.Logistic(mu=mu, s=1 / tau)",
     ),
     Distribution(
@@ -248,6 +274,7 @@ ROWS = (
             mu + where(p.less(below, above), below + LOG_2, -above - LOG_2) / tau
         ),
         typical=lambda mu, tau: (mu, 1.4 / tau),
+        peak=lambda x, tau: log(tau / 2),
         pymc="pm.Laplace(mu=mu, b=1 / tau)",
     ),
     Distribution(
@@ -257,7 +284,7 @@ ROWS = (
         density=lambda x, lower, upper: 0 * x - log(upper - lower),
         support=lambda lower, upper: (lower, upper),
         requires=lambda lower, upper: [Condition(lower, upper, True, "lower must be below upper")],
-        tails=lambda x, lower, upper: _from_cdf((x - lower) / (upper - lower)),
+        tails=_uniform_tails,
         quantile=lambda below, _, lower, upper: lower + (upper - lower) * exp(below),
         typical=lambda lower, upper: (0.0, 1.8),
         pymc="pm.Uniform(lower=lower, upper=upper)",
@@ -277,7 +304,7 @@ ROWS = (
         "dbeta",
         "beta",
         {"a": POSITIVE, "b": POSITIVE},
-        density=lambda x, a, b: times(a - 1, log(x)) + times(b - 1, p.log1m(x)) - log_beta(a, b),
+        density=_beta,
         support=(0, 1),
         tails=lambda x, a, b: _beta_tails(x, 1 - x, a, b),
         quantile=lambda *arguments: _beta_quantile(*arguments)[0],
@@ -336,10 +363,10 @@ ROWS = (
         "Weibull, with survival exp(-rate x^shape)",
         {"shape": POSITIVE, "rate": POSITIVE},
         density=lambda x, shape, rate: (
-            log(shape) + log(rate) + times(shape - 1, log(x)) - rate * x**shape
+            log(shape) + log(rate) + times(shape - 1, log(x)) - _hazard(x, shape, rate)
         ),
         support=(0, INF),
-        tails=lambda x, shape, rate: _from_log_survival(-(rate * x**shape)),
+        tails=lambda x, shape, rate: _from_log_survival(-_hazard(x, shape, rate)),
         quantile=lambda _, above, shape, rate: (-above / rate) ** (1 / shape),
         typical=lambda shape, rate: (-log(rate) / shape, 1.3 / shape),
         aliases=("dweibull",),

@@ -32,8 +32,8 @@ from platelet.library.distribution import (
     Domain,
     Noise,
     Unsupported,
-    log_beta,
     log_choose,
+    log_rising,
     log_standard_gamma,
 )
 
@@ -51,7 +51,7 @@ def _bernoulli(x: Value, p: Value) -> Value:
 
 
 def _negative_binomial(x: Value, p: Value, r: Value) -> Value:
-    ways = where(pr.equal(x, 0), 0.0, log_gamma(x + r) - log_gamma(r) - log_gamma(x + 1))
+    ways = log_rising(r, x) - log_gamma(x + 1)
     return ways + times(r, log(p)) + times(x, log1m(p))
 
 
@@ -200,7 +200,9 @@ ROWS = (
         "dbetabin",
         "beta-binomial; n comes last",
         {"a": POSITIVE, "b": POSITIVE, "n": COUNT},
-        density=lambda x, a, b, n: log_choose(n, x) + log_beta(x + a, n - x + b) - log_beta(a, b),
+        density=lambda x, a, b, n: (
+            log_choose(n, x) + log_rising(a, x) + log_rising(b, n - x) - log_rising(a + b, n)
+        ),
         support=lambda a, b, n: (0.0, n),
         discrete=True,
         draw=_beta_binomial_draw,

@@ -87,6 +87,8 @@ class Distribution:
     # For a normal law, from (x, *parameters): independent residuals, and their precisions.
     # A scalar law that has them takes (mean, precision), and its residual is the mean less f(x).
     residuals: Formula | None = None
+    # From (x, *the other parameters): the most that the log density is for any first parameter.
+    peak: Formula | None = None
     # What the parameters must meet together, and what x must meet beyond its bounds.
     requires: Callable[..., Sequence[Condition]] | None = None
     constrains: Callable[..., Sequence[Condition]] | None = None
@@ -239,12 +241,33 @@ def log_add(a: Value, b: Value) -> Value:
     return p.log_sum_exp(stack([a, b]))
 
 
+def log_rising(a: Value, b: Value) -> Value:
+    """log_gamma(a + b) - log_gamma(a), with its digits kept however vast a is."""
+    rise = b * p.log(a + b) + p.times(a, p.log1p(b / a)) - b
+    return p.where(p.equal(b, 0), 0.0, rise + p.stirling_gap(a + b) - p.stirling_gap(a))
+
+
 def log_beta(a: Value, b: Value) -> Value:
-    return p.log_gamma(a) + p.log_gamma(b) - p.log_gamma(a + b)
+    powers = p.times(a, p.log1p(b / a)) + p.times(b, p.log1p(a / b))
+    return p.stirling_gap(a) + p.stirling_gap(b) - p.stirling_gap(a + b) - powers
 
 
 def log_choose(n: Value, k: Value) -> Value:
     return p.log_gamma(n + 1) - p.log_gamma(k + 1) - p.log_gamma(n - k + 1)
+
+
+def log_gamma_density(log_x: Value, shape: Value, log_mean: Value) -> Value:
+    """The terms of the plain formula grow with the shape and cancel.
+
+    Past a shape of 1e13 a sampler would climb their rounding errors. These grow as its root.
+    """
+    ratio = log_x - log_mean
+    return p.times(shape - 1, ratio) - shape * p.expm1(ratio) - log_mean - p.stirling_gap(shape)
+
+
+def is_effect(x: Value, *parameters: Value) -> bool:
+    """Whether an unknown has unknown parameters, which no data then keep from growing vast."""
+    return isinstance(x, Nodes) and any(isinstance(value, Nodes) for value in parameters)
 
 
 def standard_normal(noise: Noise, shape: tuple[int, ...] = ()) -> Value:

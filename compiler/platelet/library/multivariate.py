@@ -38,6 +38,9 @@ from platelet.library.distribution import (
     Distribution,
     Noise,
     Unsupported,
+    is_effect,
+    log_gamma_density,
+    log_rising,
     log_standard_gamma,
     standard_normal,
 )
@@ -122,7 +125,7 @@ def _normal(x: Value, mu: Value, matrix: Value, covariance: bool) -> Value:
 
 def _t(x: Value, mu: Value, omega: Value, k: Value) -> Value:
     (length, half), size = _distance(x, mu, omega, covariance=False), mu.shape[-1]
-    constant = log_gamma((k + size) / 2) - log_gamma(k / 2) - size / 2 * (log(k) + LOG_PI)
+    constant = log_rising(k / 2, size / 2) - size / 2 * (log(k) + LOG_PI)
     return constant + half - (k + size) / 2 * p.log1p(length / k)
 
 
@@ -164,6 +167,10 @@ def _scaled_wishart_draw(noise: Noise, s: Value, k: Value) -> Value:
 
 def _dirichlet(x: Value, alpha: Value) -> Value:
     absent = known(alpha) == 0
+    if is_effect(x, alpha):  # as gamma variables that are divided by their sum
+        log_means = log(alpha) - column(log(total(alpha)))
+        each = where(absent, p.wall_less_equal(x, 0.0), log_gamma_density(log(x), alpha, log_means))
+        return total(each) + p.stirling_gap(total(alpha))
     each = where(absent, p.wall_less_equal(x, 0.0), times(alpha - 1, log(x)) - log_gamma(alpha))
     return total(each) + log_gamma(total(alpha))
 

@@ -67,6 +67,7 @@ PRIMITIVES = {
     "sigmoid": "pt.sigmoid(a)",
     "icloglog": "-pt.expm1(-pt.exp(a))",
     "log_gamma": "pt.gammaln(a)",
+    "stirling_gap": "pt.gammaln(a) - a * pt.log(a) + a",
     "ndtr": "pt.erfc(-a * 0.5**0.5) / 2",
     "log_ndtr": "pm.logcdf(pm.Normal.dist(), a)",
     "ndtri": "-(2**0.5) * pt.erfcinv(2 * a)",

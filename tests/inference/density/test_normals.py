@@ -9,6 +9,7 @@ import platelet
 from densities import bound, unknowns
 from platelet.circuit.tape import total_and_gradient
 from platelet.inference.density.build import build_density
+from platelet.inference.density.draft import INTEGRATED_OUT
 
 RANDOM = np.random.default_rng(0)
 N = 120
@@ -151,7 +152,8 @@ def test_the_effects_are_drawn_back_from_their_joint_conditional():
 def test_near_misses_are_sampled(effect, law):
     text = f"for (j in 1:6) {{ u[j] ~ {effect} }}  for (i in 1:N) {{ y[i] ~ {law} }}"
     network = bound(text, one=[1] * 6, **DATA)
-    assert "u" not in build_density(network).integrated
+    gone = build_density(network).withdrawn.get(INTEGRATED_OUT, [])
+    assert "u" not in [term.variable.name for term in gone]
 
 
 def test_precisions_too_far_apart_fall_back_on_sampling():

@@ -7,6 +7,7 @@ import platelet
 from platelet import limits
 from platelet.inference.clock import Clock
 from platelet.inference.sampling import threads
+from platelet.inference.sampling.survey import Survey
 from platelet.results.convergence import assess
 
 GROUPS = """model {
@@ -48,12 +49,10 @@ def test_the_time_limit_ends_a_run_with_results_and_a_warning():
     assert np.isfinite(fit.rows["s"].mean)
 
 
-def test_inits_are_honoured_and_chains_in_different_modes_are_reported():
-    model = platelet.parse(TWO_MODES, {"y": 25})
-    assert model.fit(seed=1, inits={"a": -5}).rows["a"].mean == pytest.approx(-5, abs=0.01)
-    apart = model.fit(seed=1, inits=[{"a": -5}, {"a": 5}], draws=200)
-    assert not apart.converged
-    assert apart.rows["a"].r_hat > 1.5
+def test_inits_choose_among_mirror_images_and_the_other_is_named():
+    fit = platelet.parse(TWO_MODES, {"y": 25}).fit(seed=1, inits={"a": -5})
+    assert fit.rows["a"].mean == pytest.approx(-5, abs=0.01)
+    assert any(d.code == "other-mode" and "a is about 5" in d.message for d in fit.diagnostics)
 
 
 def test_a_chain_in_a_mode_without_mass_joins_the_others():
@@ -119,8 +118,9 @@ def test_a_tall_narrow_mode_without_mass_is_left():
     assert "chain-restarted" in codes(fit)
 
 
-def test_chains_in_modes_of_equal_mass_end_the_run_early_and_say_why(monkeypatch):
+def test_chains_that_cannot_cross_between_modes_end_the_run_early_and_say_why(monkeypatch):
     monkeypatch.setattr(Clock, "share_of_time", 0.05)
+    monkeypatch.setattr(Survey, "look", lambda *_, **__: False)
     fit = platelet.parse(TWO_MODES, {"y": 25}).fit(seed=1, inits=[{"a": -5}, {"a": 5}])
     assert not fit.converged
     assert "chain-restarted" not in codes(fit)

@@ -3,26 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from platelet.circuit import primitives as p
-from platelet.circuit.graph import Circuit
-from platelet.circuit.tape import NOTHING, Tape, build_tape, defining
+from platelet.circuit.graph import UNSET, Circuit
+from platelet.circuit.tape import NOTHING, Definitions, Tape, build_tape, defining
 from platelet.diagnostics import ModelError
 from platelet.inference.density.censoring import confine, integrate_censored
 from platelet.inference.density.centring import Centring, centre
 from platelet.inference.density.coordinates import Coordinates, place_coordinates
+from platelet.inference.density.cuts import Cuts
+from platelet.inference.density.dirichlet import integrate_shares
 from platelet.inference.density.discrete import Counts, sum_out
 from platelet.inference.density.draft import Draft, Factor, concatenated
 from platelet.inference.density.normals import NO_NORMALS, Normals, integrate_normals
 from platelet.inference.density.poisson import merge_poisson_counts
+from platelet.inference.density.populations import sum_out_populations
 from platelet.inference.density.squares import condense_normals
 from platelet.inference.density.sums import solve_sums, unsolved
+from platelet.inference.density.switches import find_switches
 from platelet.inference.density.walls import bound_by_walls, keep_bounds_of_solved_parts
 from platelet.inference.sample import Elements
-from platelet.network.bound import Network
+from platelet.network.bound import Network, Term
 from platelet.network.densities import log_density
 
 _JUMPS = [code for code, primitive in p.BY_CODE.items() if primitive.jumps]
@@ -41,13 +46,15 @@ class Density:
     censored: list[Factor]
     coordinates: list[Coordinates]
     counts: Counts
+    cuts: Cuts
     normals: Normals
+    stand_ins: Definitions  # what some leaves are to the density, as against their draws
     centring: Centring
     centred_state: np.ndarray  # the leaves of a state, before centring
     adjustable: np.ndarray  # the places in a state that `centring` acts on
     may_jump: np.ndarray  # the coordinates that feed step, round or a comparison
     noise: np.ndarray  # the uniform leaves from which the remaining unknowns are drawn
-    integrated: list[str]
+    withdrawn: dict[str, list[Term]]
 
     @property
     def dimension(self) -> int:
@@ -70,10 +77,31 @@ class Density:
         """The settings under which centring changes nothing."""
         return np.repeat([0.0, 1.0, 0.0], self.adjustable.size)
 
+    @property
+    def ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest value of each place in a state."""
+        counts, endless = self.counts, np.full(self.dimension, np.inf)
+        first, last = counts.first[~counts.summed], counts.last[~counts.summed]
+        return np.append(-endless, first), np.append(endless, last)
+
+    @property
+    def summands(self) -> np.ndarray:
+        return concatenated(factor.ids for factor in self.factors)
+
+    def as_sampled(self) -> AbstractContextManager[None]:
+        """Meanwhile, leaves mean what the density needs of them, and not what is drawn back."""
+        return defining(self.circuit, self.stand_ins)
+
     def log_density(self) -> Tape:
-        summed = concatenated(factor.ids for factor in self.factors)
-        with defining(self.circuit, [(self.normals.leaves, self.normals.means)]):
-            return self._tape(self.inputs, NOTHING, summed)
+        with self.as_sampled():
+            return self._tape(self.inputs, NOTHING, self.summands)
+
+    def upper_bound(self) -> Tape:
+        """Of the log density that no sum is cut in. Its last inputs allow the overflows."""
+        allowed = concatenated(self.cuts.allowed)
+        bounding = [(allowed, np.array(UNSET)), (self.cuts.bounding, self.circuit.constants(1.0))]
+        with self.as_sampled(), defining(self.circuit, bounding):
+            return self._tape(concatenated([self.inputs, allowed]), NOTHING, self.summands)
 
     def noise_for(self, outputs: np.ndarray) -> np.ndarray:
         return self.noise[self.circuit.reach(outputs)[self.noise]]
@@ -88,27 +116,54 @@ class Density:
         return build_tape(self.circuit, inputs, outputs, summed, definitions)
 
 
-def build_density(
-    network: Network, stretch: Mapping[str, float] | None = None, keep_normals: bool = False
-) -> Density:
+@dataclass(frozen=True)
+class Choices:
+    """What an earlier attempt to sample has shown that the density needs."""
+
+    widening: Mapping[int, float] = field(default_factory=dict)  # of the sums over these leaves
+    keep_normals: bool = False  # because their precisions lie too far apart to integrate them out
+
+    def followed_by(self, more: Choices) -> Choices:
+        wider = {leaf: self.widening.get(leaf, 1.0) * by for leaf, by in more.widening.items()}
+        return Choices({**self.widening, **wider}, self.keep_normals or more.keep_normals)
+
+
+class Rebuild(Exception):
+    """The density must be built again with further choices, and sampled from the start."""
+
+    def __init__(self, choices: Choices) -> None:
+        self.choices = choices
+
+
+def build_density(network: Network, choices: Choices | None = None) -> Density:
+    choices = choices or Choices()
     with np.errstate(all="ignore"):
         draft = Draft.of(network)
         confine(draft)
         integrate_censored(draft)
         merge_poisson_counts(draft)
         solve_sums(draft)
+        integrate_shares(draft)
+        discrete = concatenated(term.leaves for term in draft.unknown if term.row.discrete)
+        unconfined = discrete[draft.is_unbounded(discrete) & draft.is_free(discrete)]
         bound_by_walls(draft)
         keep_bounds_of_solved_parts(draft)
         condense_normals(draft)
-        normals = NO_NORMALS if keep_normals else integrate_normals(draft)
-        coordinates = place_coordinates(draft)
+        normals = NO_NORMALS if choices.keep_normals else integrate_normals(draft)
+        switches = find_switches(draft)
+        coordinates = place_coordinates(draft, switches.effects)
         jumps = _jumps(draft)
-        centring = centre(draft, coordinates)
+        centring = centre(draft, coordinates, switches)
         for term in draft.observed + draft.unknown:
-            draft.add_factor(term, log_density(term))
-        counts = sum_out(draft, stretch or {}, sampled=normals.switches)
+            draft.add_factor(term, log_density(term), "density")
+        cuts = Cuts(draft.circuit.leaves((1,)))
+        sum_out_populations(draft, cuts, choices.widening, unconfined)
+        sampled = np.append(normals.switches, switches.indicators)
+        counts = sum_out(draft, cuts, choices.widening, sampled)
         _refuse_frozen_sums(draft, counts)
-        draft.circuit.define(normals.leaves, normals.draws)
+        cuts.forbid(draft.circuit)
+        for leaves, _, drawn_back in draft.twofold:
+            draft.circuit.define(leaves, drawn_back)
         for term in draft.predictive:
             draft.draw_afterwards(term)
     continuous = concatenated(c.leaves for c in coordinates)
@@ -122,13 +177,15 @@ def build_density(
         draft.censored,
         coordinates,
         counts,
+        cuts,
         normals,
+        [(leaves, nodes) for leaves, nodes, _ in draft.twofold],
         centring,
         concatenated([continuous, counts.leaves[~counts.summed]]),
         adjustable,
         jumps[continuous],
         concatenated(draft.noise),
-        list(dict.fromkeys(draft.integrated + counts.names(counts.summed))),
+        draft.withdrawn,
     )
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from platelet.circuit import primitives as p
 from platelet.circuit.tape import depths
-from platelet.circuit.values import is_constant, known
+from platelet.circuit.values import Nodes, is_constant, known
+from platelet.diagnostics import ModelError, error
 from platelet.inference.density.draft import Draft, concatenated, occurs_once, remaining
 from platelet.library import Distribution
 from platelet.network.bound import Term
@@ -22,16 +23,18 @@ def confine(draft: Draft) -> None:
     subjects = [draft.ids(term.parameters[0], (len(term),)) for term in confining]
     scalars = draft.mask(u for u in draft.unknown if u.row.space == "real" and not u.row.discrete)
     counts = draft.mask(u for u in draft.unknown if u.row.is_scalar and u.row.discrete)
-    for term, subject in zip(confining, subjects, strict=True):
-        assert term.row.confines
-        after, upto = term.row.confines(term.value, *term.parameters)
+    intervals = [t.row.confines(t.value, *t.parameters) for t in confining if t.row.confines]
+    # A bound that is itself bounded by an unknown could lead round in a circle.
+    unknown_ends = (end.ids for ends in intervals for end in ends if isinstance(end, Nodes))
+    above = draft.circuit.reach(concatenated(unknown_ends), parents=True)
+    for term, subject, (after, upto) in zip(confining, subjects, intervals, strict=True):
         whole = counts.take(subject, mode="clip") & term.row.discrete & draft.is_free(subject)
         direct = (scalars.take(subject, mode="clip") & draft.is_free(subject)) | whole
         ends = draft.ids(after, (len(term),)), draft.ids(upto, (len(term),))
         moving = direct & ~(is_constant(after) & is_constant(upto))
         if moving.any():
-            above = draft.circuit.reach(concatenated(end[moving] for end in ends), parents=True)
-            plain = ~whole & occurs_once(subject, concatenated(subjects)) & ~above[subject]
+            plain = ~whole & occurs_once(subject, concatenated(subjects))
+            plain &= ~above.take(subject, mode="clip")
             # A bound that moved with a discrete unknown would tie it to the subject's readers.
             discrete = concatenated(u.leaves for u in draft.unknown if u.row.discrete)
             depth = depths(draft.circuit, concatenated(ends), discrete)
@@ -43,10 +46,27 @@ def confine(draft: Draft) -> None:
             limit.tighten(subject[direct], np.broadcast_to(number, len(term))[direct])
             varying = direct & (draft.circuit.op[end] != p.CONSTANT)
             limit.set_node(subject[varying], end[varying])
+        _refuse_contradictions(draft, term, subject, direct, whole)
         draft.observed += remaining(term, direct)
         for limited in remaining(term, ~(direct & moving)):  # unknown cut points must increase
             for condition in term.row.parameter_conditions(limited.parameters):
                 draft.add_factor(limited, condition.wall())
+
+
+def _refuse_contradictions(
+    draft: Draft, term: Term, subject: np.ndarray, direct: np.ndarray, whole: np.ndarray
+) -> None:
+    lower, upper = (
+        limit.number(np.where(direct, subject, 0)) for limit in (draft.lower, draft.upper)
+    )
+    if (empty := direct & np.where(whole, lower > upper, lower >= upper)).any():
+        row = int(empty.argmax())
+        message = (
+            f"{term.describe(row)} contradicts another observation: together they ask for a value "
+            f"above {lower[row] - whole[row]:g} and at most {upper[row]:g}"
+        )
+        hint = "dinterval is 0 when its first argument is at most the cut point, and 1 above it"
+        raise ModelError(error("impossible-value", message, term.block.relation.span, hint))
 
 
 def integrate_censored(draft: Draft) -> None:

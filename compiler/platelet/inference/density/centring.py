@@ -8,6 +8,10 @@ and mean h / q, an effect y is normal with precision t + q. Sampling u in
 is the non-centred form where the data are weak, the centred form where they are strong, and moves
 between the two as t does. Any q and h leave the posterior unchanged, so they are inputs of the
 tape that the warm-up sets. A third input k multiplies t: with k = 0, q = 1 and h = 0, u is y.
+
+Where an indicator switches the effect's prior, or multiplies the effect, t or the data's part
+follow it. Then u is about standard normal in either state, and a Gibbs step on the indicator at a
+fixed u takes the effect along: it compares the two marginal likelihoods. See `switches`.
 """
 
 from __future__ import annotations
@@ -17,9 +21,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from platelet.circuit import primitives as p
-from platelet.circuit.values import Nodes
+from platelet.circuit.values import Nodes, wrap
 from platelet.inference.density.coordinates import Coordinates
 from platelet.inference.density.draft import Draft, Factor, concatenated
+from platelet.inference.density.switches import Switches
 
 
 @dataclass(frozen=True)
@@ -33,11 +38,13 @@ class Centring:
     backward: np.ndarray  # u from y
     location: np.ndarray
     precision: np.ndarray
+    gate: np.ndarray  # the indicator that multiplies the effect, or the constant 1
+    switched: np.ndarray  # a mask: whether an indicator sets the prior or gates the effect
     group: np.ndarray  # numbers the variables
     names: list[str]
 
 
-def centre(draft: Draft, coordinates: list[Coordinates]) -> Centring:
+def centre(draft: Draft, coordinates: list[Coordinates], switches: Switches) -> Centring:
     circuit = draft.circuit
     guided = [(c, c.guide) for c in coordinates if c.guide]
     adjustable = [c for c, _ in guided]
@@ -49,18 +56,19 @@ def centre(draft: Draft, coordinates: list[Coordinates]) -> Centring:
     group = concatenated(
         np.full(c.leaves.size, names.index(c.term.variable.name)) for c in adjustable
     )
+    unknowns = concatenated(c.unknowns for c in adjustable)
+    gate, switched = switches.gates_of(circuit, unknowns), np.isin(unknowns, switches.effects)
+    described = location, precision, gate, switched, group, names
     if not adjustable:
-        return Centring(
-            centred, standard, settings, centred, centred, location, precision, group, names
-        )
+        return Centring(centred, standard, settings, centred, centred, *described)
     y, u, k, q, h, m, t = (
         Nodes(circuit, ids) for ids in (centred, standard, *settings, location, precision)
     )
+    seen = 1 - p.times(k, 1 - wrap(circuit, gate))
+    q, h = seen * q, seen * h
     variance = 1 / (k * t + q)
     # Written so that a chain of effects passes through as few operations as possible.
     pull, rest, spread = variance * (k * t), variance * h, p.sqrt(variance)
-    draft.factors.append(Factor(adjustable[0].term, (p.log(variance) / 2).ids))
+    draft.factors.append(Factor(adjustable[0].term, (p.log(variance) / 2).ids, "jacobian"))
     forward, backward = pull * m + (rest + spread * u), (y - pull * m - rest) / spread
-    return Centring(
-        centred, standard, settings, forward.ids, backward.ids, location, precision, group, names
-    )
+    return Centring(centred, standard, settings, forward.ids, backward.ids, *described)

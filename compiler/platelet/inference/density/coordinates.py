@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,16 @@ from platelet.circuit.primitives import Value
 from platelet.circuit.tape import depths
 from platelet.circuit.values import Nodes, broadcast, join, known, maximum, minimum, wrap
 from platelet.inference.density.draft import Draft, Factor, concatenated
-from platelet.inference.density.transforms import Definite, Interval, Simplex, Transform, ZeroSum
+from platelet.inference.density.transforms import (
+    AroundZero,
+    Definite,
+    FromAbove,
+    Interval,
+    Simplex,
+    Transform,
+    ZeroSum,
+    has_far_end,
+)
 from platelet.network.bound import Term
 
 
@@ -33,6 +42,13 @@ class Coordinates:
     guide: tuple[Value, Value] | None
 
     @property
+    def unknowns(self) -> np.ndarray:
+        """The leaves of `own_cells`."""
+        order = np.argsort(self.term.cells, axis=None)
+        places = np.searchsorted(self.term.cells.ravel(), self.own_cells, sorter=order)
+        return np.asarray(self.term.leaves.ravel()[order[places]])
+
+    @property
     def own_cells(self) -> np.ndarray:
         """For each coordinate, the element that it moves most directly."""
         if isinstance(self.transform, Definite):
@@ -42,7 +58,8 @@ class Coordinates:
         return self.cells[..., : self.leaves.shape[-1]].ravel()
 
 
-def place_coordinates(draft: Draft) -> list[Coordinates]:
+def place_coordinates(draft: Draft, switched: np.ndarray) -> list[Coordinates]:
+    """`switched` are the effects that are standardised although a discrete unknown governs them."""
     continuous = [term for term in draft.unknown if not term.row.discrete]
     discrete = concatenated(term.leaves for term in draft.unknown if term.row.discrete)
     # A coordinate that moved with a discrete unknown would tie that unknown to all its readers.
@@ -56,11 +73,15 @@ def place_coordinates(draft: Draft) -> list[Coordinates]:
     }
     placed: list[Coordinates] = []
     for term in continuous:
-        steady = smooth[term.parent_ids()].all(axis=1) & ~draft.tied[term.leaves].reshape(
-            len(term), -1
-        ).any(axis=1)
-        for rows in groups(steady):
-            placed += placers[term.row.space](draft, term[rows], bool(steady[rows[0]]))
+        leaves = term.leaves.reshape(len(term), -1)
+        steady = smooth[term.parent_ids()].all(axis=1) & ~draft.tied[leaves].any(axis=1)
+        following = np.isin(leaves[:, 0], switched)
+        for rows in groups(steady + 2 * following):
+            if following[rows[0]]:
+                own = _intervals(draft, term[rows], True)
+                placed += (replace(c, guide=c.guide or (c.location, c.scale)) for c in own)
+            else:
+                placed += placers[term.row.space](draft, term[rows], bool(steady[rows[0]]))
     return placed
 
 
@@ -71,7 +92,7 @@ def _define(
     value, jacobian = transform.forward(Nodes(draft.circuit, leaves))
     draft.define(unknowns, value)
     if isinstance(jacobian, Nodes):
-        draft.factors.append(Factor(term, jacobian.ids))
+        draft.factors.append(Factor(term, jacobian.ids, "jacobian"))
     return leaves
 
 
@@ -88,15 +109,20 @@ def _intervals(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
     )
     numbers = [circuit.values(ids) for ids in ends]
     natural = (numbers[0] == numbers[2]) & (numbers[1] == numbers[3])
-    flags = np.column_stack([~np.isinf(numbers).T, natural, circuit.op[scales] != p.CONSTANT])
+    far = has_far_end(numbers[0], numbers[1])
+    varying = circuit.op[scales] != p.CONSTANT
+    flags = np.column_stack([~np.isinf(numbers).T, natural & ~far, varying, far, numbers[1] > 0])
+    flags[:, -1] &= far
     free = np.flatnonzero(draft.is_free(term.leaves.ravel()))
-    for members in groups(flags[free] @ (1 << np.arange(6))):
+    for members in groups(flags[free] @ (1 << np.arange(flags.shape[1]))):
         rows = free[members]
-        *closed, is_natural, varies = flags[rows[0]]
+        *closed, is_natural, varies, is_far, straddles = flags[rows[0]]
         sides = [
             wrap(circuit, ids[rows]) if c else None for ids, c in zip(ends, closed, strict=True)
         ]
         transform, support = Interval(*sides[:2]), Interval(*sides[2:])
+        if is_far:
+            transform = (AroundZero if straddles else FromAbove)(*sides[:2])
         location, scale = wrap(circuit, locations[rows]), wrap(circuit, scales[rows])
         guide = None
         if steady and varies:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -14,9 +15,16 @@ from platelet.library.distribution import INF, Noise
 from platelet.network.bound import Network, Term
 from platelet.network.densities import draw
 
+SUMMED_OUT, INTEGRATED_OUT, REGROUPED = "summed out", "integrated out", "regrouped"
+Role = Literal["density", "probability", "jacobian", "marginal", "other"]
+
 
 def concatenated(arrays: Iterable[np.ndarray]) -> np.ndarray:
     return np.concatenate([np.zeros(0, np.int32), *(np.ravel(array) for array in arrays)])
+
+
+def _padded(array: np.ndarray, size: int) -> np.ndarray:
+    return np.append(array, np.zeros(size - array.size, array.dtype))
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,17 @@ class Factor:
 
     term: Term
     ids: np.ndarray
-    summed: bool = False  # whether they stand for all that read the term, with it summed out
+    # What they are: the term's own density; the log of a probability, and so at most 0; the log
+    # Jacobian of its coordinates; or all that read the term, with it summed out.
+    role: Role = "other"
+
+    @property
+    def summed(self) -> bool:
+        return self.role == "marginal"
+
+    def __getitem__(self, rows: np.ndarray) -> Factor:
+        by_pass = self.ids.shape == (len(self.term),)
+        return Factor(self.term[rows] if by_pass else self.term, self.ids.ravel()[rows], self.role)
 
 
 class Limit:
@@ -36,6 +54,11 @@ class Limit:
         # Stored so that zero means no bound, which costs no memory until it is written.
         self._has, self._number = np.zeros(size, bool), np.zeros(size)
         self._node = np.zeros(size, np.int32)
+
+    def make_room(self, size: int) -> None:
+        self._has, self._number, self._node = (
+            _padded(own, size) for own in (self._has, self._number, self._node)
+        )
 
     def number(self, leaves: np.ndarray) -> np.ndarray:
         return np.where(self._has[leaves], self._number[leaves], self.side)
@@ -77,7 +100,10 @@ class Draft:
     # The likelihood of what was integrated out.
     censored: list[Factor] = field(default_factory=list)
     noise: list[np.ndarray] = field(default_factory=list)
-    integrated: list[str] = field(default_factory=list)  # names, for the account of the run
+    # The terms that are no longer unknowns, under the words for what became of them.
+    withdrawn: dict[str, list[Term]] = field(default_factory=dict)
+    # Leaves that mean one thing to the density and another when they are drawn back: both nodes.
+    twofold: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = field(default_factory=list)
 
     @classmethod
     def of(cls, network: Network) -> Draft:
@@ -112,8 +138,34 @@ class Draft:
     def draw_afterwards(self, term: Term, after: Value = -INF, upto: Value = INF) -> None:
         self.define(term.leaves, draw(term, self.noise_for(len(term)), after, upto))
 
-    def add_factor(self, term: Term, value: Value) -> None:
-        self.factors.append(Factor(term, self.ids(broadcast(value, (len(term),)), (len(term),))))
+    def add_factor(self, term: Term, value: Value, role: Role = "probability") -> None:
+        ids = self.ids(broadcast(value, (len(term),)), (len(term),))
+        self.factors.append(Factor(term, ids, role))
+
+    def summands(self) -> np.ndarray:
+        return self.circuit.resolve(concatenated(factor.ids for factor in self.factors))
+
+    def keep_summands(self, mask: np.ndarray) -> None:
+        masks = np.split(mask, np.cumsum([factor.ids.size for factor in self.factors]))
+        self.factors = [
+            factor if own.all() else factor[own]
+            for factor, own in zip(self.factors, masks, strict=False)
+            if own.any()
+        ]
+
+    def new_unknowns(self, shape: tuple[int, ...], facts: int) -> np.ndarray:
+        leaves = self.circuit.leaves(shape, facts)
+        self.tied = _padded(self.tied, self.circuit.size)
+        self.lower.make_room(self.circuit.size)
+        self.upper.make_room(self.circuit.size)
+        return leaves
+
+    def is_unbounded(self, leaves: np.ndarray) -> np.ndarray:
+        """Which of the leaves no pass has confined, or tied to a sum."""
+        free = ~self.tied[leaves]
+        for limit in (self.lower, self.upper):
+            free &= np.isinf(limit.number(leaves)) & ~limit.has_node(leaves)
+        return free
 
     def is_free(self, ids: np.ndarray) -> np.ndarray:
         """Which of the nodes are unknowns that nothing has defined yet."""
@@ -128,7 +180,7 @@ class Draft:
     def read_by(self, terms: Iterable[Term]) -> np.ndarray:
         return self.circuit.reach(concatenated(term.all_parent_ids() for term in terms))
 
-    def withdraw(self, leaves: np.ndarray) -> list[Term]:
+    def withdraw(self, leaves: np.ndarray, how: str = SUMMED_OUT) -> list[Term]:
         """Take the passes with these leaves out of the unknowns, and return them."""
         gone = np.zeros(self.circuit.size, bool)
         gone[leaves] = True
@@ -137,7 +189,7 @@ class Draft:
         self.unknown = [
             term[~mask] for term, mask in zip(self.unknown, masks, strict=True) if not mask.all()
         ]
-        self.integrated += [term.variable.name for term in taken]
+        self.withdrawn.setdefault(how, []).extend(taken)
         return taken
 
 

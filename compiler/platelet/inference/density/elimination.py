@@ -22,6 +22,7 @@ _ALWAYS_AFFORDABLE = 3_000_000
 # Over the operands of the density with nothing summed out. Beside Gibbs steps a sum must be cheap,
 # since each of those steps recomputes it.
 _MOST_GROWTH, _MOST_GROWTH_BESIDE_GIBBS = 150, 4
+_LONGEST_BESIDE_GIBBS = 16  # a longer sum at the end of a sampled chain costs more than it gains
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,17 @@ def plan_elimination(
             summed[active[left]] = False
         elif scopes.cost[:-1].sum() > (budget if summed.all() else tight_budget):
             summed[family == np.bincount(family[active], scopes.cost[:-1]).argmax()] = False
+        elif (
+            long := summed & (counts > _LONGEST_BESIDE_GIBBS) & ~_all_summed(summed, family)
+        ).any():
+            summed[long] = False
         else:
             return Plan(summed, leaves[active], first[active], scopes, rounds)
     return None
+
+
+def _all_summed(summed: np.ndarray, family: np.ndarray) -> np.ndarray:
+    return ~np.isin(family, family[~summed])
 
 
 class Tables:

@@ -15,12 +15,13 @@ from platelet.circuit.affine import affine_forms, sums_by_key
 from platelet.circuit.graph import UNSET
 from platelet.circuit.tape import NOTHING, depths
 from platelet.circuit.values import Nodes, join, wrap
-from platelet.inference.density.draft import Draft, Factor, concatenated
+from platelet.inference.density.draft import INTEGRATED_OUT, Draft, Factor, concatenated
 from platelet.inference.density.factorise import Factorised, factorise
 from platelet.library.continuous import LOG_2PI
 from platelet.network.bound import Term
 
 _FEWEST_EFFECTS, _MOST_VARIABLES = 5, 12
+_FEW_VALUES = 5
 _MOST_SWITCHES = 50
 _LONGEST_VECTOR = 16
 _ALWAYS_AFFORDABLE, _MOST_GROWTH = 60_000, 8  # products, and products for each residual
@@ -29,17 +30,11 @@ _SMALL_MODEL = 2000  # residuals; a larger model must lose most of its dimension
 
 @dataclass(frozen=True)
 class Normals:
-    """Each mean and draw reads the leaves that were eliminated after its own."""
-
-    names: list[str]
-    leaves: np.ndarray
-    means: np.ndarray
-    draws: np.ndarray
     cancellation: np.ndarray  # one node: the most by which rounding errors are magnified
     switches: np.ndarray  # discrete unknowns that the means depend on, which must be sampled
 
 
-NO_NORMALS = Normals([], NOTHING, NOTHING, NOTHING, NOTHING, NOTHING)
+NO_NORMALS = Normals(NOTHING, NOTHING)
 
 
 def integrate_normals(draft: Draft) -> Normals:
@@ -72,12 +67,25 @@ def _candidates(draft: Draft) -> list[np.ndarray]:
     leaves: dict[str, list[np.ndarray]] = {}
     for term in filter(_is_normal, draft.unknown):
         own = term.leaves.reshape(len(term), -1)
-        free = draft.is_free(own) & ~draft.tied[own]
-        for limit in (draft.lower, draft.upper):
-            free &= np.isinf(limit.number(own)) & ~limit.has_node(own)
+        free = draft.is_free(own) & draft.is_unbounded(own)
         leaves.setdefault(term.variable.name, []).append(own[free.all(axis=1)])
     families = sorted((np.sort(concatenated(own)) for own in leaves.values()), key=len)
-    return [own for own in families[::-1][:_MOST_VARIABLES] if own.size >= _FEWEST_EFFECTS]
+    return [
+        own
+        for own in families[::-1][:_MOST_VARIABLES]
+        if own.size >= _FEWEST_EFFECTS or _is_in_a_funnel(draft, own)
+    ]
+
+
+def _is_in_a_funnel(draft: Draft, leaves: np.ndarray) -> bool:
+    """Whether they are the mean of so few values that an unknown variance stays very uncertain."""
+    values, scale_is_unknown = 0, False
+    for term in draft.observed:
+        if term.row.residuals and term.row.is_scalar and len(term) <= _FEW_VALUES:
+            reading = np.isin(draft.ids(term.parameters[0], (len(term),)), leaves)
+            values += int(reading.sum())
+            scale_is_unknown |= bool(reading.any()) and isinstance(term.parameters[1], Nodes)
+    return scale_is_unknown and values <= _FEW_VALUES
 
 
 @dataclass(frozen=True)
@@ -173,14 +181,14 @@ def _integrated(
     draft: Draft, leaves: np.ndarray, factorised: Factorised, switches: np.ndarray
 ) -> Normals:
     circuit, pivot = draft.circuit, factorised.pivot
-    terms = draft.withdraw(leaves)
+    terms = draft.withdraw(leaves, INTEGRATED_OUT)
     draft.observed += terms
     draft.factors.append(Factor(terms[0], draft.ids((LOG_2PI - p.log(pivot)) / 2, leaves.shape)))
+    # Each mean and draw reads the leaves that were eliminated after its own.
     known = Nodes(circuit, np.append(leaves, circuit.constants(1.0)))
     _, means = sums_by_key(factorised.row, factorised.slope * known[factorised.column])
     draws = means + p.ndtri(draft.noise_for(leaves.size)(())) / p.sqrt(pivot)
     # An error in a pivot also moves the mean, the more so the more sds that lies from zero.
     magnified = factorised.diagonal / pivot * (1 + p.absolute(means) * p.sqrt(pivot) / 30)
-    means, draws = draft.ids(means, leaves.shape), draft.ids(draws, leaves.shape)
-    names = [term.variable.name for term in terms]
-    return Normals(names, leaves, means, draws, draft.ids(p.largest(magnified), (1,)), switches)
+    draft.twofold.append((leaves, draft.ids(means, leaves.shape), draft.ids(draws, leaves.shape)))
+    return Normals(draft.ids(p.largest(magnified), (1,)), switches)

@@ -60,7 +60,7 @@ def _condensed(draft: Draft, term: Term) -> list[Term]:
             )
         )  # fmt: skip
         dropped = (rows.shape[1] - size) * _NORMAL.log_density(0.0, (0.0, precision[:, 0]))
-        draft.add_factor(term[rows[:, 0]], dropped + rest[rows].sum(axis=1))
+        draft.add_factor(term[rows[:, 0]], dropped + rest[rows].sum(axis=1), "other")
     return [term[kept], *stand_ins] if stand_ins else [term]
 
 

@@ -15,7 +15,7 @@ from platelet.circuit.values import Nodes, broadcast, clip, ids_of, minimum
 from platelet.inference.density.coordinates import Coordinates
 from platelet.inference.density.discrete import Counts
 from platelet.inference.density.draft import concatenated
-from platelet.inference.density.transforms import Interval
+from platelet.inference.density.transforms import Interval, Transform
 from platelet.library.distribution import INF, Noise
 from platelet.network.bound import Term
 from platelet.network.densities import draw
@@ -30,8 +30,13 @@ def start_tape(
     inits: Inits,
     outputs: np.ndarray,
 ) -> Tape:
-    """Its inputs are the jitter, the share of vague priors to start near 1, and uniform numbers."""
-    builder = _Starts(circuit, inits, [circuit.leaves((2,))])
+    """Its inputs are three settings, and then uniform numbers.
+
+    The *jitter* is how far to stray from the centre of a prior, in units of its scale. That unit
+    is at most 1, or at most the *reach* for an unknown without bounds. The *share* of the vague
+    priors start near 1 and not at their centre.
+    """
+    builder = _Starts(circuit, inits, [circuit.leaves((3,))])
     # A start must read a summed-out parent's own start, and not its draw from the posterior.
     with defining(circuit, [(counts.leaves, np.array(UNSET))]):
         starts = [(c.leaves, broadcast(builder.continuous(c), c.leaves.shape)) for c in coordinates]
@@ -43,6 +48,10 @@ def start_tape(
                 starts.append((counts.leaves[own], clip(_first_finite(value, first), first, last)))
     definitions = [(leaves, ids_of(circuit, value)) for leaves, value in starts]
     return build_tape(circuit, concatenated(builder.inputs), outputs, definitions=definitions)
+
+
+def _is_unbounded(transform: Transform) -> bool:
+    return isinstance(transform, Interval) and transform.lower is None and transform.upper is None
 
 
 def _first_finite(value: Value, otherwise: Value) -> Value:
@@ -64,9 +73,9 @@ class _Starts:
         return None if values is None else np.ravel(values)[cells]
 
     def continuous(self, c: Coordinates) -> Value:
-        jitter, share = (Nodes(self.circuit, leaf) for leaf in self.inputs[0])
+        jitter, share, reach = (Nodes(self.circuit, leaf) for leaf in self.inputs[0])
         shake = jitter * (2 * self.uniform(c.leaves.shape) - 1)
-        step = shake * minimum(c.scale, 1.0)
+        step = shake * minimum(c.scale, reach if _is_unbounded(c.natural) else 1.0)
         start = c.location + step
         if isinstance(c.transform, Interval) and isinstance(c.natural, Interval):
             vague = p.less(self.uniform(()), share) * p.less_equal(1.0, c.scale)

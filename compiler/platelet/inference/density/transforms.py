@@ -13,6 +13,8 @@ from platelet.circuit import primitives as p
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import column, join
 
+_FAR = 1e6  # cancelling this much leaves ten digits
+
 
 class Transform(Protocol):
     def forward(self, y: Value) -> tuple[Value, Value]:
@@ -59,6 +61,48 @@ class Interval:
                 middle = middle + (-gap if sign < 0 and self.lower is not None else gap)
                 width = width + 1 / p.sqrt(1 + p.exp(2 * reach) / 2)
         return middle, width
+
+
+def has_far_end(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Whether `Interval` would reach values of a modest size only by cancelling a vast bound.
+
+    Bounds that are not known numbers are NaN here.
+    """
+    start = np.where(np.isinf(lower), -upper, lower)
+    return np.asarray(np.isfinite(start) & (start < -_FAR) & ~np.isnan(upper))
+
+
+class AroundZero(Interval):
+    """The same map, shifted so that 0 goes to 0 and all digits are kept there."""
+
+    def forward(self, y: Value) -> tuple[Value, Value]:
+        jacobian = super().forward(y + self._shift)[1]
+        if self.lower is None or self.upper is None:
+            bound: Value = self.upper if self.lower is None else self.lower
+            return -bound * p.expm1(y), jacobian
+        return p.expm1(y) / (p.exp(y) / self.upper - 1 / self.lower), jacobian
+
+    def backward(self, x: Value) -> Value:
+        below, above = (
+            0.0 if bound is None else p.log1m(x / bound) for bound in (self.lower, self.upper)
+        )
+        return above if self.lower is None else below - above
+
+    def guide(self, location: Value, scale: Value) -> tuple[Value, Value]:
+        middle = self.backward(location)
+        return middle, scale * p.exp(-self.forward(middle)[1])
+
+    @property
+    def _shift(self) -> Value:
+        return super().backward(0.0)
+
+
+class FromAbove(Interval):
+    """The same map, measured from the upper bound, which is the one nearer to zero."""
+
+    def forward(self, y: Value) -> tuple[Value, Value]:
+        assert self.lower is not None and self.upper is not None
+        return self.upper - (self.upper - self.lower) * p.sigmoid(-y), super().forward(y)[1]
 
 
 class Simplex:

@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from platelet.circuit.tape import Tape, total_and_gradient
-from platelet.inference.sampling import iterate, nuts
-from platelet.inference.sampling.gibbs import Sites
-from platelet.inference.sampling.iterate import SAMPLER, Pace
+from platelet.circuit.tape import NOTHING, Tape, total_and_gradient, totals_and_gradients
+from platelet.inference.sampling import iterate, leapfrog, nuts
+from platelet.inference.sampling.division import Division
+from platelet.inference.sampling.hopping import Mixtures
+from platelet.inference.sampling.iterate import SAMPLER, Schedule
 from platelet.inference.sampling.metric import Metric
+from platelet.inference.sampling.rounding import Rounding
+
+_FIRST_STEP = 0.1
+_NO_MIXTURES = Mixtures(0, NOTHING, NOTHING, NOTHING, np.zeros(0), np.zeros(0))
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Window:
     """Consecutive draws of one chain, or of several along a first axis."""
 
     states: np.ndarray
-    gradients: np.ndarray
+    gradients: np.ndarray  # empty unless the step size was adapting
     statistics: np.ndarray
 
     @classmethod
-    def side_by_side(cls, pieces: list[list[Stretch]], length: int) -> Stretch:
+    def side_by_side(cls, pieces: list[list[Window]], length: int) -> Window:
         """From the consecutive pieces of each chain."""
 
         def gathered(name: str) -> np.ndarray:
@@ -30,6 +36,9 @@ class Stretch:
             return np.stack([chain[:length] for chain in chains])
 
         return cls(gathered("states"), gathered("gradients"), gathered("statistics"))
+
+    def __getitem__(self, key: Any) -> Window:
+        return Window(*(a[key] for a in (self.states, self.gradients, self.statistics)))
 
     @property
     def log_density(self) -> np.ndarray:
@@ -43,51 +52,63 @@ class Chain:
         self.state, self.settings = self.inputs[:width], self.inputs[width:]
         self.bits = np.random.PCG64(seed)
         self.random = np.random.Generator(self.bits)
-        self.step = np.zeros(5)
+        self.step = np.zeros(iterate.STEP_FIELDS)
+        self.mixtures = _NO_MIXTURES
 
-    def divide(self, smooth: np.ndarray, sites: Sites) -> None:
-        """NUTS moves the places `smooth` of the state, and the sites are updated one by one."""
-        self.smooth = smooth
+    def divide(self, division: Division) -> None:
+        """Start afresh, with a scale for each coordinate that suits the slope here."""
+        self.division, sites = division, division.sites
         self.sites = replace(sites, width=sites.width.copy(), weights=sites.weights.copy())
-        self.trees = np.zeros((nuts.MAX_DEPTH + 2) * nuts.tree_size(smooth.size))
         with np.errstate(all="ignore"):
-            steepness = np.nan_to_num(np.abs(self.evaluate()[1][smooth]), nan=1.0)
+            steepness = np.nan_to_num(np.abs(self.evaluate()[1][division.on_path]), nan=1.0)
         self.metric = Metric.diagonal(np.maximum(steepness, 1.0) ** -0.5)
-        self.restart_adaptation(0.1)
+        self.restart_adaptation(_FIRST_STEP)
 
     def evaluate(self, state: np.ndarray | None = None) -> tuple[float, np.ndarray]:
         """The log density and its gradient, here or after moving to `state`."""
         total, gradient = total_and_gradient(self.machine, self.state if state is None else state)
         return total if np.isfinite(total) else -np.inf, gradient
 
+    def survey(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log density and its gradient at each row. The chain stays where it is."""
+        held = self.state.copy()
+        heights, gradients = totals_and_gradients(self.machine, states)
+        self.state[:] = held
+        return np.where(np.isfinite(heights), heights, -np.inf), gradients
+
     def restart_adaptation(self, step: float) -> None:
-        self.step[:] = step, np.log(step), 0, np.log(step), 0
+        self.step[:] = 0
+        self.step[[iterate.ANCHOR, iterate.AVERAGE]], self.step[iterate.STEP] = np.log(step), step
 
     @property
     def average_step(self) -> float:
         return float(np.exp(self.step[iterate.AVERAGE]))
 
-    def advance(self, count: int, pace: Pace) -> Stretch:
-        size, metric = self.smooth.size, self.metric
-        hamiltonian = nuts.Hamiltonian(
-            self.machine, self.bits.ctypes.state_address, size,
-            (self.machine.first_input + self.smooth).astype(np.int32),
-            metric.scale, len(metric.basis), metric.basis, metric.stretch,
-            self.trees, np.zeros(6 * size), np.zeros(2 * size), np.zeros(nuts.TALLY_SIZE),
-        )  # fmt: skip
-        states, statistics = (
-            np.empty((count, self.state.size)),
-            np.zeros((count, iterate.STATISTICS)),
-        )
-        gradients = np.empty((count, size if pace.target else 0))
+    def advance(self, count: int, schedule: Schedule) -> Window:
+        width = self.state.size
+        states, statistics = np.empty((count, width)), np.zeros((count, iterate.STATISTICS))
+        gradients = np.empty((count, width if schedule.target else 0))
         SAMPLER[iterate.iterate](
-            hamiltonian,
-            self.sites,
-            replace(pace, step=self.step),
-            count,
-            self.state.size,
-            states,
-            gradients,
-            statistics,
+            self._moves(schedule), schedule, count, width, states, gradients, statistics
         )
-        return Stretch(states, gradients, statistics)
+        return Window(states, gradients, statistics)
+
+    def _moves(self, schedule: Schedule) -> iterate.Moves:
+        division, metric = self.division, self.metric
+        size, counts = division.on_path.size, division.first.size
+        point = leapfrog.point_size(size)
+        hamiltonian = leapfrog.Hamiltonian(
+            self.machine, size, (self.machine.first_input + division.on_path).astype(np.int32),
+            metric.scale, len(metric.basis), metric.basis, metric.stretch,
+            schedule.most_halvings, np.zeros(point), np.zeros(2 * size), np.zeros(1),
+        )  # fmt: skip
+        path = nuts.Path(
+            hamiltonian, self.bits.ctypes.state_address,
+            np.zeros((schedule.max_depth + 1) * nuts.tree_size(size)), np.zeros(2 * point),
+            np.zeros(nuts.TALLY_SIZE),
+        )  # fmt: skip
+        rounding = Rounding(
+            counts, division.first, division.last, np.zeros(counts), np.zeros(point * (counts > 0))
+        )
+        mixtures = replace(self.mixtures, scratch=np.zeros(self.mixtures.scratch.size))
+        return iterate.Moves(path, self.step, rounding, self.sites, mixtures)

@@ -1,21 +1,35 @@
-"""Compiled updates of one unknown at a time, each recomputing only the nodes that depend on it."""
+"""Compiled updates of one unknown, or of a pair, that recompute only the nodes that depend on it.
+
+A *site* is an unknown that is updated in this way.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 
-from platelet.circuit import primitives
-from platelet.circuit.jit.language import Bytes, Floats, Ints, uniform
+from platelet.circuit.jit.language import Bytes, Floats, Ints, inline, uniform
 from platelet.circuit.kernels import NO_SLOPES, execute
-from platelet.circuit.machine import RUN_FIELDS, Machine
+from platelet.circuit.machine import COUNT, FIRST_NODE, RUN_FIELDS, Machine
 from platelet.circuit.scalar import exp, log
-from platelet.inference.sampling.nuts import normal
 
-MOST_ENUMERATED = 16
+MOST_ENUMERATED = 16  # values; a slice step takes about 7 evaluations, and mixes less well
 _MOST_STEPS_OUT = 10
+_MOST_SHRINKINGS = 200  # enough to close any interval to rounding error
 _SHARE_OF_WHOLE_RANGES = 0.25
-_WALL_LESS, _WALL_LESS_EQUAL = primitives.wall_less.code, primitives.wall_less_equal.code
+_WIDTH_OVER_MOVE = 3.0  # two uniform points in a slice lie a third of its width apart
+
+
+@dataclass
+class Sums:
+    """Sums of counts that the density reads. An *entry* is the place of a site in one of them."""
+
+    begin: Ints  # the first entry of each sum, and the end of the last
+    site: Ints  # of each entry
+    sign: Floats
+    sum: Ints
+    site_begin: Ints  # in `site_entries`
+    site_entries: Ints
 
 
 @dataclass
@@ -25,9 +39,11 @@ class Sites:
     discrete: Bytes
     first: Floats
     last: Floats
-    runs: Ints
+    rate: Floats  # the share of the sweeps that update each site
+    runs: Ints  # for each site in turn, those of the tape that depend on it
     run_begin: Ints
     run_count: Ints
+    sums: Sums
     width: Floats  # of each site's slice
     weights: Floats  # room for MOST_ENUMERATED numbers
 
@@ -46,25 +62,66 @@ def dependents(node: int, begin: Ints, readers: Ints, seen: Ints, found: Ints) -
     return count
 
 
-def _local_density(m: Machine, s: Sites, site: int) -> float:
+@inline
+def runs_of(s: Sites, site: int) -> Ints:
+    return s.runs[s.run_begin[site] * RUN_FIELDS :]
+
+
+@inline
+def _weighted(m: Machine, first: int, end: int) -> float:
+    weight, values, total = m.weight, m.values, 0.0
+    for node in range(first, end):
+        total += weight[node] * values[node] if weight[node] != 0 else 0.0
+    return total
+
+
+def local_density(m: Machine, s: Sites, site: int) -> float:
     """The part of the log density that the site touches."""
-    weight, values = m.weight, m.values
-    total = weight[s.node[site]] * values[s.node[site]]
-    for r in range(s.run_begin[site], s.run_begin[site] + s.run_count[site]):
-        first = s.runs[r * RUN_FIELDS + 1]
-        for node in range(first, first + s.runs[r * RUN_FIELDS + 2]):
-            total += weight[node] * values[node] if weight[node] != 0 else 0.0
+    total = _weighted(m, s.node[site], s.node[site] + 1)
+    for r in range(s.run_count[site]):
+        run = runs_of(s, site)[r * RUN_FIELDS :]
+        total += _weighted(m, run[FIRST_NODE], run[FIRST_NODE] + run[COUNT])
     return total if abs(total) < math.inf else -math.inf
 
 
-def _move_to(m: Machine, s: Sites, site: int, position: float) -> float:
-    value = math.floor(position) if s.discrete[site] else position
-    if value < s.first[site] or value > s.last[site]:
-        return -math.inf
+def _pair_density(m: Machine, s: Sites, a: int, b: int) -> float:
+    """The part that either site touches. The runs of each are in the order of their nodes."""
+    total = _weighted(m, s.node[a], s.node[a] + 1) + _weighted(m, s.node[b], s.node[b] + 1)
+    of_a, of_b, left_a, left_b = runs_of(s, a), runs_of(s, b), s.run_count[a], s.run_count[b]
+    counted = 0  # the end of the nodes that are in the total
+    while left_a + left_b > 0:
+        from_a = left_b == 0
+        if left_a > 0 and left_b > 0:
+            from_a = of_a[FIRST_NODE] < of_b[FIRST_NODE]
+        run = of_a if from_a else of_b
+        end = run[FIRST_NODE] + run[COUNT]
+        total += _weighted(m, max(counted, run[FIRST_NODE]), end)
+        counted = max(counted, end)
+        if from_a:
+            of_a, left_a = of_a[RUN_FIELDS:], left_a - 1
+        else:
+            of_b, left_b = of_b[RUN_FIELDS:], left_b - 1
+    return total if abs(total) < math.inf else -math.inf
+
+
+def assign(m: Machine, s: Sites, site: int, value: float) -> None:
     if value != m.values[s.node[site]]:
         m.values[s.node[site]] = value
-        execute(m, s.runs[s.run_begin[site] * RUN_FIELDS :], s.run_count[site], NO_SLOPES)
-    return _local_density(m, s, site)
+        execute(m, runs_of(s, site), s.run_count[site], NO_SLOPES)
+
+
+@inline
+def _is_allowed(s: Sites, site: int, value: float) -> bool:
+    return value >= s.first[site] and value <= s.last[site]
+
+
+def move_to(m: Machine, s: Sites, site: int, position: float) -> float:
+    """Returns the local density there."""
+    value = math.floor(position) if s.discrete[site] else position
+    if not _is_allowed(s, site, value):
+        return -math.inf
+    assign(m, s, site, value)
+    return local_density(m, s, site)
 
 
 def _enumerate(m: Machine, s: Sites, site: int, generator: int) -> None:
@@ -72,7 +129,7 @@ def _enumerate(m: Machine, s: Sites, site: int, generator: int) -> None:
     current = int(m.values[s.node[site]] - s.first[site])
     top, total = -math.inf, 0.0
     for k in range(count):
-        s.weights[k] = _move_to(m, s, site, s.first[site] + (current + k) % count)
+        s.weights[k] = move_to(m, s, site, s.first[site] + (current + k) % count)
         top = max(top, s.weights[k])
     for k in range(count):
         s.weights[k] = exp(s.weights[k] - top)
@@ -81,14 +138,14 @@ def _enumerate(m: Machine, s: Sites, site: int, generator: int) -> None:
     for k in range(count):
         chosen = k if s.weights[k] > 0 and left >= 0 else chosen
         left -= s.weights[k]
-    _move_to(m, s, site, s.first[site] + (current + chosen) % count)
+    assign(m, s, site, s.first[site] + (current + chosen) % count)
 
 
 def _slice(m: Machine, s: Sites, site: int, generator: int, learning: float) -> None:
     """Neal's stepping out and shrinking. A whole number stands for the unit interval above it."""
     held, width = m.values[s.node[site]], s.width[site]
     origin = held + (uniform(generator) if s.discrete[site] else 0.0)
-    level = _local_density(m, s, site) + log(1 - uniform(generator))
+    level = local_density(m, s, site) + log(1 - uniform(generator))
     low = origin - width * uniform(generator)
     high = low + width
     down = int(_MOST_STEPS_OUT * uniform(generator))
@@ -97,69 +154,63 @@ def _slice(m: Machine, s: Sites, site: int, generator: int, learning: float) -> 
     if s.last[site] - s.first[site] < math.inf and uniform(generator) < _SHARE_OF_WHOLE_RANGES:
         low, high, down, up = s.first[site], s.last[site] + 1, 0, 0
     for _ in range(down):
-        if not _move_to(m, s, site, low) > level:
+        if not move_to(m, s, site, low) > level:
             break
         low -= width
     for _ in range(up):
-        if not _move_to(m, s, site, high) > level:
+        if not move_to(m, s, site, high) > level:
             break
         high += width
-    for _ in range(200):
+    for _ in range(_MOST_SHRINKINGS):
         position = low + (high - low) * uniform(generator)
-        if _move_to(m, s, site, position) >= level:
-            s.width[site] += learning * (3 * abs(position - origin) - width)
+        if move_to(m, s, site, position) >= level:
+            s.width[site] += learning * (_WIDTH_OVER_MOVE * abs(position - origin) - width)
             return
         if position < origin:
             low = position
         else:
             high = position
-    _move_to(m, s, site, held)
+    assign(m, s, site, held)
+
+
+@inline
+def _one_of(begin: Ints, owner: int, generator: int) -> int:
+    return begin[owner] + int(uniform(generator) * (begin[owner + 1] - begin[owner]))
+
+
+def _exchange(m: Machine, s: Sites, a: int, generator: int) -> None:
+    """A Metropolis step that moves two parts of a sum and keeps the sum.
+
+    Where the sum is observed, exactly or closely, neither part can move far alone.
+    """
+    sums = s.sums
+    entry = sums.site_entries[_one_of(sums.site_begin, a, generator)]
+    other = _one_of(sums.begin, sums.sum[entry], generator)
+    b = sums.site[other]
+    longest = min(min(s.width[a], s.width[b]), s.last[a] - s.first[a])
+    shift = 1 + math.floor(longest * uniform(generator) * uniform(generator))
+    shift = shift if uniform(generator) < 0.5 else -shift
+    old_a, old_b = m.values[s.node[a]], m.values[s.node[b]]
+    new_a, new_b = old_a + shift * sums.sign[entry], old_b - shift * sums.sign[other]
+    if a == b or not (_is_allowed(s, a, new_a) and _is_allowed(s, b, new_b)):
+        return
+    level = _pair_density(m, s, a, b) + log(1 - uniform(generator))
+    assign(m, s, a, new_a)
+    assign(m, s, b, new_b)
+    if not _pair_density(m, s, a, b) > level:
+        assign(m, s, a, old_a)
+        assign(m, s, b, old_b)
 
 
 def sweep(m: Machine, s: Sites, generator: int, learning: float) -> None:
-    """Update every site. The machine's values must be current, and stay so."""
+    """Update the sites. The machine's values must be current, and stay so."""
     for site in range(s.count):
+        if s.rate[site] < 1:  # noqa: SIM102, since `and` evaluates both sides
+            if uniform(generator) >= s.rate[site]:
+                continue
         if s.last[site] - s.first[site] < MOST_ENUMERATED:
             _enumerate(m, s, site, generator)
         else:
             _slice(m, s, site, generator, learning)
-
-
-def _violation(m: Machine, s: Sites, site: int) -> float:
-    """How far the site's surroundings are from having a positive density."""
-    total = 0.0
-    for r in range(s.run_begin[site], s.run_begin[site] + s.run_count[site]):
-        run = s.runs[r * RUN_FIELDS :]
-        for i in range(run[2]):
-            if m.weight[run[1] + i] == 0 or abs(m.values[run[1] + i]) < math.inf:
-                continue
-            total += 0.3
-            if run[0] == _WALL_LESS or run[0] == _WALL_LESS_EQUAL:
-                gap = m.values[m.args[run[4] + 2 * i]] - m.values[m.args[run[4] + 2 * i + 1]]
-                total += 2 * log(1 + gap) if gap < math.inf else 3.0
-    return total
-
-
-def repair(m: Machine, s: Sites, generator: int, temperature: float) -> None:
-    """One round of random moves towards a valid state, at the sites next to a violation."""
-    for site in range(s.count):
-        before = _violation(m, s, site)
-        for _ in range(8):
-            if before == 0:
-                break
-            held = m.values[s.node[site]]
-            size = (
-                exp(-6 * uniform(generator)) * (10 + abs(held))
-                if s.discrete[site]
-                else exp(1 - 5 * uniform(generator))
-            )
-            shift = size * normal(generator)
-            if s.discrete[site]:
-                shift = math.floor(shift) + (shift >= 0)
-            _move_to(m, s, site, min(max(held + shift, s.first[site]), s.last[site]))
-            after = _violation(m, s, site)
-            allowance = -temperature * log(1 - uniform(generator)) if s.discrete[site] else 0.0
-            if after < before + allowance:
-                before = after
-            else:
-                _move_to(m, s, site, held)
+        if s.sums.site_begin[site + 1] > s.sums.site_begin[site]:
+            _exchange(m, s, site, generator)

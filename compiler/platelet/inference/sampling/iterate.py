@@ -1,22 +1,31 @@
-"""The compiled loop of a chain: sweep the sites, take a NUTS step, and record."""
+"""The compiled loop of a chain: sweep the sites, hop between modes, take a NUTS step, record."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 
+from platelet.circuit.columns import copy
 from platelet.circuit.jit.language import Floats, uniform
 from platelet.circuit.jit.library import Library
 from platelet.circuit.kernels import KERNELS, evaluate
 from platelet.circuit.scalar import exp, log
-from platelet.inference.sampling import gibbs, nuts
+from platelet.inference.sampling import gibbs, hopping, leapfrog, nuts, repair, rounding
 from platelet.inference.sampling.gibbs import Sites
-from platelet.inference.sampling.nuts import Hamiltonian
+from platelet.inference.sampling.hopping import Mixtures
+from platelet.inference.sampling.nuts import Path
+from platelet.inference.sampling.rounding import Rounding
 
-# Places in `Pace.step`, the state of Nesterov's dual averaging.
+# Places in `Moves.step`, the state of the dual averaging of the step size.
 STEP, ANCHOR, SHORTFALL, AVERAGE, COUNT = range(5)
+STEP_FIELDS = 5
+# Hoffman and Gelman's t0 and kappa. Their gamma is 0.05, which swings too far for short windows.
+_DELAY, _FORGETTING, _CAUTION = 10, 0.75, 0.15
+_LONGEST_LOG_STEP = 0.7  # leapfrog is unstable on a standard normal from a step of 2
+_STEP_JITTER = 0.2  # keeps the length of the path from resonating with the posterior
+_SLICE_LEARNING = 0.15  # the weight of the latest move in the width of a slice
 # Columns of the statistics.
-LOG_DENSITY, STEPS, DIVERGED, DEPTH, ACCEPTANCE, ENERGY = range(6)
+LOG_DENSITY, STEPS, DIVERGED, ACCEPTANCE, ENERGY, ROUNDING_ACCEPTED = range(6)
 STATISTICS = 6
 BY_ARVIZ_NAME = {
     "lp": LOG_DENSITY,
@@ -28,57 +37,80 @@ BY_ARVIZ_NAME = {
 
 
 @dataclass
-class Pace:
-    step: Floats
+class Schedule:
+    """What each iteration does. It is the same for all the chains."""
+
     target: float  # the acceptance rate to adapt to, or 0 to keep everything as it is
     max_depth: int
-    sweeps: int
-    thin: int
+    most_halvings: int = 0
+    sweeps: int = 1
+    hops: int = 0
+    thin: int = 1
 
 
-def _adapt(pace: Pace, acceptance: float) -> None:
-    state = pace.step
+@dataclass
+class Moves:
+    """One chain's means of moving."""
+
+    path: Path
+    step: Floats
+    rounding: Rounding
+    sites: Sites
+    mixtures: Mixtures
+
+
+def _adapt(state: Floats, shortfall: float) -> None:
     state[COUNT] += 1
     count = state[COUNT]
-    state[SHORTFALL] += (pace.target - acceptance - state[SHORTFALL]) / (count + 10)
-    log_step = min(state[ANCHOR] - math.sqrt(count) / 0.15 * state[SHORTFALL], 0.7)
-    state[AVERAGE] += (log_step - state[AVERAGE]) * exp(-0.75 * log(count))
+    state[SHORTFALL] += (shortfall - state[SHORTFALL]) / (count + _DELAY)
+    log_step = state[ANCHOR] - math.sqrt(count) / _CAUTION * state[SHORTFALL]
+    log_step = min(log_step, _LONGEST_LOG_STEP)
+    state[AVERAGE] += (log_step - state[AVERAGE]) * exp(-_FORGETTING * log(count))
     state[STEP] = exp(log_step)
 
 
-def _place(h: Hamiltonian) -> None:
-    values = h.machine.values
+def _read_point(path: Path) -> None:
+    h = path.hamiltonian
     for i in range(h.dimension):
-        values[h.places[i]] = h.trees[i]
+        path.trees[i] = h.machine.values[h.places[i]]
+    leapfrog.complete(h, path.trees)
 
 
-def _step(h: Hamiltonian, sites: Sites, pace: Pace, statistics: Floats) -> None:
-    d, tally = h.dimension, h.tally
-    if sites.count > 0:
-        evaluate(h.machine)
-        for _ in range(pace.sweeps):
-            gibbs.sweep(h.machine, sites, h.generator, 0.15 if pace.target > 0 else 0.0)
-        h.trees[5 * d + 1] = nuts.gradient_at(h, h.trees)
-    acceptance = 1.0
-    if d > 0:
-        jitter = 0.8 + 0.4 * uniform(h.generator)
-        nuts.transition(h, pace.step[STEP] * jitter, pace.max_depth)
-        _place(h)
-        acceptance = tally[nuts.ACCEPTED] / max(tally[nuts.JUDGED], 1.0)
-        if pace.target > 0:
-            _adapt(pace, acceptance)
-    statistics[LOG_DENSITY] = h.trees[5 * d + 1]
-    statistics[STEPS] += tally[nuts.STEPS] / pace.thin
+def _update_in_blocks(moves: Moves, schedule: Schedule) -> None:
+    m, generator = moves.path.hamiltonian.machine, moves.path.generator
+    if schedule.hops > 0:
+        log_density = evaluate(m)
+        for _ in range(schedule.hops):
+            log_density = hopping.hop(m, moves.mixtures, generator, log_density)
+    if moves.sites.count > 0:
+        evaluate(m)
+        for _ in range(schedule.sweeps):
+            gibbs.sweep(m, moves.sites, generator, _SLICE_LEARNING if schedule.target > 0 else 0.0)
+    _read_point(moves.path)
+
+
+def _follow_path(moves: Moves, schedule: Schedule, statistics: Floats) -> None:
+    path, tally = moves.path, moves.path.tally
+    h = path.hamiltonian
+    step = moves.step[STEP] * (1 + _STEP_JITTER * (2 * uniform(path.generator) - 1))
+    h.gradients_taken[0], tally[nuts.JUDGED], tally[nuts.DIVERGED] = 0.0, 0.0, 0.0
+    if moves.rounding.count > 0:
+        accepted = rounding.transition(path, moves.rounding, step, schedule.max_depth)
+        statistics[ROUNDING_ACCEPTED] = accepted
+    else:
+        nuts.transition(path, step, schedule.max_depth)
+    leapfrog.place(h, path.trees)
+    statistics[ACCEPTANCE] = tally[nuts.ACCEPTED] / max(tally[nuts.JUDGED], 1.0)
+    if schedule.target > 0 and tally[nuts.JUDGED] > 0:
+        _adapt(moves.step, schedule.target - statistics[ACCEPTANCE])
+    statistics[STEPS] += h.gradients_taken[0] / schedule.thin
     statistics[DIVERGED] += tally[nuts.DIVERGED]
-    statistics[DEPTH] = tally[nuts.DEPTH]
-    statistics[ACCEPTANCE] = acceptance
     statistics[ENERGY] = tally[nuts.ENERGY]
 
 
 def iterate(
-    h: Hamiltonian,
-    sites: Sites,
-    pace: Pace,
+    moves: Moves,
+    schedule: Schedule,
     count: int,
     width: int,
     states: Floats,
@@ -86,18 +118,22 @@ def iterate(
     statistics: Floats,
 ) -> None:
     """The state is the machine's first `width` inputs. Gradients are kept while adapting."""
-    m, d = h.machine, h.dimension
-    for i in range(d):
-        h.trees[i] = m.values[h.places[i]]
-    h.trees[5 * d + 1] = nuts.gradient_at(h, h.trees)
+    h, point = moves.path.hamiltonian, moves.path.trees
+    m = h.machine
+    _read_point(moves.path)
     for row in range(count):
-        for _ in range(pace.thin):
-            _step(h, sites, pace, statistics[row * STATISTICS :])
-        for k in range(width):
-            states[row * width + k] = m.values[m.first_input + k]
-        if pace.target > 0:
-            for i in range(d):
-                gradients[row * d + i] = h.trees[d + i]
+        own = statistics[row * STATISTICS :]
+        own[ACCEPTANCE] = 1.0
+        for _ in range(schedule.thin):
+            if moves.sites.count + schedule.hops > 0:
+                _update_in_blocks(moves, schedule)
+            if h.dimension > 0:
+                _follow_path(moves, schedule, own)
+        own[LOG_DENSITY] = leapfrog.log_density_of(h, point)
+        copy(states[row * width :], m.values[m.first_input :], width)
+        if schedule.target > 0:
+            leapfrog.complete(h, point)
+            copy(gradients[row * width :], m.adjoints[m.first_input :], width)
 
 
-SAMPLER = Library([iterate, gibbs.dependents, gibbs.repair], uses=[KERNELS])
+SAMPLER = Library([iterate, gibbs.dependents, repair.repair], uses=[KERNELS])

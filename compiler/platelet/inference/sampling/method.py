@@ -2,27 +2,19 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
-from platelet.diagnostics import Diagnostic, error, listed, note
+from platelet.diagnostics import Diagnostic, listed, note
+from platelet.inference.density.draft import INTEGRATED_OUT, REGROUPED, SUMMED_OUT
+from platelet.inference.sample import by_variable
 from platelet.inference.sampling.warmup import WarmUp
 
 
 def of_method(warm_up: WarmUp) -> Iterator[Diagnostic]:
-    density = warm_up.density
-    names = np.array(
-        [c.term.variable.name for c in density.coordinates for _ in range(c.leaves.size)], str
-    )
-    parts = {
-        "summed out": [name for name in density.integrated if name not in density.normals.names],
-        "integrated out": density.normals.names,
-        "sampled by NUTS": names[~warm_up.jumping].tolist(),
-        "by slice steps, since the density jumps": names[warm_up.jumping].tolist(),
-        "by Gibbs steps": density.counts.names(~density.counts.summed),
-    }
-    said = [f"{how}: {listed(names)}" for how, names in parts.items() if names]
+    said = [f"{how}: {names}" for how, names in _treatments(warm_up).items()]
     yield note(
         "method", "; ".join(said) or "no data inform the unknowns, so they were simulated forward"
     )
@@ -33,23 +25,43 @@ def of_method(warm_up: WarmUp) -> Iterator[Diagnostic]:
         changes.append(f"allowed for correlation in {rank} direction{'s' * (rank > 1)}")
     if changes:
         yield note("reparameterised", f"{'; '.join(changes)}; the posterior is unchanged")
-    if rescued := warm_up.rescued.sum():
+    if moved := np.count_nonzero(warm_up.moves):
         message = (
-            f"{rescued} of the chains stayed where there is under a thousandth of the "
+            f"{moved} of the chains stayed where there is under a thousandth of the "
             "mass, and joined the best one"
         )
-        yield note(
-            "chain-restarted",
-            message,
-            hint="the posterior may have a minor mode; see whether other --inits agree",
+        hint = "the posterior may have a minor mode; see whether other --inits agree"
+        yield note("chain-restarted", message, hint=hint)
+
+
+def _treatments(warm_up: WarmUp) -> dict[str, str]:
+    """A variable goes by its name alone, unless its elements were treated in several ways."""
+    density, counts = warm_up.density, warm_up.density.counts
+    on_path = np.isin(np.arange(density.centred_state.size), warm_up.chains[0].division.on_path)
+    is_count = np.arange(on_path.size) >= density.dimension
+    gone = {
+        how: [(term.variable, term.cells.ravel()) for term in terms]
+        for how, terms in density.withdrawn.items()
+    }
+    sampled = density.elements
+    treated = {
+        SUMMED_OUT: gone.get(SUMMED_OUT, []) + counts.elements(counts.summed),
+        INTEGRATED_OUT: gone.get(INTEGRATED_OUT, []),
+        "sampled by NUTS": sampled.chosen(on_path & ~is_count),
+        "by slice steps, since the density jumps": sampled.chosen(~on_path & ~is_count),
+        "by Gibbs steps": sampled.chosen(is_count),
+    }
+    cells = {how: by_variable(parts) for how, parts in treated.items()}
+    ways = Counter(variable for own in cells.values() for variable in own)
+    said = {
+        how: listed(v.name if ways[v] == 1 else v.elements(own[v], most=2) for v in own)
+        for how, own in cells.items()
+        if own
+    }
+    if rounded := by_variable(sampled.chosen(on_path & is_count)):
+        said["large counts also by NUTS, with rounding"] = listed(v.name for v in rounded)
+    if regrouped := gone.get(REGROUPED):
+        said["drawn back from the Poisson sums that stood for them"] = listed(
+            variable.name for variable, _ in regrouped
         )
-
-
-def cut_too_low(names: list[str]) -> Diagnostic:
-    message = (
-        f"the run stopped before the sum over {listed(names)} reached far enough to hold its "
-        "posterior"
-    )
-    return error(
-        "unbounded-count", message, hint="raise --max-time, or bound the count with T(, upper)"
-    )
+    return said

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_MOST_DIRECTIONS = 64
+_MOST_DIRECTIONS = 64  # each costs four operations for each coordinate in every step
+_MOST_STRETCH = 1e5  # its square is about as much as an eigenvalue can be trusted to
 _MOST_DRAWS = 160  # where the draws must stand in for a basis
 
 
@@ -35,9 +36,6 @@ class Metric:
     def whiten(self, shifts: np.ndarray) -> np.ndarray:
         return self._along_basis(shifts / self.scale, 1 / (1 + self.stretch) - 1)
 
-    def unwhiten(self, gradients: np.ndarray) -> np.ndarray:
-        return self._along_basis(gradients, 1 / (1 + self.stretch) - 1) / self.scale
-
     def _along_basis(self, rows: np.ndarray, stretch: np.ndarray) -> np.ndarray:
         return rows + (rows @ self.basis.T * stretch) @ self.basis
 
@@ -54,6 +52,15 @@ def diagonal_metric(draws: np.ndarray, gradients: np.ndarray, before: np.ndarray
         scale = np.minimum(scale, np.maximum(10 * spread, 3 * before))
     moved = spread > 1e-14 * np.abs(draws).max(axis=(0, 1))
     return Metric.diagonal(np.where(moved & np.isfinite(scale) & (scale > 0), scale, before))
+
+
+def covariance_metric(draws: np.ndarray) -> Metric:
+    """From many more draws than coordinates. It does not need the density to be smooth."""
+    metric = Metric.diagonal(draws.std(axis=0))
+    scaled = (draws - draws.mean(axis=0)) / metric.scale
+    variances, directions = np.linalg.eigh(scaled.T @ scaled / len(draws))
+    stretch = np.sqrt(variances.clip(_MOST_STRETCH**-2)) - 1
+    return Metric(metric.scale, np.ascontiguousarray(directions.T), stretch)
 
 
 def low_rank_metric(draws: np.ndarray, gradients: np.ndarray, before: np.ndarray) -> Metric:
@@ -75,7 +82,7 @@ def low_rank_metric(draws: np.ndarray, gradients: np.ndarray, before: np.ndarray
         deviation = np.nan_to_num(
             ((x @ basis.T).var(axis=0) / (g @ basis.T).var(axis=0)) ** 0.25, nan=1, posinf=1
         )
-    deviation = deviation.clip(1e-5, 1e5)
+    deviation = deviation.clip(1 / _MOST_STRETCH, _MOST_STRETCH)
     order = np.argsort(-np.abs(np.log(deviation)))[:_MOST_DIRECTIONS]
     kept = order[np.abs(np.log(deviation[order])) > np.log(least)]
     return Metric(metric.scale, np.ascontiguousarray(basis[kept]), deviation[kept] - 1)

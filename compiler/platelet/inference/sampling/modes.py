@@ -1,31 +1,96 @@
-"""Weigh the modes in which the chains have settled."""
+"""Sort draws into modes, and weigh those. Only for states that are all continuous.
+
+A *mode* here is any region that draws of the other regions do not reach. It may turn out to be no
+more than a long tail, and then hopping to it does no harm.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import softmax
 
+from platelet.inference.sampling import hopping
 from platelet.inference.sampling.chain import Chain
-from platelet.inference.sampling.metric import low_rank_metric
+from platelet.inference.sampling.hopping import Mixtures
+from platelet.inference.sampling.mass import LogMass, Normal, by_importance, fit_normal
+
+FEWEST_DRAWS = 30  # to describe a mode by
+_UNSETTLED = 5  # times the usual spread of the log density, as when a chain is still climbing
+_MARGIN = 0.25  # of the range of its own draws, by which a draw may lie beyond them
 
 
-def log_mass_bounds(
-    chain: Chain, states: np.ndarray, gradients: np.ndarray, heights: np.ndarray
-) -> tuple[float, float]:
-    """From below and from above, by a normal law that is fitted to the first half of the draws.
+@dataclass(frozen=True, eq=False)
+class Mode:
+    chain: Chain  # lends its machine and its random numbers
+    states: np.ndarray
 
-    Importance sampling from it is unbiased for the mass, and the other half of the draws give an
-    unbiased inverse. So by Markov's inequality either passes the truth by k with a chance of e^-k.
-    """
-    half, held = len(states) // 2, chain.state.copy()
-    centre = states[:half].mean(axis=0)
-    metric = low_rank_metric(states[None, :half], gradients[None, :half], chain.metric.scale)
+    @cached_property
+    def _surveyed(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.chain.survey(self.states)
 
-    def log_normal(points: np.ndarray) -> np.ndarray:
-        return -(metric.whiten(points - centre) ** 2).sum(axis=1) / 2 - metric.log_volume
+    @cached_property
+    def normal(self) -> Normal:
+        return fit_normal(self.states, self._surveyed[1])
 
-    proposed = centre + metric.colour(chain.random.standard_normal(states.shape))
-    weights = np.array([chain.evaluate(point)[0] for point in proposed]) - log_normal(proposed)
-    chain.state[:] = held
-    inverses = log_normal(states[half:]) - heights[half:]
-    return logsumexp(weights, b=1 / weights.size), -logsumexp(inverses, b=1 / inverses.size)
+    @cached_property
+    def mass(self) -> LogMass:
+        return by_importance(self.chain, self.normal, self.states, self.heights)
+
+    @property
+    def heights(self) -> np.ndarray:
+        return self._surveyed[0]
+
+    @property
+    def is_settled(self) -> bool:
+        """In a normal posterior the log density has an sd of sqrt(dimension / 2)."""
+        return bool(self.heights.std() < _UNSETTLED * (1 + np.sqrt(self.states.shape[1])))
+
+    def holds(self, states: np.ndarray, heights: np.ndarray) -> np.ndarray:
+        """Which draws are like its own: in each coordinate, and in the log density.
+
+        A spike or a ridge can lie within the range of the coordinates, but not of the density.
+        """
+        inside = np.ones(len(states), bool)
+        for own, other in ((self.states, states), (self.heights[:, None], heights[:, None])):
+            low, high = own.min(axis=0), own.max(axis=0)
+            margin = _MARGIN * (high - low)
+            inside &= ((other >= low - margin) & (other <= high + margin)).all(axis=1)
+        return inside
+
+
+def unexplained(modes: Sequence[Mode], states: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """A mask of the draws that lie in none of the modes."""
+    return ~np.any([mode.holds(states, heights) for mode in modes], axis=0)
+
+
+def nearest(modes: Sequence[Mode], states: np.ndarray) -> np.ndarray:
+    return np.asarray(np.argmax([mode.normal.log_density(states) for mode in modes], axis=0))
+
+
+def shares(modes: Sequence[Mode]) -> np.ndarray:
+    return np.asarray(softmax(np.nan_to_num([mode.mass.estimate for mode in modes], nan=-np.inf)))
+
+
+def packed(blocks: Sequence[tuple[np.ndarray, Sequence[Normal]]]) -> Mixtures:
+    """For the compiled steps, from the nodes of each block and its components."""
+    table = np.zeros((len(blocks), hopping.BLOCK_FIELDS), np.int32)
+    sizes, counts = ([len(block[k]) for block in blocks] for k in (0, 1))
+    table[:, hopping.SIZE], table[:, hopping.COMPONENTS] = sizes, counts
+    table[:, hopping.FIRST_PLACE] = np.cumsum(sizes) - sizes
+    table[:, hopping.FIRST_COMPONENT] = np.cumsum(counts) - counts
+    normals = [normal for _, own in blocks for normal in own]
+    numbers = [
+        np.concatenate([[m.log_volume], normal.centre, m.scale, m.stretch, m.basis.ravel()])
+        for normal in normals
+        for m in [normal.metric]
+    ]
+    components = np.zeros((len(normals), hopping.COMPONENT_FIELDS), np.int32)
+    components[:, hopping.FIRST_NUMBER] = np.cumsum([0, *map(len, numbers)])[:-1]
+    components[:, hopping.RANK] = [len(normal.metric.basis) for normal in normals]
+    nodes = np.concatenate([own for own, _ in blocks]).astype(np.int32)
+    scratch = np.zeros(3 * max(sizes))
+    return Mixtures(len(blocks), table, nodes, components, np.concatenate(numbers), scratch)

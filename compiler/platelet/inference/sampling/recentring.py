@@ -20,6 +20,11 @@ class Recentring:
         self.describe = density.values(
             concatenated([centring.centred, centring.location, centring.precision])
         )
+        self.centred_settings, self.switched = density.centred_settings, centring.switched
+        self.gated = np.isin(centring.gate, density.centred_state)
+        order = np.argsort(density.centred_state)
+        gates = np.searchsorted(density.centred_state, centring.gate[self.gated], sorter=order)
+        self.gates = order[gates]  # their places in a state
         inputs = concatenated([density.centred_state, centring.settings])
         self.standardise = build_tape(density.circuit, inputs, centring.backward)
         self.prior_share = np.zeros(self.places.size)
@@ -30,7 +35,7 @@ class Recentring:
     def estimate(self, chain: Chain, states: np.ndarray, movable: np.ndarray) -> np.ndarray:
         """New settings, from the curvature and slope that the data give each effect."""
         settings = chain.settings.copy()
-        states = states[chain.random.choice(len(states), _PROBES)]
+        states = self._with_open_gates(states[chain.random.choice(len(states), _PROBES)], settings)
         y, location, precision = self._described(states, settings)
         k, q, _ = np.split(settings, 3)
         variance = 1 / (k * precision + q)
@@ -39,17 +44,12 @@ class Recentring:
             * chain.random.choice([-1.0, 1.0], y.shape)
             / np.sqrt(variance * (precision + k * q))
         )
-        slope, bend = np.empty(y.shape), np.empty(y.shape)
-        held = chain.state.copy()
-        for row, state in enumerate(states):
-            slope[row] = chain.evaluate(state)[1][self.places]
-            for group in np.unique(self.group):
-                own = (self.group == group) & movable
-                nudged = state.copy()
-                nudged[self.places[own]] += nudges[row, own]
-                change = chain.evaluate(nudged)[1][self.places] - slope[row]
-                bend[row, own] = -change[own] / nudges[row, own]
-        chain.state[:] = held
+        slope, bend = chain.survey(states)[1][:, self.places], np.zeros(y.shape)
+        for group in np.unique(self.group):
+            own, nudged = (self.group == group) & movable, states.copy()
+            nudged[:, self.places[own]] += nudges[:, own]
+            change = chain.survey(nudged)[1][:, self.places[own]] - slope[:, own]
+            bend[:, own] = -change / nudges[:, own]
         # Draws with a tight prior say little about the data's part, so they count for little.
         curvature = np.where(movable, bend / variance - precision, 0)
         pull = slope / np.sqrt(variance) + precision * (y - location)
@@ -61,12 +61,23 @@ class Recentring:
         q = np.maximum((weight * np.where(sound, curvature, 0)).sum(axis=0), 0)
         h = (weight * np.where(sound, pull + q * y, 0)).sum(axis=0)
         # The pull of data that carry almost no information is noise, and would move y as 1 / t.
-        h -= (weight * np.where(sound, pull, 0)).sum(axis=0) * (
-            1 - q / (q + 0.1 * np.median(precision, axis=0))
+        # A spike's t says nothing of how far that would be.
+        widest = np.where(
+            self.switched, np.minimum(precision.min(axis=0), q), np.median(precision, axis=0)
         )
+        h -= (weight * np.where(sound, pull, 0)).sum(axis=0) * (1 - q / (q + 0.1 * widest))
         usable = movable & np.isfinite(q) & np.isfinite(h)
         self.prior_share = np.where(usable, np.median(precision / (precision + q), axis=0), 0)
         return np.concatenate([usable, np.where(usable, q, 1.0), np.where(usable, h, 0.0)])
+
+    def _with_open_gates(self, states: np.ndarray, settings: np.ndarray) -> np.ndarray:
+        """An effect that is switched off is as good as one that is on and zero, which data see."""
+        if not self.gates.size:
+            return states
+        states = self.convert(states, settings, self.centred_settings)
+        states[:, self.places[self.gated]] *= states[:, self.gates]
+        states[:, self.gates] = 1
+        return self.convert(states, self.centred_settings, settings)
 
     def convert(self, states: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
         """The same points in the coordinates of the new settings."""

@@ -5,34 +5,62 @@ from __future__ import annotations
 import numpy as np
 
 from platelet.circuit.graph import ragged
-from platelet.circuit.machine import BY_ROWS
-from platelet.circuit.tape import Tape
+from platelet.circuit.machine import (
+    ARITY,
+    BY_ROWS,
+    COUNT,
+    FIRST_NODE,
+    FIRST_OPERAND,
+)
+from platelet.circuit.tape import NOTHING, Tape
 from platelet.inference.density.build import Density
+from platelet.inference.density.count_sums import sums_of_counts
 from platelet.inference.sampling import gibbs
-from platelet.inference.sampling.gibbs import Sites
+from platelet.inference.sampling.gibbs import Sites, Sums
 from platelet.inference.sampling.iterate import SAMPLER
 
-_WHOLE_TAPE_SHARE = 0.5
+RUN_COST = 15.0  # of starting a run, in operands
+_WHOLE_TAPE_SHARE = 0.5  # past it, the tape's own long runs are faster than their pieces
+_WIDTH_FOR_A_COUNT = 5.0  # of a slice, until the warm-up has learnt it
+_EVALUATIONS_IN_A_SLICE_STEP, _EVALUATIONS_IN_AN_EXCHANGE = 7, 4
 
 
 def build_sites(density: Density, tape: Tape, places: np.ndarray) -> Sites:
     """`places` are positions in the state."""
-    sampled, endless = ~density.counts.summed, np.full(density.dimension, np.inf)
-    first = np.append(-endless, density.counts.first[sampled])[places]
-    last = np.append(endless, density.counts.last[sampled])[places]
+    first, last = (ends[places] for ends in density.ranges)
     nodes, discrete = (tape.first_input + places).astype(np.int32), places >= density.dimension
     runs, begin, count = _dependent_runs(tape, nodes)
     return Sites(
-        places.size, nodes, discrete.astype(np.uint8), first, last, runs, begin, count,
-        np.where(discrete, 5.0, 1.0), np.zeros(gibbs.MOST_ENUMERATED),
+        places.size, nodes, discrete.astype(np.uint8), first, last, np.ones(places.size),
+        runs, begin, count, _sums(density, places),
+        np.where(discrete, _WIDTH_FOR_A_COUNT, 1.0), np.zeros(gibbs.MOST_ENUMERATED),
     )  # fmt: skip
 
 
-def sweep_cost(sites: Sites) -> float:
-    """Roughly, in operands evaluated."""
-    running = np.append(0, np.cumsum(sites.runs[:, 2] * sites.runs[:, 3] + 10.0))
+def site_costs(sites: Sites) -> np.ndarray:
+    """Of one update of each, roughly, in operands evaluated."""
+    running = np.append(0, np.cumsum(sites.runs[:, COUNT] * sites.runs[:, ARITY] + RUN_COST))
     each = running[sites.run_begin + sites.run_count] - running[sites.run_begin]
-    return float(each @ np.minimum(sites.last - sites.first + 1, 7))
+    exchanges = np.diff(sites.sums.site_begin) > 0
+    evaluations = np.minimum(sites.last - sites.first + 1, _EVALUATIONS_IN_A_SLICE_STEP)
+    return np.asarray(each * (evaluations + _EVALUATIONS_IN_AN_EXCHANGE * exchanges))
+
+
+def _sums(density: Density, places: np.ndarray) -> Sums:
+    counts = np.flatnonzero(places >= density.dimension)
+    owner, site, sign = NOTHING, NOTHING, np.zeros(0)
+    if counts.size > 1:
+        with density.as_sampled():
+            found = sums_of_counts(
+                density.circuit, density.summands, density.centred_state[places[counts]]
+            )
+        owner, site, sign = found.sum, counts[found.count], np.sign(found.factor)
+    begin, site_begin = (
+        np.append(0, np.cumsum(np.bincount(own, minlength=places.size))).astype(np.int32)
+        for own in (owner, site)
+    )
+    by_site = np.argsort(site, kind="stable").astype(np.int32)
+    return Sums(begin, site.astype(np.int32), sign, owner.astype(np.int32), site_begin, by_site)
 
 
 def _dependent_runs(tape: Tape, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -44,7 +72,7 @@ def _dependent_runs(tape: Tape, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarr
     order = np.argsort(tape.args, kind="stable")
     readers = ragged(np.diff(tape.start))[0][order]
     first_reader = np.searchsorted(tape.args[order], np.arange(size + 1)).astype(np.int32)
-    run_of = np.searchsorted(tape.runs[:, 1], np.arange(size), side="right") - 1
+    run_of = np.searchsorted(tape.runs[:, FIRST_NODE], np.arange(size), side="right") - 1
     seen, found = np.zeros(size, np.int32), np.empty(size, np.int32)
     table, used = [tape.runs], len(tape.runs)
     for site, node in enumerate(nodes):
@@ -57,12 +85,12 @@ def _dependent_runs(tape: Tape, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarr
             (np.diff(reached, prepend=-2) != 1) | (np.diff(run_of[reached], prepend=-1) != 0)
         )
         runs = tape.runs[run_of[reached[heads]]]
-        runs[:, 1], runs[:, 2], runs[:, 4] = (
+        runs[:, FIRST_NODE], runs[:, COUNT], runs[:, FIRST_OPERAND] = (
             reached[heads],
             np.diff(heads, append=reached.size),
             tape.start[reached[heads]],
         )
-        runs[runs[:, 2] != tape.runs[run_of[reached[heads]], 2], 5] = BY_ROWS
+        runs[runs[:, COUNT] != tape.runs[run_of[reached[heads]], COUNT], 5] = BY_ROWS
         table.append(runs)
         begin[site], count[site], used = used, len(runs), used + len(runs)
     return np.concatenate(table), begin, count

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -12,77 +13,99 @@ from platelet.circuit.tape import Tape
 from platelet.diagnostics import Diagnostic, ModelError, warning
 from platelet.inference.density.build import Density
 from platelet.inference.density.starts import Inits, start_tape
-from platelet.inference.sampling import gibbs
+from platelet.inference.sampling import repair
 from platelet.inference.sampling.chain import Chain
+from platelet.inference.sampling.gibbs import Sites
 from platelet.inference.sampling.iterate import SAMPLER
 from platelet.inference.sampling.obstacle import obstacle
 from platelet.inference.sampling.sites import build_sites
 
-# Pairs of a jitter and a share of the vague priors to start near 1.
-_FIRST_TRIES = [(jitter, share) for jitter in (0.7, 0.1, 0.002) for share in (1.0, 0.0, 0.5)]
-_LATER_TRIES = [
-    (jitter, share) for jitter in (0.3, 1.0, 2.0, 4.0, 8.0) for share in (1.0, 0.0, 0.5)
-] * 4
+# A try is a jitter, the share of the vague priors to start near 1, and a reach: see `start_tape`.
+Tries = list[tuple[float, float, float]]
+_SHARES = (1.0, 0.0, 0.5)
+_NEAR: Tries = [(jitter, share, 1.0) for jitter in (0.7, 0.1, 0.002) for share in _SHARES]
+_APART: Tries = [(2.0, share, 1.0) for share in _SHARES]  # as far as Stan starts its chains
+_LATER: Tries = [(jitter, share, 1.0) for jitter in (0.3, 1, 2, 4, 8) for share in _SHARES] * 4
+_TO_REPAIR: Tries = [(0.1, share, 1.0) for share in _SHARES]
+_FAR_JITTER, _FARTHEST_REACH, _FAR_TRIES = 3.0, 1000.0, 8
 _REPAIR_ROUNDS = 400
 
 
-def start_chains(
-    density: Density, tape: Tape, chains: Sequence[Chain], inits: Sequence[Inits]
-) -> list[Diagnostic]:
-    with np.errstate(all="ignore"):
-        tapes = [
-            start_tape(
-                density.circuit, density.coordinates, density.counts, own, density.centred_state
-            )
-            for own in (*inits, {})
-        ]
-    set_aside = False
-    for number, chain in enumerate(chains):
-        chain.settings[:] = density.centred_settings
-        if inits and _start(density, tape, chain, tapes[number % len(inits)]):
-            continue
-        set_aside = bool(inits)
-        if _start(density, tape, chain, tapes[-1]):
-            continue
-        if number == 0:
-            raise ModelError(obstacle(density, chain))
-        chain.state[:] = chains[0].state
-    message = "the initial values have no density, so platelet found its own"
-    return [warning("inits-ignored", message)] if set_aside else []
+class Starts:
+    def __init__(self, density: Density, tape: Tape) -> None:
+        self.density, self.tape = density, tape
 
+    def place_chains(self, chains: Sequence[Chain], inits: Sequence[Inits]) -> list[Diagnostic]:
+        """Without inits, every other chain starts well away from the centre of the priors."""
+        given, set_aside = [self._tape_from(own) for own in inits], False
+        for number, chain in enumerate(chains):
+            if given and self._place(chain, given[number % len(given)]):
+                continue
+            set_aside = bool(given)
+            if number % 2 and self._best_of(chain, self._own, _APART):
+                continue
+            if self._place(chain, self._own):
+                continue
+            if number == 0:
+                raise ModelError(obstacle(self.density, chain))
+            chain.state[:] = chains[0].state
+        message = "the initial values have no density, so platelet found its own"
+        return [warning("inits-ignored", message)] if set_aside else []
 
-def _start(density: Density, tape: Tape, chain: Chain, starts: Tape) -> bool:
-    def candidates(tries: list[tuple[float, float]]) -> np.ndarray:
-        return starts(
-            np.column_stack([tries, chain.random.random((len(tries), starts.input_count - 2))])
+    def place_far_out(self, chain: Chain) -> bool:
+        """Anywhere that the priors allow, at a distance of its own where those are vague."""
+        reaches = np.sort(_FARTHEST_REACH ** chain.random.random(_FAR_TRIES) ** 2)[::-1]
+        first = int(chain.random.integers(_FAR_TRIES))
+        return any(
+            self._best_of(chain, self._own, [(_FAR_JITTER, chain.random.random() ** 2, reach)])
+            for reach in np.roll(reaches, -first)
         )
 
-    def best_of(states: np.ndarray) -> bool:
-        scores = [chain.evaluate(state) for state in states]
-        heights = [height if np.isfinite(slope).all() else -np.inf for height, slope in scores]
-        chain.state[:] = states[int(np.argmax(heights))]
-        return bool(np.isfinite(max(heights)))
+    @cached_property
+    def _own(self) -> Tape:
+        return self._tape_from({})
 
-    first = candidates(_FIRST_TRIES)
-    if best_of(first):
-        return True
-    everything = np.arange(chain.state.size)
-    sampled = everything[density.dimension :]
-    return (
-        (sampled.size > 0 and _repair(chain, build_sites(density, tape, sampled), first[3:6]))
-        or best_of(candidates(_LATER_TRIES))
-        or _repair(chain, build_sites(density, tape, everything), first[3:6])
-    )
+    def _tape_from(self, inits: Inits) -> Tape:
+        own = self.density
+        with np.errstate(all="ignore"), own.as_sampled():
+            return start_tape(own.circuit, own.coordinates, own.counts, inits, own.centred_state)
+
+    def _candidates(self, chain: Chain, starts: Tape, tries: Tries) -> np.ndarray:
+        chain.settings[:] = self.density.centred_settings
+        uniform = chain.random.random((len(tries), starts.input_count - len(tries[0])))
+        return starts(np.column_stack([tries, uniform]))
+
+    def _best_of(self, chain: Chain, starts: Tape, tries: Tries) -> bool:
+        states = self._candidates(chain, starts, tries)
+        heights, slopes = chain.survey(states)
+        heights[~np.isfinite(slopes).all(axis=1)] = -np.inf
+        chain.state[:] = states[heights.argmax()]
+        return bool(np.isfinite(heights.max()))
+
+    def _place(self, chain: Chain, starts: Tape) -> bool:
+        def by_repair(places: np.ndarray) -> bool:
+            sites = build_sites(self.density, self.tape, places)
+            for state in self._candidates(chain, starts, _TO_REPAIR):
+                chain.state[:] = np.nan_to_num(state)
+                if repaired(chain, sites, _REPAIR_ROUNDS):
+                    return True
+            return False
+
+        everything = np.arange(chain.state.size)
+        discrete = everything[self.density.dimension :]
+        return (
+            self._best_of(chain, starts, _NEAR)
+            or (discrete.size > 0 and by_repair(discrete))
+            or self._best_of(chain, starts, _LATER)
+            or by_repair(everything)
+        )
 
 
-def _repair(chain: Chain, sites: gibbs.Sites, states: np.ndarray) -> bool:
-    for state in states:
-        chain.state[:] = np.nan_to_num(state)
-        for round_ in range(_REPAIR_ROUNDS):
-            if np.isfinite(KERNELS[kernels.evaluate](chain.machine)):
-                return True
-            temperature = 0.05 + 0.1 * (round_ % 8)
-            SAMPLER[gibbs.repair](
-                chain.machine, sites, chain.bits.ctypes.state_address, temperature
-            )
+def repaired(chain: Chain, sites: Sites, rounds: int) -> bool:
+    """Whether moving the sites gave the chain's state a density."""
+    for number in range(rounds):
+        if np.isfinite(KERNELS[kernels.evaluate](chain.machine)):
+            return True
+        temperature = 0.05 + 0.1 * (number % 8)  # mostly greedy, and now and then not
+        SAMPLER[repair.repair](chain.machine, sites, chain.bits.ctypes.state_address, temperature)
     return False

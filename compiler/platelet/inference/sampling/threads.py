@@ -12,8 +12,8 @@ from typing import TypeVar
 import numpy as np
 
 from platelet.inference.clock import Clock
-from platelet.inference.sampling.chain import Chain, Stretch
-from platelet.inference.sampling.iterate import Pace
+from platelet.inference.sampling.chain import Chain, Window
+from platelet.inference.sampling.iterate import Schedule
 
 T = TypeVar("T")
 _PIECE_SECONDS = 0.1
@@ -39,14 +39,14 @@ class Threads:
         return [task.result() for task in tasks]
 
     def advance(
-        self, chains: Sequence[Chain], count: int, pace: Pace, least: int = 1,
+        self, chains: Sequence[Chain], count: int, schedule: Schedule, least: int = 1,
         keep: Callable[[int, np.ndarray], np.ndarray] = lambda chain, states: states,
-    ) -> Stretch:  # fmt: skip
+    ) -> Window:  # fmt: skip
         """`count` draws from each chain; fewer, but at least `least`, if the clock has stopped.
 
         `keep` turns a chain's states into what is held in memory.
         """
-        pieces: list[list[Stretch]] = [[] for _ in chains]
+        pieces: list[list[Window]] = [[] for _ in chains]
         done, size = np.zeros(len(chains), int), np.full(len(chains), max(least, 2))
         busy: set[int] = set()
         lock = threading.Lock()
@@ -65,8 +65,8 @@ class Threads:
                     time.monotonic(),
                     min(size[k], wanted - done[k], largest, max(2, count // 2)),
                 )
-                piece = chains[k].advance(length, pace)
-                pieces[k].append(Stretch(keep(k, piece.states), piece.gradients, piece.statistics))
+                piece = chains[k].advance(length, schedule)
+                pieces[k].append(Window(keep(k, piece.states), piece.gradients, piece.statistics))
                 size[k] = np.clip(
                     length * _PIECE_SECONDS / (time.monotonic() - began + 1e-6), 1, 30 * length
                 )
@@ -75,4 +75,4 @@ class Threads:
                     busy.remove(k)
 
         self.each(work, len(chains), lambda: done.mean() / count)
-        return Stretch.side_by_side(pieces, done.min())
+        return Window.side_by_side(pieces, done.min())

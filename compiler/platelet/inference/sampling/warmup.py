@@ -6,6 +6,7 @@ which needs a quarter of the draws that tuning each alone would.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,195 +14,172 @@ import numpy as np
 from platelet.circuit.tape import Tape
 from platelet.inference.clock import Clock
 from platelet.inference.density.build import Density
-from platelet.inference.sampling import iterate
-from platelet.inference.sampling.chain import Chain, Stretch
-from platelet.inference.sampling.iterate import Pace
-from platelet.inference.sampling.jumps import true_jumps
-from platelet.inference.sampling.metric import diagonal_metric, low_rank_metric
-from platelet.inference.sampling.modes import log_mass_bounds
-from platelet.inference.sampling.outputs import Outputs
+from platelet.inference.sampling import iterate, mass, noise
+from platelet.inference.sampling.bulk import find_bulk
+from platelet.inference.sampling.chain import Chain, Window
+from platelet.inference.sampling.discontinuities import true_jumps
+from platelet.inference.sampling.division import Division, counts_worth_rounding, smooth_counts
+from platelet.inference.sampling.iterate import Schedule
+from platelet.inference.sampling.metric import low_rank_metric
+from platelet.inference.sampling.modes import Mode, nearest, packed
 from platelet.inference.sampling.recentring import Recentring
 from platelet.inference.sampling.runaway import refuse_runaways
-from platelet.inference.sampling.sites import build_sites, sweep_cost
+from platelet.inference.sampling.sites import RUN_COST
 from platelet.inference.sampling.threads import Threads
 
-_FIRST_WINDOWS = (5, 5, 6, 8, 10, 14)
-_CLIMBING_WINDOW, _MOST_CLIMBS = 20, 40
+_TARGET = 0.8  # the acceptance rate, as in Stan and PyMC
+_FIRST_DEPTH, _DEPTH = 8, 10  # of a tree, before the first pooled metric and after it
+_HALVINGS = 6  # of a step, until divergences ask for more
+_MOST_CLIMBS = 40
 _POOLED_WINDOWS = (80, 120, 200)  # draws of all the chains together
-_SETTLING = 25
-_UNSETTLED = 30  # the factor by which a scale changes in one window
+_SHORTEST_WINDOW, _SETTLING = 15, 25  # iterations
+_LEAST_STEP = 0.2  # to restart from under a new metric, unless divergences have asked for care
 _MOST_SWEEPS = 25
-_NEGLIGIBLE_MASS = 7  # in logs
-_DRAWS_PER_LOOK = 15  # about how many draws one independent look at the log density takes
+_HOPS = 3  # each costs under half a gradient
+# The variance that rounding may add to the log weight at first, and the acceptance to hold it to.
+_ROUNDING_VARIANCE, _ROUNDING_ACCEPTANCE = 0.3, (0.5, 0.8)
 
 
 class WarmUp:
     def __init__(
-        self,
-        density: Density,
-        tape: Tape,
-        chains: list[Chain],
-        clock: Clock,
-        outputs: Outputs,
-    ) -> None:
-        self.density, self.tape, self.outputs = density, tape, outputs
-        self.chains, self.clock, self.threads = chains, clock, Threads(clock)
-        self.pace = Pace(np.zeros(0), target=0.8, max_depth=6, sweeps=1, thin=1)
+        self, density: Density, tape: Tape, chains: list[Chain], clock: Clock,
+        watch: Callable[[np.ndarray], None],
+    ) -> None:  # fmt: skip
+        """`watch` sees the states of each window, and raises if the density must be rebuilt."""
+        self.density, self.tape, self.chains, self.watch = density, tape, chains, watch
+        self.clock, self.threads = clock, Threads(clock)
+        self.schedule = Schedule(_TARGET, _FIRST_DEPTH)
         self.recentring = Recentring(density) if density.adjustable.size else None
         self.iterations = 0
-        self.rescued = np.zeros(len(chains), bool)
-        self.has_sampled = False
-        self.work = 0.0  # operands that one iteration evaluates
+        self.work = 1.0  # operands that one iteration evaluates
+        self.moves = np.zeros(len(chains), int)  # of each chain, out of a place without mass
+        self.modes: list[Mode] = []  # that the chains hop between
+        self._smooth_counts = smooth_counts(density, tape)
+        self._rounding_variance = _ROUNDING_VARIANCE
         self._divide(density.may_jump)
-
-    def _divide(self, jumping: np.ndarray) -> None:
-        self.jumping = jumping
-        alone = np.append(jumping, np.ones(self.chains[0].state.size - jumping.size, bool))
-        sites = build_sites(self.density, self.tape, np.flatnonzero(alone))
-        for chain in self.chains:
-            chain.divide(np.flatnonzero(~alone), sites)
-
-    def _advance(self, count: int) -> Stretch:
-        stretch = self.threads.advance(self.chains, count, self.pace, least=2)
-        self.iterations += stretch.states.shape[1]
-        refuse_runaways(self.density, stretch.states[:, -1])
-        gradients = [
-            c.metric.unwhiten(g) for c, g in zip(self.chains, stretch.gradients, strict=True)
-        ]
-        self._balance_sweeps(stretch)
-        return replace(stretch, gradients=np.stack(gradients))
-
-    def _balance_sweeps(self, stretch: Stretch) -> None:
-        """Spend about as long on the sites as on NUTS."""
-        gradient = (
-            2 * self.tape.args.size + 30 * len(self.tape.runs) + 10 * stretch.states.shape[-1]
-        )
-        trajectory = stretch.statistics[..., iterate.STEPS].mean() * gradient
-        sweep = sweep_cost(self.chains[0].sites)
-        self.pace.sweeps = int(np.clip(trajectory / max(sweep, 1), 1, _MOST_SWEEPS))
-        self.work = trajectory + self.pace.sweeps * sweep
 
     def run(self) -> None:
         if not self.chains[0].state.size:
             return
-        stretch = self._find_bulk()
-        if self.jumping.any():
-            jumping = true_jumps(self.density, self.chains[0], stretch.states)
+        windows = find_bulk(self.chains, self._climb, _MOST_CLIMBS)
+        if windows and self.jumping.any():
+            states = np.concatenate([window.states for window in windows])
+            jumping = true_jumps(self.density, self.chains[0], states)
             if (jumping != self.jumping).any():
                 self._divide(jumping)
-                self._find_bulk()
-        self.pace.max_depth = 8
+                find_bulk(self.chains, self._climb, _MOST_CLIMBS)
+        self.schedule.most_halvings = _HALVINGS
         self.tune(_POOLED_WINDOWS)
-        self.has_sampled = True
-
-    def _find_bulk(self) -> Stretch:
-        for count in _FIRST_WINDOWS:
-            stretch, rescaled = self._own_window(count)
-            if self.clock.stopped:
-                break
-        for _ in range(_MOST_CLIMBS):
-            first, second = np.array_split(stretch.log_density, 2, axis=1)
-            rise = second.mean(axis=1) - first.mean(axis=1)
-            level = (rise < 3 + np.sqrt(self.chains[0].state.size)).all()
-            if self.clock.stopped or (level and not rescaled):
-                break
-            self.pace.max_depth = 8
-            stretch, rescaled = self._own_window(_CLIMBING_WINDOW)
-        return stretch
-
-    def _own_window(self, count: int) -> tuple[Stretch, bool]:
-        """Also says whether a scale is still far from settled, as with units like 1e30."""
-        stretch, before = self._advance(count), [chain.metric.scale for chain in self.chains]
-        for chain, states, gradients in zip(
-            self.chains, stretch.states, stretch.gradients, strict=True
-        ):
-            stuck = (states[0, chain.smooth] == states[-1, chain.smooth]).all()
-            chain.metric = diagonal_metric(
-                states[None, :, chain.smooth], gradients[None], chain.metric.scale
-            )
-            step = chain.step[iterate.STEP]
-            chain.restart_adaptation(step / 4 if stuck else max(chain.average_step, 0.05))
-        change = np.log([chain.metric.scale for chain in self.chains]) - np.log(before)
-        return stretch, bool((np.abs(change) > np.log(_UNSETTLED)).any())
 
     def tune(self, windows: tuple[int, ...]) -> None:
         for pooled in windows:
             if self.clock.stopped:
                 return
-            stretch = self._rescue_stragglers(self._advance(max(15, pooled // len(self.chains))))
-            self._check_cuts(stretch.states)
-            self._learn(stretch)
-            self.pace.max_depth = 10
-        self._advance(_SETTLING if self.pace.target < 0.9 else 4 * _SETTLING)
+            window = self._advance(max(_SHORTEST_WINDOW, pooled // len(self.chains)))
+            window = self._without_stragglers(window)
+            self.watch(window.states)
+            self._learn(window)
+            self.schedule.max_depth = _DEPTH
+        self._advance(_SETTLING if self.schedule.target == _TARGET else 4 * _SETTLING)
         step = float(np.exp(np.median([np.log(chain.average_step) for chain in self.chains])))
         for chain in self.chains:
             chain.restart_adaptation(step)
 
-    def _check_cuts(self, states: np.ndarray) -> None:
-        """Learn early, and not after sampling, that a count needs a longer sum."""
-        if self.outputs.cut.any():
-            settings = self.chains[0].settings
-            self.threads.each(
-                lambda k: self.outputs(k, states[k], settings, warming=True), len(states)
-            )
-
-    def _rescue_stragglers(self, stretch: Stretch) -> Stretch:
-        """Move a chain that is caught where the posterior has no mass to where the best one is.
-
-        The log mass around a chain is about its mean log density plus the log of its widths.
-        """
-        heights, smooth = stretch.log_density, self.chains[0].smooth
-        widths = [
-            diagonal_metric(states[None, :, smooth], gradients[None], chain.metric.scale).scale
-            for chain, states, gradients in zip(
-                self.chains, stretch.states, stretch.gradients, strict=True
-            )
-        ]
-        masses = heights.mean(axis=1) + np.log(widths).sum(axis=1)
-        best = int(masses.argmax())
-        doubt = np.median(heights.std(axis=1)) * np.sqrt(_DRAWS_PER_LOOK / heights.shape[1])
-        lower = heights.mean(axis=1) < heights[best].mean() - 3 * doubt
-        # Nothing here measures how many discrete states lie around a chain.
-        unmeasured = self.chains[0].sites.count * np.log(4)
-        behind = lower & (masses < masses[best] - _NEGLIGIBLE_MASS - 3 * doubt - unmeasured)
-        self._join(behind, best)
-        return Stretch(
-            stretch.states[~behind], stretch.gradients[~behind], stretch.statistics[~behind]
-        )
-
-    def leave_minor_modes(self, count: int) -> None:
-        """A surer and dearer test than the one in the warm-up, for chains that stay apart."""
-        if self.chains[0].sites.count or len(self.chains) < 2:
-            return
-        s = self._advance(count)
-        if self.clock.stopped:
-            return
-
-        def bounds(k: int) -> tuple[float, float]:
-            return log_mass_bounds(self.chains[k], s.states[k], s.gradients[k], s.log_density[k])
-
-        least, most = np.transpose(self.threads.each(bounds, len(self.chains)))
-
-        self._join(np.fmax(least, most) < least.max() - _NEGLIGIBLE_MASS, int(least.argmax()))
-
-    def _join(self, behind: np.ndarray, best: int) -> None:
-        for number in np.flatnonzero(behind):
-            chain, leader = self.chains[number], self.chains[best]
-            chain.state[:], chain.metric, chain.step[:] = leader.state, leader.metric, leader.step
-        self.rescued |= behind & self.has_sampled
-
-    def _learn(self, stretch: Stretch) -> None:
-        first, smooth = self.chains[0], self.chains[0].smooth
-        states, gradients = stretch.states, stretch.gradients
-        if not smooth.size:
-            return
-        if self.recentring and not self.clock.stopped:
-            states, gradients = self._recentre(self.recentring, states, gradients)
-        metric = low_rank_metric(states[..., smooth], gradients, first.metric.scale)
-        step = float(np.median([chain.average_step for chain in self.chains]))
+    def hop_between(self, modes: list[Mode]) -> None:
+        """The modes are described in today's coordinates, so those stay as they are."""
+        self.modes, self.schedule.hops = modes, _HOPS
+        nodes = self.tape.first_input + np.arange(self.density.dimension)
+        mixtures = packed([(nodes, [mode.normal for mode in modes])])
         for chain in self.chains:
-            chain.metric = metric
-            chain.restart_adaptation(max(step, 0.2) if self.pace.target < 0.9 else step)
+            chain.mixtures = mixtures
+
+    def move(self, number: int, leader: Chain, state: np.ndarray) -> None:
+        chain = self.chains[number]
+        chain.state[:], chain.metric, chain.step[:] = state, leader.metric, leader.step
+        self.moves[number] += 1
+
+    def _divide(self, jumping: np.ndarray) -> None:
+        self.jumping = jumping
+        division = Division.of(self.density, self.tape, jumping)
+        for chain in self.chains:
+            chain.divide(division)
+
+    def _climb(self, chains: Sequence[Chain], count: int, depth: int) -> Window | None:
+        if self.clock.stopped:
+            return None
+        return self._advance(count, chains, replace(self.schedule, max_depth=depth))
+
+    def _advance(
+        self, count: int, chains: Sequence[Chain] = (), schedule: Schedule | None = None
+    ) -> Window:
+        window = self.threads.advance(chains or self.chains, count, schedule or self.schedule, 2)
+        self.iterations += window.states.shape[1]
+        refuse_runaways(self.density, window.states[:, -1])
+        self._balance_sweeps(window)
+        return window
+
+    def work_of(self, window: Window, sweeps: int = 1) -> float:
+        """The operands that one of its iterations evaluated."""
+        tape, width = self.tape, window.states.shape[-1]
+        gradient = 2 * (tape.args.size + RUN_COST * len(tape.runs)) + 10 * width
+        path = window.statistics[..., iterate.STEPS].mean() * gradient
+        return float(1 + path + sweeps * self.chains[0].division.sweep_cost)
+
+    def _balance_sweeps(self, window: Window) -> None:
+        """Spend about as long on the sites as on NUTS."""
+        sweep = max(self.chains[0].division.sweep_cost, 1)
+        self.schedule.sweeps = int(np.clip(self.work_of(window, 0) / sweep, 1, _MOST_SWEEPS))
+        self.work = self.work_of(window, self.schedule.sweeps)
+
+    def _without_stragglers(self, window: Window) -> Window:
+        """Move the chains that are shown to be where there is no mass.
+
+        Those that only seem so stay, but have no say in the tuning, which changes no result.
+        """
+        chains = range(len(self.chains))
+        masses = [mass.by_entropy(window[k], self.density.dimension) for k in chains]
+        least = np.nan_to_num([own.least for own in masses], nan=-np.inf)
+        spoilt = [noise.overflows(chain, chain.state) for chain in self.chains]
+        best = int(np.lexsort((-least, spoilt))[0])
+        for k in chains:
+            if masses[k].is_negligible_beside(masses[best]):
+                self.move(k, self.chains[best], self.chains[best].state)
+        heights = window.log_density
+        lower = heights.max(axis=1) < heights[best].min()
+        lighter = [own.estimate < masses[best].estimate - mass.NEGLIGIBLE for own in masses]
+        return window[~(lower & lighter)]
+
+    def _learn(self, window: Window) -> None:
+        first, states, gradients = self.chains[0], window.states, window.gradients
+        if self.modes:  # the distance between modes is no width
+            homes = nearest(self.modes, np.concatenate(states)).reshape(states.shape[:2])
+            busiest = homes == np.bincount(homes.ravel()).argmax()
+            states, gradients = states[busiest][None], gradients[busiest][None]
+        elif self.recentring and not self.clock.stopped:
+            states, gradients = self._recentre(self.recentring, states, gradients)
+        scale = np.ones(first.state.size)
+        scale[first.division.on_path] = first.metric.scale
+        division = self._with_large_counts(window)
+        places = division.on_path
+        if not places.size:
+            return
+        metric = low_rank_metric(states[..., places], gradients[..., places], scale[places])
+        step = float(np.median([chain.average_step for chain in self.chains]))
+        careful = self.schedule.target != _TARGET
+        for chain in self.chains:
+            chain.division, chain.metric = division, metric
+            chain.restart_adaptation(step if careful else max(step, _LEAST_STEP))
+
+    def _with_large_counts(self, window: Window) -> Division:
+        division, counts = self.chains[0].division, self._smooth_counts
+        if not counts.size:
+            return division
+        if division.counts.size:
+            accepted = window.statistics[..., iterate.ROUNDING_ACCEPTED].mean()
+            too_few, plenty = _ROUNDING_ACCEPTANCE
+            self._rounding_variance *= 0.2 if accepted < too_few else 2 if accepted > plenty else 1
+        chosen = counts_worth_rounding(window.gradients[..., counts], self._rounding_variance)
+        return division.with_counts_on_path(self.density, counts[chosen])
 
     def _recentre(
         self, recentring: Recentring, states: np.ndarray, gradients: np.ndarray
@@ -214,15 +192,7 @@ class WarmUp:
         if not np.isfinite(converted).all():
             return states, gradients
         held, states = converted[: len(held)], converted[len(held) :].reshape(states.shape)
-        for chain in self.chains:
-            chain.settings[:] = new
-
-        def slopes(k: int) -> np.ndarray:
-            return np.array(
-                [self.chains[k].evaluate(state)[1][first.smooth] for state in states[k]]
-            )
-
-        gradients = np.stack(self.threads.each(slopes, len(states)))
         for chain, state in zip(self.chains, held, strict=True):
-            chain.state[:] = state
-        return states, gradients
+            chain.state[:], chain.settings[:] = state, new
+        slopes = self.threads.each(lambda k: self.chains[k].survey(states[k])[1], len(states))
+        return states, np.stack(slopes)

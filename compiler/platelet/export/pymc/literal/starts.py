@@ -13,10 +13,10 @@ from platelet.circuit.tape import build_tape
 from platelet.circuit.values import broadcast, clip, is_constant, known, maximum, minimum
 from platelet.diagnostics import ModelError
 from platelet.export.pymc.literal.pieces import Plan
-from platelet.inference.density.build import build_density
+from platelet.inference.density.build import Choices, build_density
 from platelet.inference.density.draft import Draft, concatenated
+from platelet.inference.sampling import starting
 from platelet.inference.sampling.chain import Chain
-from platelet.inference.sampling.starting import start_chains
 from platelet.library import pymc_forms
 from platelet.library.distribution import INF
 from platelet.network.bound import Network, Term
@@ -87,10 +87,11 @@ def _attempts(network: Network, unknown: list[Term], size: int) -> Iterator[np.n
 
 
 def _native_start(network: Network, leaves: np.ndarray, size: int) -> np.ndarray:
-    density, leaves = build_density(network, keep_normals=True), leaves[network.informed[leaves]]
+    density = build_density(network, Choices(keep_normals=True))
+    leaves = leaves[network.informed[leaves]]
     tape = density.log_density()
     chain = Chain(tape, density.centred_state.size, np.random.SeedSequence(0))
-    start_chains(density, tape, [chain], ())
+    starting.Starts(density, tape).place_chains([chain], ())
     values, found = density.values(leaves), np.full(size, np.nan)
     medians = np.full(values.input_count - chain.inputs.size, 0.5)
     found[leaves] = values(np.append(chain.inputs, medians)[None])[0]

@@ -9,6 +9,7 @@ from platelet.inference.sampling.chain import Chain
 
 _PROBES = 6  # for each variable
 _GRID = 24
+_ZOOMS = 16  # each by a factor of 4; a floor under a probability makes a very steep kink
 _SMALLEST_JUMP = 0.01
 
 
@@ -36,7 +37,7 @@ def true_jumps(density: Density, chain: Chain, states: np.ndarray) -> np.ndarray
 def _jumps_between(chain: Chain, state: np.ndarray, place: int, low: float, high: float) -> bool:
     """Zoom in on where the slopes explain the rise least. Only a jump survives that."""
     chain.state[:] = state
-    for points in (_GRID, 5, 5, 5, 5, 5, 5, 5):
+    for points in (_GRID, *[5] * _ZOOMS):
         grid, heights, slopes = np.linspace(low, high, points), [], []
         for position in grid:
             chain.state[place] = position

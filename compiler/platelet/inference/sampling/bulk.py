@@ -1,0 +1,56 @@
+"""Bring chains from their starts to the bulk of the posterior, each under scales of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from platelet.inference.sampling import iterate
+from platelet.inference.sampling.chain import Chain, Window
+from platelet.inference.sampling.metric import diagonal_metric
+
+# Scales change by orders of magnitude at first, so they are set often, and paths are kept short.
+_FIRST_WINDOWS, _FIRST_DEPTH = (5, 5, 6, 8, 10, 14), 6
+_CLIMBING_WINDOW, _CLIMBING_DEPTH = 20, 8
+_UNSETTLED = 30  # the factor by which a scale changes in one window, as with units like 1e30
+_LEAST_STEP = 0.05  # under a fresh metric; a smaller one only reflects the metric before it
+LEAST_ITERATIONS = sum(_FIRST_WINDOWS)
+
+# From the chains, a number of iterations and the greatest depth of a tree; None if time is up.
+Advance = Callable[[Sequence[Chain], int, int], Window | None]
+
+
+def find_bulk(chains: Sequence[Chain], advance: Advance, most_climbs: int) -> list[Window]:
+    """The last window of each chain, or none. A chain goes on while its log density rises."""
+    last: dict[Chain, Window] = {}
+    plan = [(count, _FIRST_DEPTH) for count in _FIRST_WINDOWS]
+    for number, (count, depth) in enumerate(
+        plan + [(_CLIMBING_WINDOW, _CLIMBING_DEPTH)] * most_climbs, 1
+    ):
+        if not chains or (window := advance(chains, count, depth)) is None:
+            break
+        last |= {chain: window[k] for k, chain in enumerate(chains)}
+        unsettled = [
+            chain for chain in chains if _rescale(chain, last[chain]) | _rises(last[chain])
+        ]
+        chains = chains if number < len(plan) else unsettled
+    return list(last.values())
+
+
+def _rises(window: Window) -> bool:
+    """By more than chance, which moves the log density by about sqrt(dimension / 2)."""
+    first, second = np.array_split(window.log_density, 2)
+    return not second.mean() - first.mean() < 3 + np.sqrt(window.states.shape[1])
+
+
+def _rescale(chain: Chain, window: Window) -> bool:
+    """Says whether a scale is still far from settled."""
+    places, before = chain.division.on_path, chain.metric.scale
+    states = window.states[:, places]
+    chain.metric = diagonal_metric(states[None], window.gradients[None, :, places], before)
+    stuck = (states[0] == states[-1]).all()
+    chain.restart_adaptation(
+        chain.step[iterate.STEP] / 4 if stuck else max(chain.average_step, _LEAST_STEP)
+    )
+    return bool((np.abs(np.log(chain.metric.scale / before)) > np.log(_UNSETTLED)).any())

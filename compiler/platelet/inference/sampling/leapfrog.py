@@ -1,0 +1,146 @@
+"""One step along a Hamiltonian path, compiled, with a step size that adapts along the path.
+
+Where the energy is not conserved over a step, as in the neck of a funnel, the step is taken again
+as 2, 4, 8, ... smaller ones. That keeps the posterior only if the way back would choose the same
+number, so the way back is tried, and the path ends where it would not. This is the within-orbit
+adaptation of Bou-Rabee, Carpenter, Kleppe and Liu (WALNUTS).
+
+Momenta live in whitened coordinates, which `scale * (I + basis' diag(stretch) basis)` maps to the
+tape's. A *point* holds a position, a whitened gradient, a momentum and the log density, end to end.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from platelet.circuit.columns import add_scaled, copy, dot
+from platelet.circuit.jit.language import Floats, Ints, inline
+from platelet.circuit.kernels import differentiate
+from platelet.circuit.machine import Machine
+
+# How a step ends.
+ACCURATE, REFINED, AT_WALL, IRREVERSIBLE, TOO_COARSE = range(5)
+DIVERGENT_ERROR = 1000.0  # in energy, as in Stan and PyMC
+# A step tuned for an acceptance of 0.8 changes the energy by about 1, so it seldom passes this.
+_TOLERATED_ERROR = 3.0
+# An infinite density may be an overflow after too long a step, but hardly after a quarter of one.
+_HALVINGS_AT_A_WALL = 2
+
+
+@dataclass
+class Hamiltonian:
+    machine: Machine
+    dimension: int
+    places: Ints  # of the coordinates among the tape's nodes
+    scale: Floats
+    rank: int
+    basis: Floats
+    stretch: Floats
+    most_halvings: int
+    spare_point: Floats
+    scratch: Floats  # two vectors
+    gradients_taken: Floats  # one number
+
+
+@inline
+def point_size(dimension: int) -> int:
+    return 3 * dimension + 1
+
+
+@inline
+def gradient_of(h: Hamiltonian, point: Floats) -> Floats:
+    return point[h.dimension :]
+
+
+@inline
+def momentum_of(h: Hamiltonian, point: Floats) -> Floats:
+    return point[2 * h.dimension :]
+
+
+@inline
+def log_density_of(h: Hamiltonian, point: Floats) -> float:
+    return point[3 * h.dimension]
+
+
+@inline
+def copy_point(h: Hamiltonian, target: Floats, source: Floats) -> None:
+    copy(target, source, point_size(h.dimension))
+
+
+def energy_of(h: Hamiltonian, point: Floats) -> float:
+    momentum = momentum_of(h, point)
+    return dot(momentum, momentum, h.dimension) / 2 - log_density_of(h, point)
+
+
+def _stretched(h: Hamiltonian, target: Floats, source: Floats) -> None:
+    d = h.dimension
+    copy(target, source, d)
+    for k in range(h.rank):
+        add_scaled(target, h.stretch[k] * dot(h.basis[k * d :], source, d), h.basis[k * d :], d)
+
+
+def place(h: Hamiltonian, point: Floats) -> None:
+    """Put the point's position in the machine."""
+    values, places = h.machine.values, h.places
+    for i in range(h.dimension):
+        values[places[i]] = point[i]
+
+
+def complete(h: Hamiltonian, point: Floats) -> float:
+    """Fill in the gradient and the log density at the point's position, and return the latter."""
+    adjoints, places, scale, scaled = h.machine.adjoints, h.places, h.scale, h.scratch
+    place(h, point)
+    log_density = differentiate(h.machine)
+    for i in range(h.dimension):
+        scaled[i] = scale[i] * adjoints[places[i]]
+    _stretched(h, gradient_of(h, point), scaled)
+    point[3 * h.dimension] = log_density
+    h.gradients_taken[0] += 1
+    return log_density
+
+
+def _leapfrog(h: Hamiltonian, point: Floats, step: float) -> None:
+    d, scale = h.dimension, h.scale
+    momentum, velocity = momentum_of(h, point), h.scratch[d:]
+    add_scaled(momentum, step / 2, gradient_of(h, point), d)
+    _stretched(h, velocity, momentum)
+    for i in range(d):
+        point[i] += step * scale[i] * velocity[i]
+    complete(h, point)
+    add_scaled(momentum, step / 2, gradient_of(h, point), d)
+
+
+def _try_step(h: Hamiltonian, point: Floats, step: float, halvings: int) -> int:
+    """The range of the energy is judged, since that is the same in both directions."""
+    tolerated = _TOLERATED_ERROR if halvings < h.most_halvings else DIVERGENT_ERROR
+    lowest = energy_of(h, point)
+    highest = lowest
+    for _ in range(1 << halvings):
+        _leapfrog(h, point, step / (1 << halvings))
+        if not abs(log_density_of(h, point)) < math.inf:
+            at_wall = halvings >= min(_HALVINGS_AT_A_WALL, h.most_halvings)
+            return AT_WALL if at_wall else TOO_COARSE
+        energy = energy_of(h, point)
+        lowest, highest = min(lowest, energy), max(highest, energy)
+        if not (highest - lowest <= tolerated and energy == energy):
+            return TOO_COARSE
+    return ACCURATE
+
+
+def take_step(h: Hamiltonian, point: Floats, step: float) -> int:
+    """Move the point. It is of further use only after an ACCURATE or a REFINED step."""
+    spare, halvings = h.spare_point, 0
+    copy_point(h, spare, point)
+    outcome = _try_step(h, point, step, 0)
+    while outcome == TOO_COARSE and halvings < h.most_halvings:
+        halvings += 1
+        copy_point(h, point, spare)
+        outcome = _try_step(h, point, step, halvings)
+    if outcome != ACCURATE or halvings == 0:
+        return outcome
+    for fewer in range(halvings - 1, -1, -1):
+        copy_point(h, spare, point)
+        if _try_step(h, spare, -step, fewer) != TOO_COARSE:
+            return IRREVERSIBLE
+    return REFINED
