@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from platelet.diagnostics import Diagnostic, ModelError, error, warning
-from platelet.language.jags.words import Locate, Word, opens_statement, text_at, words
+from platelet.language.jags.words import Locate, Word, landmarks, opens_statement, text_at, words
 
 _CANDIDATE = re.compile(r"^[ \t\xa0\ufeff]*(model|data|var)\b", re.MULTILINE)
 _MOST_CANDIDATES = 200
@@ -58,14 +58,14 @@ def _before_the_model(run: list[Word], locate: Locate) -> Diagnostic:
 
 def model_end(text: str, start: int) -> int:
     """Just after the model's closing brace if anything but comments follows, else the very end."""
-    depth, in_model, end = 0, False, None
-    for word in words(text, start):
-        if end is None:
-            in_model |= depth == 0 and word.text == "model"
-            depth += (word.text == "{") - (word.text == "}")
-            end = word.end if in_model and depth == 0 and word.text == "}" else None
-        elif word.text != ";" and word.text.isprintable():
-            return end
+    depth, in_model = 0, False
+    for mark in landmarks(text, start):
+        in_model |= depth == 0 and mark[0] == "model"
+        depth += (mark[0] == "{") - (mark[0] == "}")
+        if in_model and depth == 0 and mark[0] == "}":
+            rest = words(text, mark.end())
+            follows = any(word.text != ";" and word.text.isprintable() for word in rest)
+            return mark.end() if follows else len(text)
     return len(text)
 
 

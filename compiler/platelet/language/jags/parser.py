@@ -18,7 +18,7 @@ from platelet.diagnostics import Diagnostic, ModelError, Source, Span, error
 from platelet.language import tree as t
 from platelet.language.jags.explaining import Snippet, explain
 from platelet.language.jags.recovery import syntax_errors
-from platelet.language.jags.words import CLOSER, Locate, words
+from platelet.language.jags.words import CLOSER, Locate, landmarks, words
 
 __all__ = ["Locate", "parse_fragment", "parse_program"]
 
@@ -61,14 +61,14 @@ def _too_deep(span: Span) -> ModelError:
 def _limit_brackets(text: str, locate: Locate) -> None:
     """Refuse before the parser spends time on them. Only so many brackets can nest so deep."""
     depth = braces = 0
-    for word in words(text) if sum(map(text.count, CLOSER)) > limits.LOOPS else ():
-        depth += (word.text in CLOSER) - (word.text in CLOSER.values())
-        braces += (word.text == "{") - (word.text == "}")
+    for mark in landmarks(text) if sum(map(text.count, CLOSER)) > limits.LOOPS else ():
+        depth += (mark[0] in CLOSER) - (mark[0] in CLOSER.values())
+        braces += (mark[0] == "{") - (mark[0] == "}")
         if depth > limits.NESTING:
-            raise _too_deep(locate(word.start, word.end))
+            raise _too_deep(locate(*mark.span()))
         if braces > limits.LOOPS:
             message = f"loops are nested more than {limits.LOOPS} deep"
-            raise ModelError(error("too-large", message, locate(word.start, word.end)))
+            raise ModelError(error("too-large", message, locate(*mark.span())))
 
 
 def _offset(problem: UnexpectedInput, text: str) -> int:
@@ -117,9 +117,9 @@ class _Builder:
 
     def program(self, declarations: Any, data: Any, model: Any) -> t.Program:
         comments = tuple(
-            t.Comment(word.text, span=self.locate(word.start, word.end))
-            for word in words(self.text, comments=True)
-            if word.kind == "comment"
+            t.Comment(mark[0], span=self.locate(*mark.span()))
+            for mark in landmarks(self.text)
+            if mark["comment"]
         )
         whole = self.locate(0, len(self.text))
         return t.Program(declarations or (), data or (), model, comments, span=whole)

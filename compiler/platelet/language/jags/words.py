@@ -23,6 +23,10 @@ _WORD = re.compile(
     |(?P<stray>[^ \t\r\n\f\v])""",
     re.VERBOSE,
 )
+_LANDMARK = re.compile(
+    r"(?=[#/%m()\[\]{}])(?:(?P<comment>#[^\n]*|/\*[\s\S]*?\*/)|/\*[\s\S]*|%[^%\s]*%"
+    r"|[()\[\]{}]|(?<![A-Za-z0-9._])model(?![A-Za-z0-9._]))"
+)
 _LONGEST_TARGET = 200
 
 
@@ -38,14 +42,19 @@ class Word(NamedTuple):
         return self.kind in ("name", "number") or self.text in (")", "]")
 
 
-def words(text: str, start: int = 0, comments: bool = False) -> Iterator[Word]:
+def words(text: str, start: int = 0) -> Iterator[Word]:
     last, opens_line = start, True
     for found in _WORD.finditer(text, start):
         opens_line = opens_line or text.find("\n", last, found.start()) >= 0
         last = found.start()
-        if comments or found.lastgroup != "comment":
+        if found.lastgroup != "comment":
             yield Word(found.lastgroup or "", found.group(), last, found.end(), opens_line)
         opens_line = opens_line and found.lastgroup == "comment"
+
+
+def landmarks(text: str, start: int = 0) -> Iterator[re.Match[str]]:
+    """Only the comments, the brackets and the word model, which is much faster than `words`."""
+    return _LANDMARK.finditer(text, start)
 
 
 def text_at(run: Sequence[Word], position: int) -> str:
