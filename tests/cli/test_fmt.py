@@ -59,7 +59,7 @@ def test_a_comment_in_an_unknown_encoding_keeps_its_bytes(cli, model):
     ("text", "words"),
     [
         ("model { x ~ dnorm(0, 1 }", "other:1:"),
-        ("model:\n  x: = 1\n", "only lays out model files"),
+        ("model:\n  x: = 1 +\n", "other:2:"),
         ('model in "m.bug"\ncompile\n', "only lays out model files"),
         ('library(rjags)\ncat("\nmodel{x<-1}\n", file = "m.bug")\n', "only lays out model files"),
     ],

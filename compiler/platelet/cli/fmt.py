@@ -28,7 +28,7 @@ _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
 def fmt(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="JAGS model files.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Model files or specs.")],
     check: Annotated[
         bool, typer.Option("--check", help="Change nothing; exit with 1 if a file would change.")
     ] = False,
@@ -36,7 +36,7 @@ def fmt(
         bool, typer.Option("--diff", help="Change nothing; print what would change.")
     ] = False,
 ) -> None:
-    """Lay out JAGS model files in place, keeping every comment.
+    """Lay out JAGS model files and YAML specs in place, keeping every comment.
 
     Example: platelet fmt --diff rats.bug
     """
@@ -53,10 +53,12 @@ def fmt(
 
 def _lay_out(path: str, check: bool, diff: bool) -> bool:
     """Whether the layout differs from the file's."""
+    from platelet.editor.formatting import laid_out
+
     content = read_bytes(path, limits.MODEL_BYTES)
     mark, encoding, saved = _decoded(path, content)
     before = _LINE_END.sub("\n", saved)
-    after = _laid_out(Source(path, before))
+    after = laid_out(Source(path, before))
     if after == before:
         return False
     if diff:
@@ -70,25 +72,6 @@ def _lay_out(path: str, check: bool, diff: bool) -> bool:
         _replace(path, mark + text.encode(encoding, "surrogateescape"))
         print(f"{path} laid out", file=sys.stderr)
     return True
-
-
-def _laid_out(source: Source) -> str:
-    from platelet.language.jags.formatting import file_text
-    from platelet.language.spec import is_spec
-    from platelet.reading import recognition
-
-    hint = f"platelet convert {source.name} --to jags prints its model, laid out"
-    for kind, fits, advice in (
-        ("not text", recognition.is_binary, None),
-        ("a YAML spec", is_spec, hint),
-        ("a JAGS script", recognition.is_command_script, hint),
-        ("an R script", recognition.is_r_script, hint),
-        ("data", recognition.is_data, None),
-    ):
-        if fits(source.text):
-            message = f"{source.name} is {kind}, and fmt only lays out model files"
-            raise ModelError(error("not-a-model-file", message, hint=advice))
-    return file_text(source)
 
 
 def _decoded(path: str, content: bytes) -> tuple[bytes, str, str]:

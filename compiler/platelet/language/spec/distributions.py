@@ -68,6 +68,20 @@ def read_distribution(
     return t.Call(meaning.function, arguments, span=call.span), bounds, positive
 
 
+def respaced(fragment: Fragment) -> str:
+    """The distribution as it is written, keywords and all, with the printer's spacing."""
+    keywords = _keywords(fragment)
+    call, bounds = fragment.blanked([k.span() for k in keywords.values()]).parse("distribution")
+    arguments = (
+        (f"{keywords[place][1]}=" if place in keywords else "") + expression_text(argument)
+        for place, argument in enumerate(call.arguments)
+    )
+    text = f"{call.function}({', '.join(arguments)})"
+    if bounds:
+        text += f" {bounds.kind}({expression_text(bounds.lower)}, {expression_text(bounds.upper)})"
+    return text
+
+
 def constant(expression: t.Expression) -> float | None:
     """The value of arithmetic on numbers, if it has one."""
     try:

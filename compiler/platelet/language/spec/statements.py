@@ -16,8 +16,8 @@ from platelet.language.spec.walker import Walker, items, shown
 
 LONG_FORM = ("dist", "expr", "censored", "label", "about")
 _SECTIONS = ("title", "var", "data_block", "model", "data", "monitor", "labels", "about")
-_LOOP = re.compile(r"\s*for(?:\s*(\()\s*|\s+)([A-Za-z][A-Za-z0-9._]*)\s+in\b")
-_SIGN = re.compile(r"\s*(~|=|<-)")
+LOOP = re.compile(r"\s*for(?:\s*(\()\s*|\s+)([A-Za-z][A-Za-z0-9._]*)\s+in\b")
+SIGN = re.compile(r"\s*(~|=|<-)")
 _TWICE = "merge the two, or make the body a list, with a - before each part"
 
 
@@ -49,7 +49,7 @@ class Statements:
             raise self.walker.fault(node, message, "it belongs to the whole variable: give it once")
 
     def _loop(self, head: Fragment, node: yaml.Node) -> t.Loop:
-        found, text = _LOOP.match(head.text), head.text.rstrip()
+        found, text = LOOP.match(head.text), head.text.rstrip()
         if not found or (found.group(1) and not text.endswith(")")):
             hint = "write it as for i in 1:N:"
             raise ModelError(error("syntax", "this is not the header of a loop", head.span, hint))
@@ -70,7 +70,7 @@ class Statements:
             hint = "values go under data; a computed vector is = c(1, 2, 3)"
             raise self.walker.fault(node, f"{name} needs a distribution or an expression", hint)
         right = self.walker.code(node, name)
-        if not (sign := _SIGN.match(right.text)):
+        if not (sign := SIGN.match(right.text)):
             text = shown(right.text.strip()) if right.text.strip() else "..."
             called = text.partition("(")[0] if "(" in text else ""
             mark = "~" if called in PLAIN_NAMES or called.startswith("d") else "="
@@ -98,7 +98,7 @@ class Statements:
             raise ModelError(error("spec-value", message, head, hint or None))
         key = "dist" if "dist" in fields else "expr"
         right = self.walker.code(fields[key], key)
-        if (sign := _SIGN.match(right.text)) and (sign.group(1) == "~") == (key == "dist"):
+        if (sign := SIGN.match(right.text)) and (sign.group(1) == "~") == (key == "dist"):
             right = right.part(sign.end())
         relation = self._built(head, target, link, key == "dist", right)
         return self._censored(relation, fields["censored"]) if "censored" in fields else relation
@@ -138,7 +138,7 @@ class Statements:
 def _is_definition(node: yaml.Node) -> bool:
     if isinstance(node, yaml.MappingNode):
         return any(key.value in LONG_FORM for key, _ in node.value)
-    return isinstance(node, yaml.ScalarNode) and bool(_SIGN.match(node.value))
+    return isinstance(node, yaml.ScalarNode) and bool(SIGN.match(node.value))
 
 
 def _target(head: Fragment) -> tuple[t.Reference, str | None]:

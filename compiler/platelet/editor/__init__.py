@@ -1,0 +1,1 @@
+"""Help while a model is written: a language server, and a page that follows a file."""
