@@ -20,6 +20,7 @@ from platelet.network.coding import code_labels
 from platelet.network.footprint import within_memory
 from platelet.network.quantities import Request, request
 from platelet.network.variables import variable_graph
+from platelet.reading.data_comment import as_sources
 from platelet.results.labels import Labels
 
 if TYPE_CHECKING:
@@ -32,11 +33,13 @@ class Analysis:
         self, document: Document, data: Sequence[DataSource] = (), array_order: str | None = None
     ) -> None:
         self.document, self.array_order = document, array_order
-        sources = [*([] if document.data is None else [self._own_data()]), *data]
-        coded = code_labels(document.program, load_data(sources, array_order, used=self.graph))
-        self.data, self.labels = coded.data, Labels(coded.labels, frozenset(self.graph))
         # A --set value comes ready parsed, and cannot stand for data whose names are unknown.
         whole = any(not isinstance(source, Data) for source in data)
+        named, about_named = as_sources(() if whole else document.data_files)
+        sources = [*([] if document.data is None else [self._own_data()]), *named, *data]
+        coded = code_labels(document.program, load_data(sources, array_order, used=self.graph))
+        self.data, self.labels = coded.data, Labels(coded.labels, frozenset(self.graph))
+        self.data.notes[:0] = about_named
         supplied = {*self.data.arrays, *(["*"] if whole else []), *(["?"] if data else [])}
         self.lacking = [fault for name, fault in document.computed.items() if name not in supplied]
         self.has_data = bool(sources) and not self.lacking

@@ -19,7 +19,7 @@ def code_positions(nodes):
             names = [argument.arg for argument in node.args.args if argument.arg != "self"]
         elif isinstance(node, ast.ClassDef):
             names = [field.target.id for field in node.body if isinstance(field, ast.AnnAssign)]
-        if "code" in names:
+        if "code" in names and len(names) > 1:  # alone, it is the text of a script
             found[node.name] = names.index("code")
     return found
 

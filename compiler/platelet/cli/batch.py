@@ -113,6 +113,7 @@ def _job(document: Document, inputs: Inputs, inits: list[str], settings: Setting
     from platelet.data import load_data, parse_setting
 
     order = inputs.array_order
+    document = replace(document, data_files=())  # the data sets of the batch take their place
     bare = Analysis(replace(document, data=None, computed={}), (), order)
     raise_errors(fault for fault in bare.check() if fault.severity == "error")
     before = load_data(inputs.data or (), order, bare.graph)

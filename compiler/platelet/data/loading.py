@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -48,6 +50,20 @@ class _Labelled(Protocol):
 
 
 DataSource = str | os.PathLike[str] | Mapping[str, Any] | _Labelled | DataFile | Data
+
+
+ParsedFiles = dict[tuple[str, str | None, str | None], tuple[bytes, Data]]
+_parsed: ContextVar[ParsedFiles | None] = ContextVar("parsed", default=None)
+
+
+@contextmanager
+def reusing(parsed: ParsedFiles) -> Iterator[None]:
+    """Within the block, a file is parsed only if `parsed` does not hold it with the same bytes."""
+    token = _parsed.set(parsed)
+    try:
+        yield
+    finally:
+        _parsed.reset(token)
 
 
 def load_data(
@@ -107,6 +123,15 @@ def _load(source: DataSource, array_order: str | None) -> Data:
         source = DataFile.open(source)
     if not isinstance(source, DataFile):
         return read_python(source)
+    if (parsed := _parsed.get()) is None:
+        return _load_file(source, array_order)
+    key = (source.name, source.variable, array_order)
+    if key not in parsed or parsed[key][0] != source.content:
+        parsed[key] = source.content, _load_file(source, array_order)
+    return parsed[key][1]
+
+
+def _load_file(source: DataFile, array_order: str | None) -> Data:
     data = read_file(source.name, source.content, source.variable, array_order)
     if source.variable:
         data = _named(data, source.variable, source.name)

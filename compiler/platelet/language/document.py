@@ -8,11 +8,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from platelet.diagnostics import Diagnostic
+from platelet.diagnostics import Diagnostic, Span
 from platelet.language.tree import Program
 
 if TYPE_CHECKING:
     from platelet.data import Coding, Table
+
+
+@dataclass(frozen=True)
+class NamedFile:
+    """A data file that a comment names."""
+
+    path: str
+    variable: str | None  # the name for its one array
+    span: Span
 
 
 @dataclass(frozen=True)
@@ -22,6 +31,7 @@ class Document:
     labels: Mapping[str, str] = field(default_factory=dict)  # what a diagram shows for a variable
     about: Mapping[str, str] = field(default_factory=dict)
     data: Mapping[str, np.ndarray] | None = None  # None if the file brings no data
+    data_files: tuple[NamedFile, ...] = field(default=(), kw_only=True)  # unless others are given
     inits: tuple[Mapping[str, np.ndarray], ...] = ()
     monitor: tuple[str, ...] = ()
     chains: int | None = None

@@ -16,6 +16,7 @@ from platelet.files import decode, read_source
 from platelet.language.document import Document
 from platelet.language.spec import is_spec, read_spec
 from platelet.reading import recognition
+from platelet.reading.data_comment import named_files
 from platelet.reading.model_file import Reading, read_model_file
 from platelet.reading.scripts import Script
 from platelet.specs import bundled, library
@@ -95,11 +96,19 @@ def _read(source: Source, folder: Path, how: Reading, every: bool) -> list[Docum
 
         document = read_runjags_file(Script(source, "", folder), how)
     else:
-        document = read_model_file(source, how)
+        document = _read_plain(source, folder, how)
     if how.model not in (None, 1):
         message = f"there is no model {how.model}: {source.name} holds one model"
         raise ModelError(error("no-model", message))
     return [document]
+
+
+def _read_plain(source: Source, folder: Path, how: Reading) -> Document:
+    files = named_files(source, folder)
+    winbugs = how.winbugs_data or has_winbugs_data(file.path for file in files)
+    document = read_model_file(source, replace(how, winbugs_data=winbugs))
+    brings_data = document.data is not None or document.computed
+    return document if brings_data else replace(document, data_files=files)
 
 
 def _read_script(
