@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
 
 from platelet.checks import check, check_inits
@@ -18,6 +17,7 @@ from platelet.network.binding import bind
 from platelet.network.bound import Network
 from platelet.network.coding import code_labels
 from platelet.network.footprint import within_memory
+from platelet.network.graphs import Digraph
 from platelet.network.quantities import Request, request
 from platelet.network.variables import variable_graph
 from platelet.reading.data_comment import as_sources
@@ -45,7 +45,7 @@ class Analysis:
         self.has_data = bool(sources) and not self.lacking
 
     @cached_property
-    def graph(self) -> nx.DiGraph:
+    def graph(self) -> Digraph[str]:
         return variable_graph(self.document.program)
 
     @cached_property

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -56,10 +57,10 @@ class Model:
         """The outline that `platelet graph` prints."""
         return str(self.diagram())
 
-    @property
+    @cached_property
     def graph(self) -> nx.DiGraph:
         """The variables, with an edge from each parent to its child."""
-        return self._analysis.graph
+        return self._analysis.graph.to_networkx()
 
     def check(self) -> list[Diagnostic]:
         """Everything that is wrong or doubtful, in the model and in its data."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 
 from platelet.checks import (
@@ -29,6 +28,7 @@ from platelet.language.spec.hints import in_own_syntax
 from platelet.language.tree import Program
 from platelet.limits import allow_deep_trees
 from platelet.network.bound import Block, Network
+from platelet.network.graphs import Digraph
 
 _OF_NAMES = (names.distributions, names.functions, names.links)
 _ALWAYS = (
@@ -54,7 +54,7 @@ _SEVERITIES = ("error", "warning", "note")
 
 def check(
     program: Program,
-    graph: nx.DiGraph,
+    graph: Digraph[str],
     network: Network | None,
     data: Mapping[str, np.ndarray],
     running: bool = False,

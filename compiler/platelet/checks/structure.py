@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-import networkx as nx
-
 from platelet.checks.subject import Looped, Subject, literal
 from platelet.diagnostics import Diagnostic, error, warning
 from platelet.language import tree as t
 from platelet.language.jags.printer import expression_text
 from platelet.language.jags.transformations import elements_key, transformations
 from platelet.network.faults import twice_hint
+from platelet.network.graphs import Digraph
 from platelet.network.variables import value_reads
 
 
@@ -88,7 +87,7 @@ def cycles(subject: Subject) -> Iterator[Diagnostic]:
         definers: dict[tuple[str, ...], int | None] = {}
         for number, key in enumerate(keys):
             definers[key] = None if key in definers else number  # twice: reported as that
-        needs = nx.DiGraph()
+        needs: Digraph[int] = Digraph()
         for number, (relation, loops) in enumerate(pairs):
             own = _subscripts(relation.target)
             for read, shape_only in value_reads(relation, loops):
@@ -96,10 +95,8 @@ def cycles(subject: Subject) -> Iterator[Diagnostic]:
                 definer = definers.get(elements_key(read, loops)) if alike else None
                 if definer is not None and not shape_only:
                     needs.add_edge(number, definer)
-        for group in nx.strongly_connected_components(needs):
-            if len(group) > 1 or needs.has_edge(*group, *group):
-                path = nx.find_cycle(needs.subgraph(group), min(group))
-                yield _cycle([pairs[number][0] for number, _ in path])
+        for group in filter(needs.is_cyclic, needs.components()):
+            yield _cycle([pairs[number][0] for number in needs.cycle_from(min(group), group)])
 
 
 def _subscripts(reference: t.Reference) -> list[str]:
@@ -117,7 +114,7 @@ def _cycle(path: list[t.Relation]) -> Diagnostic:
 
 
 def subscript_counts(subject: Subject) -> Iterator[Diagnostic]:
-    for name, own in subject.graph.nodes(data=True):
+    for name, own in subject.graph.nodes.items():
         written = [relation.target for relation, _ in own["relations"]] + own["uses"]
         indexed = [reference for reference in written if isinstance(reference, t.Index)]
         other = next((r for r in indexed if len(r.subscripts) != len(indexed[0].subscripts)), None)

@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 
 from platelet.language import tree as t
 from platelet.network.bound import Network
+from platelet.network.graphs import Digraph
 
 Looped = tuple[t.Relation, tuple[t.Loop, ...]]
 
@@ -18,7 +18,7 @@ Looped = tuple[t.Relation, tuple[t.Loop, ...]]
 @dataclass(frozen=True)
 class Subject:
     program: t.Program
-    graph: nx.DiGraph
+    graph: Digraph[str]
     data: Mapping[str, np.ndarray]
     network: Network | None  # None without data
     running: bool

@@ -20,7 +20,7 @@ _MOST_COMPARED = 200
 
 
 def undefined_names(subject: Subject) -> list[str]:
-    return [name for name, kind in subject.graph.nodes(data="kind") if kind == "constant"]
+    return [name for name, kind in subject.graph.having("kind") if kind == "constant"]
 
 
 def data_needed(subject: Subject) -> Iterator[Diagnostic]:
@@ -35,8 +35,8 @@ def misspelt(subject: Subject) -> Iterator[Diagnostic]:
     nodes = subject.graph.nodes
     idle = [
         name
-        for name, own in nodes(data=True)
-        if own["kind"] == "stochastic" and not own["uses"] and not subject.graph.in_degree(name)
+        for name, own in nodes.items()
+        if own["kind"] == "stochastic" and not own["uses"] and not subject.graph.parents[name]
     ][:_MOST_COMPARED]
     for name in undefined_names(subject)[:_MOST_COMPARED]:
         meant = nearest(name, idle) if 3 < len(name) < 60 else None

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 
-import networkx as nx
 import numpy as np
 
 from platelet.checks.places import UNTRACEABLE, listed, shown
@@ -42,7 +41,7 @@ def _open_outcomes(subject: Subject, network: Network) -> dict[str, t.Relation]:
         and term.all_parent_ids().size
         and not any(
             subject.graph.nodes[child]["kind"] != "deterministic"
-            for child in subject.graph.successors(term.variable.name)
+            for child in subject.graph.children[term.variable.name]
             if child != term.variable.name
         )
     }
@@ -54,7 +53,7 @@ def unused_data(subject: Subject, network: Network) -> Iterator[Diagnostic]:
         return
     lacking = [
         n
-        for n, kind in subject.graph.nodes(data="kind")
+        for n, kind in subject.graph.having("kind")
         if kind == "constant" and n not in subject.data
     ]
     drawn = {r.target.name: r for r in subject.stochastic if r.target.name not in subject.data}
@@ -143,7 +142,7 @@ def observations_left_out(subject: Subject, network: Network) -> Iterator[Diagno
 def _cells_read(subject: Subject, network: Network, name: str) -> np.ndarray:
     """Elements that the outcome's own statements read, as in s[1] ~ dbin(p, s[3])."""
     variable, tracer = network.variables[name], Tracer(network.circuit, network.variables)
-    read, above = np.zeros(variable.size, bool), {name, *nx.ancestors(subject.graph, name)}
+    read, above = np.zeros(variable.size, bool), {name, *subject.graph.ancestors(name)}
 
     def mark(reference: t.Reference, frame: Frame) -> None:
         subscripts = tracer.subscripts(reference, variable, frame)
@@ -173,7 +172,7 @@ def prior_only(subject: Subject, network: Network) -> Iterator[Diagnostic]:
 
 def _read_elsewhere(subject: Subject, name: str) -> bool:
     """Whether another density may take the rest of the array as a covariate."""
-    below = nx.descendants(subject.graph, name) - {name}
+    below = subject.graph.descendants(name)
     return any(subject.graph.nodes[other]["kind"] != "deterministic" for other in below)
 
 
@@ -210,7 +209,7 @@ def uninformed(subject: Subject, network: Network) -> Iterator[Diagnostic]:
     for name, parts in idle.items():
         names = network.variables[name].elements(np.concatenate([cells for _, cells in parts]))
         message = f"no data inform {names}, so its posterior is its prior"
-        below = sorted(nx.descendants(subject.graph, name) - {name})
+        below = sorted(subject.graph.descendants(name))
         report, hint = warning, f"nothing uses {name}: see whether a formula leaves it out"
         if observed.intersection(below):
             hint = "no observation depends on it: check the subscripts"

@@ -15,8 +15,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
-import networkx as nx
-
 from platelet import limits
 from platelet.diagnostics import Diagnostic, note, warning
 from platelet.diagram import views
@@ -37,6 +35,7 @@ from platelet.diagram.unrolled import unrolled
 from platelet.files import write_file
 from platelet.language.document import Document
 from platelet.network.bound import Network
+from platelet.network.graphs import Digraph
 
 if TYPE_CHECKING:
     import graphviz
@@ -160,7 +159,7 @@ def format_of(path: str | os.PathLike[str]) -> str:
 
 
 def draw(
-    document: Document, graph: nx.DiGraph, network: Network | None, options: Options
+    document: Document, graph: Digraph[str], network: Network | None, options: Options
 ) -> Diagram:
     """The network may have faults. Raises `ModelError` only if an option cannot be met."""
     if options.direction not in get_args(Direction):

@@ -6,8 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import networkx as nx
-
 from platelet.diagram import subscripts
 from platelet.diagram.figure import Edge, Figure, Node, Place, merged, order_plates
 from platelet.diagram.loops import Loops, plates_of_loops
@@ -16,6 +14,7 @@ from platelet.diagram.sizes import Sizes
 from platelet.language import tree as t
 from platelet.language.jags.printer import expression_text, number_text
 from platelet.network.bound import Network
+from platelet.network.graphs import Digraph
 from platelet.network.variables import layout_reads, value_reads
 
 # Statements of one kind for one array in one plate are drawn apart only if they are few.
@@ -29,14 +28,14 @@ class _Statement(NamedTuple):
     box: subscripts.Box
 
 
-def with_plates(program: t.Program, graph: nx.DiGraph, network: Network | None) -> Figure:
+def with_plates(program: t.Program, graph: Digraph[str], network: Network | None) -> Figure:
     return _Builder(program, graph, network).figure()
 
 
 class _Builder:
-    def __init__(self, program: t.Program, graph: nx.DiGraph, network: Network | None) -> None:
+    def __init__(self, program: t.Program, graph: Digraph[str], network: Network | None) -> None:
         self.graph, self.roles = graph, Roles(graph, network)
-        components = nx.strongly_connected_components(graph)
+        components = graph.components()
         self.cycle = {name: names for names in components for name in names}
         found = list(t.relations(program.model))
         self.plates, self.sizes = plates_of_loops(found), Sizes(graph)
@@ -78,7 +77,7 @@ class _Builder:
             alike[relation.target.name, plates, type(relation)].append((relation, loops))
         for (name, _, _), members in alike.items():
             # As one node, pieces that depend on each other would show a cycle that is not there.
-            on_cycle = len(self.cycle[name]) > 1 or self.graph.has_edge(name, name)
+            on_cycle = self.graph.is_cyclic(self.cycle[name])
             apart = len(members) <= _MOST_PIECES and (on_cycle or len(found) <= _MOST_STATEMENTS)
             for group in [[member] for member in members] if apart else [members]:
                 relations = [relation for relation, _ in group]

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import networkx as nx
 import numpy as np
 
 from platelet.diagram.figure import Role
 from platelet.language import tree as t
 from platelet.network.bound import Network
+from platelet.network.graphs import Digraph
 
 _LACKS = ("missing-prior", "missing-value")
 
@@ -15,7 +15,7 @@ _LACKS = ("missing-prior", "missing-value")
 class Roles:
     """Without a network nothing is missing, and only a data block makes a node observed."""
 
-    def __init__(self, graph: nx.DiGraph, network: Network | None) -> None:
+    def __init__(self, graph: Digraph[str], network: Network | None) -> None:
         self.graph, self.network = graph, network
         self.blocks = {id(b.relation): b for b in network.blocks} if network else {}
         faults = network.faults if network else ()

@@ -4,25 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import networkx as nx
-
 from platelet.diagram.figure import Figure
 from platelet.language import tree as t
+from platelet.network.graphs import Digraph
 from platelet.network.variables import layout_reads
 
 
 class Sizes:
     """`K` is a size in `1:K`, in `p[1:K]` and in `rep(0, K)`, and a value in `1 / K`."""
 
-    def __init__(self, graph: nx.DiGraph) -> None:
-        self.varying = {name for name, kind in graph.nodes("kind") if kind in _RANDOM}
+    def __init__(self, graph: Digraph[str]) -> None:
+        self.varying = {name for name, kind in graph.having("kind") if kind in _RANDOM}
         pending = list(self.varying)
         while pending:
-            fresh = set(graph.successors(pending.pop())) - self.varying
+            fresh = set(graph.children[pending.pop()]) - self.varying
             self.varying |= fresh
             pending += fresh
-        self.varying -= {name for name, fixed in graph.nodes("in_data_block") if fixed}
-        statements = [pair for _, pairs in graph.nodes("relations") for pair in pairs]
+        self.varying -= {name for name, fixed in graph.having("in_data_block") if fixed}
+        statements = [pair for _, pairs in graph.having("relations") for pair in pairs]
         self.bounds = {r.name for _, loops in statements for r in _in_ranges(loops)}
         self.names = {r.name for pair in statements for r, _ in layout_reads(*pair)}
         self.reads = {

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import networkx as nx
 import numpy as np
 
 from platelet.diagnostics import ModelError, error
@@ -14,6 +13,7 @@ from platelet.language import tree as t
 from platelet.language.jags.printer import expression_text, number_text
 from platelet.network.binding import bind
 from platelet.network.bound import Block, Frame, Network
+from platelet.network.graphs import Digraph
 from platelet.network.tracing import NotReady, Tracer, Undefined
 from platelet.network.variables import value_reads
 
@@ -21,7 +21,7 @@ MOST_NODES = 500
 Subscripts = list[np.ndarray | None]  # None: empty, or not known before sampling
 
 
-def unrolled(program: t.Program, graph: nx.DiGraph, network: Network | None) -> Figure:
+def unrolled(program: t.Program, graph: Digraph[str], network: Network | None) -> Figure:
     # Loops between plain numbers need no data.
     bound = network or bind(program, {}, seed=0)
     for block in bound.blocks:

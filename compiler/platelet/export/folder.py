@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import networkx as nx
 import numpy as np
 
 from platelet.data import dump_text
@@ -21,13 +20,14 @@ from platelet.language.document import Document
 from platelet.language.jags.formatting import program_text
 from platelet.language.tree import variable_names
 from platelet.network.bound import Network
+from platelet.network.graphs import Digraph
 
 
 def ported_files(
     script: str,
     document: Document,
     data: dict[str, np.ndarray],
-    graph: nx.DiGraph,
+    graph: Digraph[str],
     network: Network,
     remarks: Sequence[Diagnostic],
 ) -> dict[str, bytes]:

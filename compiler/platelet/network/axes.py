@@ -12,10 +12,9 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
-from networkx.utils import UnionFind
-
 from platelet.language import tree as t
 from platelet.library import FUNCTIONS
+from platelet.network.graphs import DisjointSets
 
 
 class Axis(NamedTuple):
@@ -49,7 +48,7 @@ class Axes:
 
     def __init__(self, program: t.Program, ranks: Mapping[str, int]) -> None:
         """`ranks` are the numbers of dimensions of the data."""
-        self.same_array, self.in_step = UnionFind(), UnionFind()
+        self.same_array, self.in_step = DisjointSets(), DisjointSets()
         relations = list(t.relations(program.data + program.model))
         self.ranks = {own.name: len(own.shape) for own in program.declarations} | dict(ranks)
         for relation, _ in relations:

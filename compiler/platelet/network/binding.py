@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 
-import networkx as nx
 import numpy as np
 
 from platelet import limits
@@ -16,6 +15,7 @@ from platelet.diagnostics import Diagnostic, ModelError
 from platelet.language import tree as t
 from platelet.network import faults, footprint, layout, recurrences
 from platelet.network.bound import Block, Frame, Network, Variable
+from platelet.network.graphs import Digraph
 from platelet.network.priors import suggest_prior
 from platelet.network.relations import Relations, is_computed, row_of
 from platelet.network.sizes import likely_size
@@ -68,7 +68,7 @@ def _unobserved(data: Mapping[str, np.ndarray], network: Network) -> dict[str, n
 
 class _Binder:
     def __init__(
-        self, program: t.Program, statements: tuple[t.Statement, ...], graph: nx.DiGraph,
+        self, program: t.Program, statements: tuple[t.Statement, ...], graph: Digraph[str],
         data: Mapping[str, np.ndarray], generator: np.random.Generator | None,
     ) -> None:  # fmt: skip
         self.program, self.graph, self.in_data_block = program, graph, generator is not None
@@ -76,7 +76,7 @@ class _Binder:
         self.definers: dict[str, list[Block]] = defaultdict(list)
         for block in self.blocks:
             self.definers[block.name].append(block)
-        self.known_names = {*data, *(name for name, own in graph.nodes(data="relations") if own)}
+        self.known_names = {*data, *(name for name, own in graph.having("relations") if own)}
         self.variables = {
             name: Variable(name, array.shape, array)
             for name, array in data.items()
@@ -97,7 +97,7 @@ class _Binder:
             if declaration.name in self.definers or declaration.name in self.variables:
                 self._declare(declaration)
         self.open_shape = {name for name in self.definers if self._takes_shape_from_the_right(name)}
-        for steps in _in_order(self._steps()):
+        for steps in self._steps().in_order():  # steps that need one another come together
             self._take(steps)
         if not self.found:
             self._look_for_cycles()
@@ -178,15 +178,16 @@ class _Binder:
             others or block.loops or name in self.variables or t.operands(block.relation.target)
         )
 
-    def _steps(self) -> nx.DiGraph:
-        steps = nx.DiGraph()
+    def _steps(self) -> Digraph[tuple]:
+        steps: Digraph[tuple] = Digraph()
         for block in self.blocks:
             name, stochastic = block.name, isinstance(block.relation, t.Stochastic)
             laid_out, traced = (
                 (_LAY_OUT, block.index),
                 (_PRIOR if stochastic else _COMPUTE, block.index),
             )
-            nx.add_path(steps, [laid_out, (_SHAPE, name), traced])
+            steps.add_edge(laid_out, (_SHAPE, name))
+            steps.add_edge((_SHAPE, name), traced)
             steps.add_edge((_SHAPE, name), (_DONE, name))
             if is_computed(block.relation) or name in self.open_shape or self.in_data_block:
                 steps.add_edge(traced, (_DONE, name))
@@ -314,20 +315,13 @@ class _Binder:
 
     def _look_for_cycles(self) -> None:
         """Tracing has ordered the computed elements; a cycle can still pass through a `~`."""
-        names = self.graph.subgraph(self.definers)
-        for component in nx.strongly_connected_components(names):
+        names: Digraph[str] = Digraph()
+        for name in self.definers:
+            for child in self.graph.children[name]:
+                if child in self.definers:
+                    names.add_edge(name, child)
+        for component in filter(names.is_cyclic, names.components()):
             blocks = [b for name in component for b in self.definers[name] if self._may_vary(b)]
-            cyclic = len(component) > 1 or names.has_edge(*component, *component)
-            if cyclic and not all(is_computed(block.relation) for block in blocks):
+            if not all(is_computed(block.relation) for block in blocks):
                 with self._collecting():
                     recurrences.levels(self.tracer, sorted(blocks, key=lambda block: block.index))
-
-
-def _in_order(steps: nx.DiGraph) -> Iterator[list[tuple]]:
-    """Groups of steps that need one another, each after all that it needs."""
-    condensed = nx.condensation(steps)
-    members = {group: sorted(own) for group, own in condensed.nodes(data="members")}
-    for group in nx.lexicographical_topological_sort(
-        condensed, key=lambda group: members[group][0]
-    ):
-        yield members[group]

@@ -13,7 +13,6 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from networkx.utils import UnionFind
 
 from platelet.data import Coding, Data, alphabetical, shown_label
 from platelet.diagnostics import Diagnostic, error, listed, note, warning
@@ -22,6 +21,7 @@ from platelet.language.jags.printer import expression_text
 from platelet.library.functions import SHAPE_FUNCTIONS
 from platelet.limits import allow_deep_trees
 from platelet.network.axes import Axes, Axis, Values, compares, handed_on
+from platelet.network.graphs import DisjointSets
 
 # For each variable, the labels along each of its dimensions, or None where it has only numbers.
 AxisLabels = dict[str, tuple[tuple[str, ...] | None, ...]]
@@ -91,7 +91,7 @@ class _Coder:
 
     def _overlapping(self, names: list[str]) -> list[list[str]]:
         """Columns that meet only through a loop, and have no label in common, stay apart."""
-        joined = UnionFind(names)
+        joined = DisjointSets()
         first: dict[Hashable, str] = {}
         for name in names:
             for mark in (self.axes.same_array[Values(name)], *self.data.codings[name].levels):

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections import deque
 
-import networkx as nx
-
 from platelet.language import tree as t
 from platelet.library import DISTRIBUTIONS
 from platelet.library.distribution import Domain
+from platelet.network.graphs import Digraph
 
 _VAGUE = "dnorm(0, 1e-4)"
 _POSITIVE = "dgamma(1, 1e-6)"
 
 
-def suggest_prior(graph: nx.DiGraph, name: str) -> str:
+def suggest_prior(graph: Digraph[str], name: str) -> str:
     """Follow the node through products and quotients down to a parameter of a distribution."""
     pending, seen = deque([name]), {name}
     while pending:
         parent = pending.popleft()
-        for child in graph.successors(parent):
+        for child in graph.children[parent]:
             for relation, _ in graph.nodes[child]["relations"]:
                 if isinstance(relation, t.Stochastic):
                     if (domain := _domain_of(parent, relation.distribution)) is not None:

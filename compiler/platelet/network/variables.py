@@ -4,24 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import networkx as nx
-
 from platelet.language import tree as t
 from platelet.library.functions import SHAPE_FUNCTIONS
+from platelet.network.graphs import Digraph
 
 
-def variable_graph(program: t.Program) -> nx.DiGraph:
+def variable_graph(program: t.Program) -> Digraph[str]:
     """One node for each name, and an edge from each parent to its child.
 
     A node has `kind` (stochastic, deterministic, mixed, or constant if nothing defines it),
     `relations` (pairs of a relation and its loops), `uses` (where it is read) and `in_data_block`.
     An edge has `stochastic`. A name that only sets a size has no edges.
     """
-    graph = nx.DiGraph()
+    graph: Digraph[str] = Digraph()
 
     def node(name: str) -> dict:
         if name not in graph:
-            graph.add_node(name, kind="constant", relations=[], uses=[], in_data_block=False)
+            graph.add_node(name).update(kind="constant", relations=[], uses=[], in_data_block=False)
         return graph.nodes[name]
 
     for statements, in_data_block in ((program.data, True), (program.model, False)):
@@ -39,11 +38,8 @@ def variable_graph(program: t.Program) -> nx.DiGraph:
             for reference, shape_only in value_reads(relation, loops):
                 node(reference.name)["uses"].append(reference)
                 if not shape_only:
-                    edge = (reference.name, relation.target.name)
-                    graph.add_edge(
-                        *edge,
-                        stochastic=stochastic or graph.edges.get(edge, {}).get("stochastic", False),
-                    )
+                    edge = graph.add_edge(reference.name, relation.target.name)
+                    edge["stochastic"] = stochastic or edge.get("stochastic", False)
     for declaration in program.declarations:
         for reference in t.references(*declaration.shape):
             node(reference.name)["uses"].append(reference)
