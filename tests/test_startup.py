@@ -17,15 +17,18 @@ GROWTH = ["growth.bug", "--data", "growth-data.R"]
 PROGRAM = """
 import json, sys
 import {libraries}
+def command(option: int = 0): pass
+app = typer.Typer()
+app.command()(command)
+app([], standalone_mode=False)
 before = set(sys.modules)
 from platelet.cli import main
 try:
     main()
 finally:
-    print(json.dumps(sorted(set(sys.modules) - before)))
+    print(json.dumps([sorted(before), sorted(set(sys.modules) - before)]))
 """
 
-# Libraries, with their submodules.
 TO_CHECK = ["lark", "numpy", "platformdirs", "typer"]
 TO_SOLVE = [*TO_CHECK, "scipy.special", "yaml"]
 TO_SAMPLE = [*TO_CHECK, "scipy.special", "llvmlite.binding", "llvmlite.ir"]
@@ -55,9 +58,10 @@ def within(module, packages):
 def test_a_command_imports_only_what_it_needs(arguments, libraries, barred):
     program = PROGRAM.format(libraries=", ".join(libraries))
     printed = subprocess.check_output([sys.executable, "-c", program, *arguments], cwd=EXAMPLES)
-    loaded = json.loads(printed.splitlines()[-1])
+    before, loaded = json.loads(printed.splitlines()[-1])
     assert "platelet.analysis" in loaded
-    allowed = ["platelet", *libraries, *sys.stdlib_module_names]
+    begun = {name.partition(".")[0] for name in before} - {"scipy"}  # each part of it is slow
+    allowed = ["platelet", *libraries, *begun, *sys.stdlib_module_names]
     # Names with a leading underscore are the private helpers of compiled modules.
     public = [name for name in loaded if not name.startswith(("_", "cython_runtime"))]
     assert [name for name in public if within(name, barred) or not within(name, allowed)] == []
