@@ -21,14 +21,14 @@ from platelet.diagnostics import ModelError, error
 BOUND_PASS = 55  # one pass of one statement, while data are bound
 BOUND_ELEMENT = 22  # the arrays of a Variable
 BOUND_OPERAND = 12  # an operand of the circuit, while it is recorded
-DENSITY_PASS = 100  # a pass of a `~`, while the log density is built
-DENSITY_OPERAND = 40
+DENSITY_PASS = 60  # a pass of a `~`, while the log density is built
+DENSITY_OPERAND = 24
 DENSITY_UNKNOWN = 1000  # its transform, its start and its prior
-TAPE_OPERAND = 16  # while a tape is laid out
+TAPE_OPERAND = 4  # while a tape is laid out
 WARM_UP_UNKNOWN = 8000  # positions and gradients of a window of 200 draws, and their copies
 KEPT_VALUE = 16  # a draw, and its copy while the chains are joined
 
-_TRIFLE = 32 << 20  # less than Python itself takes; small models never wait for the question
+TRIFLE = 32 << 20  # less than Python itself takes; small models never wait for the question
 _UNITS = {"MB": 1e6, "GB": 1e9, "TB": 1e12}
 
 
@@ -46,7 +46,7 @@ class Shortage(MemoryError):
 
 def require(more: float) -> None:
     """Raise a `Shortage` unless this many further bytes can be had."""
-    if more < _TRIFLE:
+    if more < TRIFLE:
         return
     in_use, bound, set_by = min(_bounds(), key=lambda each: each[1] - each[0])
     if in_use + more > bound:

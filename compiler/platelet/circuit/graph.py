@@ -48,7 +48,7 @@ class Circuit:
         """One new node for each row of `args`."""
         count, arity = args.shape
         first, used = self.size, int(self.start[self.size])
-        require_room(used + args.size)
+        require_room(args.size, used)
         self.size += count
         self.op, self.facts = _grown(self.op, self.size), _grown(self.facts, self.size)
         self.start = _grown(self.start, self.size + 1)
@@ -146,8 +146,9 @@ def groups(keys: np.ndarray) -> list[np.ndarray]:
     return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if order.size else []
 
 
-def require_room(operands: int) -> None:
-    if operands > limits.OPERANDS:
+def require_room(operands: int, used: int = 0) -> None:
+    """For this many more operands, after those `used`, whose memory is taken already."""
+    if used + operands > limits.OPERANDS:
         message = f"the model needs more than {limits.OPERANDS:,} scalar operands"
         hint = "look for a sum or product over a long array inside a long loop"
         raise ModelError(error("too-large", message, hint=hint))

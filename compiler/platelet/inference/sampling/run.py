@@ -58,7 +58,7 @@ def _fit(network: Network, density: Density, request: Request, clock: Clock, beg
     outputs = Outputs(density, request.quantities, pointwise, seeds[1::2])
     room_for(outputs.width, settings)
     tape = density.log_density()
-    each_chain = 8 * (tape.args.size + 2 * tape.bias.size)  # a slope, or a value and its adjoint
+    each_chain = 8 * tape.bias.size  # its values; long runs never touch most adjoints and slopes
     memory.require(settings.chains * each_chain + memory.WARM_UP_UNKNOWN * density.dimension)
     chains = [Chain(tape, density.centred_state.size, seed) for seed in seeds[::2]]
     starts, left_out = Starts(density, tape), LeftOut(density, chains[0])
