@@ -10,17 +10,25 @@ from platelet.version import __version__
 if TYPE_CHECKING:
     from platelet.diagnostics import Diagnostic, ModelError
     from platelet.model import Model, load, parse
+    from platelet.results.comparison import Comparison, compare
     from platelet.results.fit import Fit
+    from platelet.results.saved import open
 
-__all__ = ["Diagnostic", "Fit", "Model", "ModelError", "__version__", "load", "parse"]
+__all__ = [
+    "Comparison", "Diagnostic", "Fit", "Model", "ModelError", "__version__", "compare", "load",
+    "open", "parse",
+]  # fmt: skip
 
 # Imported on first use, so that `platelet --help` and `platelet fmt` do not wait for NumPy.
 _HOMES = {
+    "Comparison": "results.comparison",
     "Diagnostic": "diagnostics",
     "Fit": "results.fit",
     "Model": "model",
     "ModelError": "diagnostics",
+    "compare": "results.comparison",
     "load": "model",
+    "open": "results.saved",
     "parse": "model",
 }
 

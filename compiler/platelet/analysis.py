@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +18,7 @@ from platelet.network.bound import Network
 from platelet.network.coding import code_labels
 from platelet.network.footprint import within_memory
 from platelet.network.graphs import Digraph
-from platelet.network.quantities import Request, request
+from platelet.network.quantities import Request
 from platelet.network.variables import variable_graph
 from platelet.reading.data_comment import as_sources
 from platelet.results.labels import Labels
@@ -39,6 +39,7 @@ class Analysis:
         sources = [*([] if document.data is None else [self._own_data()]), *named, *data]
         coded = code_labels(document.program, load_data(sources, array_order, used=self.graph))
         self.data, self.labels = coded.data, Labels(coded.labels, frozenset(self.graph))
+        self.codes = coded.codes  # of each column of labels
         self.data.notes[:0] = about_named
         supplied = {*self.data.arrays, *(["*"] if whole else []), *(["?"] if data else [])}
         self.lacking = [fault for name, fault in document.computed.items() if name not in supplied]
@@ -81,16 +82,20 @@ class Analysis:
         # Imported here, so that checks and diagrams wait for neither these nor SciPy.
         from platelet.inference.exact import solve_exactly
         from platelet.results.pressed import pressed_against_bounds
+        from platelet.results.tails import heavy_tails
 
         network, said = self.checked(settings.seed, settings.prior)
         said += dict.fromkeys(d for inits in settings.inits for d in check_inits(network, inits))
         raise_errors(said)
         settings = replace(settings, monitor=settings.monitor or self.document.monitor)
         with within_memory(network):
-            wanted = self._request(network, settings)
+            wanted = self.labels.request(network, settings.monitor, settings.prob)
             fit = solve_exactly(network, wanted, settings) or _sample(network, wanted, settings)
-        fit.diagnostics = [*said, *fit.diagnostics, *pressed_against_bounds(network, fit.rows)]
-        fit.document, fit.network, fit.labels = self.document, network, self.labels
+        fit.diagnostics += [*heavy_tails(network, fit), *pressed_against_bounds(network, fit.rows)]
+        fit.attach(self.document, network, self.labels)
+        fit.diagnostics[:0] = said
+        again = replace(settings, log_likelihood=True, ppc=False, sensitivity=False)
+        fit.again_with_log_likelihood = partial(self.fit, again)
         return fit
 
     def _own_data(self) -> Data:
@@ -99,14 +104,6 @@ class Analysis:
         own.codings |= {name: c for name, c in document.codings.items() if name in own.arrays}
         own.tables |= document.tables
         return own
-
-    def _request(self, network: Network, settings: Settings) -> Request:
-        """Labels become numbers, but an event keeps the name under which it was asked for."""
-        events = {text: self.labels.numbered(text) for text in settings.prob}
-        wanted = request(network, map(self.labels.numbered, settings.monitor), events.values())
-        by_text = {event.name: event for event in wanted.events}
-        named = [replace(by_text[numbered], name=text) for text, numbered in events.items()]
-        return replace(wanted, events=named)
 
     def _bind(self, seed: int) -> Network:
         return bind(self.document.program, self.data.arrays, seed)

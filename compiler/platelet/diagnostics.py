@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
+from platelet.terminal import wrapped
+
 Severity = Literal["error", "warning", "note"]
 _WIDEST_EXCERPT = 120
 
@@ -107,26 +109,31 @@ class Diagnostic:
         keys = ("severity", "code", "message", "hint", "file", "line", "column")
         return {key: getattr(self, key) for key in keys}
 
-    def __str__(self) -> str:
-        lines = [f"{self.severity}[{self.code}]: {self.message}"]
+    def text(self, columns: int | None = None) -> str:
+        """Wrapped between words, and with its excerpts cut, if it has to fit so many columns."""
+        lines = [wrapped(f"{self.severity}[{self.code}]: {self.message}", columns, "  ")]
         places = ([(self.span, "")] if self.span else []) + list(self.related)
         width = max((len(str(span.line)) for span, _ in places), default=1)
+        widest = min(columns - width - len(" | "), _WIDEST_EXCERPT) if columns else _WIDEST_EXCERPT
         for span, label in places:
-            lines += _excerpt(span, label, width)
+            lines += _excerpt(span, label, width, widest)
         if self.hint:
-            lines.append(f"{'':{width}} = {self.hint}")
+            lines.append(wrapped(f"{'':{width}} = {self.hint}", columns, " " * (width + 3)))
         return "\n".join(lines)
+
+    def __str__(self) -> str:
+        return self.text()
 
     def __repr__(self) -> str:
         place = f" line {self.line}" * (self.line is not None)
         return f"<{self.severity}[{self.code}]{place}: {self.message}>"
 
 
-def _excerpt(span: Span, label: str, width: int) -> list[str]:
+def _excerpt(span: Span, label: str, width: int, widest: int) -> list[str]:
     text, first = span.source.line_text(span.line), span.column - 1
-    if len(text) > _WIDEST_EXCERPT:
-        cut = max(0, first - _WIDEST_EXCERPT // 2)
-        text, first = text[cut : cut + _WIDEST_EXCERPT], first - cut
+    if len(text) > widest:
+        cut = max(0, min(first - widest // 2, len(text) - widest + 1))
+        text, first = text[cut : cut + widest], first - cut
     # Control characters from a file must not reach the terminal.
     text = "".join(c if c.isprintable() else " " for c in text)
     carets = "^" * max(1, min(span.end - span.start, len(text) - first))

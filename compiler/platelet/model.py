@@ -108,6 +108,8 @@ class Model:
         max_time: float = Settings.max_time,
         seed: int | None = None,
         log_likelihood: bool = False,
+        ppc: bool = False,
+        sensitivity: bool = False,
     ) -> Fit:
         """The posterior. Raises `ModelError` if the model or its data are at fault."""
         own = self._analysis
@@ -123,6 +125,8 @@ class Model:
             target_ess=target_ess,
             max_time=max_time,
             log_likelihood=log_likelihood,
+            ppc=ppc,
+            sensitivity=sensitivity,
         )
         return own.fit(settings if seed is None else replace(settings, seed=seed))
 

@@ -28,12 +28,19 @@ class Settings:
     max_time: float = 500
     inits: Sequence[Mapping[str, np.ndarray]] = ()  # handed to the chains in turn
     log_likelihood: bool = False
+    ppc: bool = False  # replicate the observed nodes
+    sensitivity: bool = False  # to the priors, by power-scaling
     threads: int | None = None
     progress: Progress = field(default=lambda stage, share: None, compare=False)
 
     def __post_init__(self) -> None:
         if self.method not in ("auto", "exact", "mcmc"):
             raise ValueError(f"method must be auto, exact or mcmc, not {self.method!r}")
+        if self.prior and (self.ppc or self.sensitivity):
+            raise ValueError(
+                "ppc and sensitivity need the observations, which prior leaves out; to see what "
+                "the prior predicts, monitor the outcome"
+            )
         least = {"seed": 0, "chains": 1, "draws": 4, "target_ess": 1, "max_time": 0}
         for name, bound in least.items():
             if (value := getattr(self, name)) is not None and not value >= bound:

@@ -142,9 +142,9 @@ def test_the_belief_ratio_takes_the_place_of_the_usual_plot(cli, folder):
 
 
 def test_a_plot_says_when_it_leaves_elements_out(cli, monkeypatch):
-    monkeypatch.setattr("platelet.results.plots.MOST_PANELS", 2)
+    monkeypatch.setattr("platelet.results.plots.MOST_PLOTS", 2)
     done = cli(*RUN, "--monitor", "mu,shifted", "--draws", 200, "--plot", "f.svg")
-    assert "only 2 of 3 elements are plotted" in done.err
+    assert "only 2 of 3 nodes are plotted" in done.err
 
 
 def test_a_log_likelihood_too_large_to_hold_does_not_cost_the_fit(cli, monkeypatch):

@@ -47,7 +47,7 @@ def test_no_dic_without_the_monitor_or_for_a_variable_of_that_name():
 def test_the_dic_of_a_censored_model_says_what_it_leaves_out():
     fit = sampled(CENSORED, TIMES, monitor="deviance")
     assert "censored" in fit.as_json()["dic"]["note"]
-    assert "(late) add nothing to the deviance" in repr(fit)
+    assert "(late) add nothing to the deviance" in " ".join(repr(fit).split())
 
 
 @pytest.mark.end_to_end

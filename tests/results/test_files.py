@@ -9,7 +9,6 @@ import xarray as xr
 from scipy import stats
 
 import platelet
-from platelet.results.saved import read_fit
 from platelet.results.text_files import write_coda
 
 AWKWARD = """model {  # ρ, "quoted" & <tagged>
@@ -80,7 +79,7 @@ def test_the_file_says_how_it_was_made(tree):
 
 
 def test_a_saved_fit_reads_back(fit, saved):
-    read, _ = read_fit(str(saved))
+    read = platelet.open(saved)
     for kind in ("draws", "log_likelihood"):
         for label, values in getattr(fit, kind).elements().items():
             np.testing.assert_array_equal(getattr(read, kind).elements()[label], values)

@@ -1,13 +1,16 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from scipy import stats
 
 import platelet
+from platelet.network.series import series_axes
+from platelet.results.canvas import rendered
 from platelet.results.curves import shape, window
-from platelet.results.plots import chosen, fit_figure, overlaid, rendered
+from platelet.results.plots import chosen, fit_figure, overlaid
 
 
 def drawn(law, exact=None):
@@ -93,7 +96,7 @@ def test_labels_are_not_read_as_mathematics(fit):
     text = r"$\nosuch{$ <b>"
     labelled = replace(fit, document=replace(fit.document, title=text, labels={"x": text + "\x01"}))
     assert rb"$\nosuch{$ &lt;b&gt;" in rendered(fit_figure(labelled)[0], "svg")
-    figure, _ = overlaid({"_first": fit, text: fit}, ["x"])
+    figure, _ = overlaid({"_first": fit, text: fit})
     assert [entry.get_text().split(" (")[0] for entry in figure.legends[0].texts] == [
         "_first",
         text,
@@ -109,4 +112,47 @@ def test_draws_that_are_hard_to_draw():
       rare <- step(u - 0.999); tiny <- u * 1e-320
     }"""
     figure, _ = fit_figure(platelet.parse(text).fit(draws=300, seed=1))
+    assert rendered(figure, "png", 30).startswith(b"\x89PNG")
+
+
+def test_an_array_is_a_forest_with_its_labels_and_its_fixed_elements():
+    text = """model {
+      b[1] <- 0; for (k in 2:3) { b[k] ~ dnorm(0, 1) }
+      for (i in 1:3) { y[i] ~ dnorm(b[dose[i]], 1) }
+    }"""
+    table = pd.DataFrame({"dose": ["high", "low", "$x^$"], "y": [2.0, -2.0, 0.0]})
+    fit = platelet.parse(text, table).fit(monitor="b", method="mcmc", draws=200, seed=1)
+    figure, _ = fit_figure(fit)
+    trace, forest = figure.axes
+    assert [own.get_text() for own in forest.get_yticklabels()] == ["b[$x^$]", "b[high]", "b[low]"]
+    ends = [segment[:, 0] for segment in forest.collections[0].get_segments()]
+    np.testing.assert_allclose(ends, fit.summary()[["2.5%", "97.5%"]])
+    assert "least ESS" in trace.get_title() and rendered(figure, "png", 30)
+
+
+def test_what_runs_along_a_recurrence_is_a_band():
+    text = """model {
+      for (i in 1:2) { x[i, 1] ~ dnorm(0, 1); for (t in 1:4) { x[i, t + 1] ~ dnorm(x[i, t], 1) } }
+      for (t in 1:5) { level[t] <- exp(x[1, t]); apart[t] ~ dnorm(0, 1) }
+      for (t in 2:5) { change[t] <- apart[t] - apart[t - 1] }
+    }"""
+    fit = platelet.parse(text).fit(monitor="x,level,apart,change", draws=100, seed=1)
+    assert series_axes(fit.document.program) == {"x": (1, "t"), "level": (0, "t")}
+    x = next(axes for axes in fit_figure(fit)[0].axes if axes.get_title() == "x")
+    medians = fit.summary().loc[[f"x[2,{t}]" for t in range(1, 6)], "50%"]
+    np.testing.assert_allclose(x.lines[-1].get_data(), [range(1, 6), medians])
+    assert [own.get_text() for own in x.get_legend().texts] == ["x[1,]", "x[2,]"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_arrays_and_replicates_that_are_hard_to_draw():
+    text = """model {
+      u ~ dunif(0, 1)
+      for (i in 1:70) { never[i] <- log(-u * i); vague[i] ~ dgamma(0.001, 0.001) }
+      for (i in 1:5) { always[i] <- i * u / 0; wild[i] ~ dt(u, 1, 0.01); none[i] ~ dpois(1e-9 * u) }
+      one ~ dnorm(7, 1e300); huge ~ dpois(1e15 * u); for (i in 1:2) { two[i] ~ dexp(u) }
+    }"""
+    data = {"wild": [1, 2, 3, 4, 5], "none": [0] * 5, "huge": 5e14, "two": [1, 2], "one": 7}
+    model = platelet.parse(text, data)
+    figure, _ = fit_figure(model.fit(monitor="never,vague,always", ppc=True, draws=50, seed=1))
     assert rendered(figure, "png", 30).startswith(b"\x89PNG")

@@ -8,6 +8,7 @@ import os
 import sys
 from typing import NoReturn
 
+from platelet.cli.messages import tell
 from platelet.diagnostics import Diagnostic, error
 
 _INTERRUPTED, _CLOSED_PIPE = 130, 141
@@ -75,7 +76,7 @@ def _run() -> int:
 
 
 def _fail(fault: Diagnostic) -> int:
-    print(fault, file=sys.stderr)
+    tell([fault])
     try:
         _print_json(fault)
         sys.stdout.flush()

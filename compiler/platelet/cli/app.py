@@ -11,7 +11,7 @@ from platelet.cli.options import with_groups
 from platelet.version import __version__
 
 # Each is the function of that name in the module of that name.
-COMMANDS = ("check", "graph", "run", "convert", "fmt", "compare", "port", "batch", "specs")
+COMMANDS = ("check", "graph", "run", "show", "convert", "fmt", "compare", "port", "batch", "specs")
 
 
 def application(chosen: str | None = None) -> typer.Typer:

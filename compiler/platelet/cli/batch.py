@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from platelet.cli.common import AT_FAULT, NOT_CONVERGED, reporting, tell
+from platelet.cli.common import AT_FAULT, NOT_CONVERGED, reporting
 from platelet.cli.destinations import SavedElsewhere, refuse, unwritable, write_somewhere
 from platelet.cli.fitting import progress_bar
+from platelet.cli.messages import tell
 from platelet.cli.options import (
     InitsOption,
     Inputs,

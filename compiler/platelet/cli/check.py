@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from platelet.cli.common import print_json, reporting, tell
+from platelet.cli.common import print_json, reporting
+from platelet.cli.messages import tell
 from platelet.cli.options import Inputs, JsonOption, ModelArgument
 from platelet.diagnostics import Diagnostic, raise_errors
 

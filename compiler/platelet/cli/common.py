@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 import json
-import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import typer
 
-from platelet.diagnostics import Diagnostic, ModelError
+from platelet.cli.messages import tell
+from platelet.diagnostics import ModelError
 
 AT_FAULT, WRONG_CALL, NOT_CONVERGED = 1, 2, 3
-
-
-def tell(diagnostics: Iterable[Diagnostic]) -> None:
-    for diagnostic in diagnostics:
-        print(diagnostic, end="\n\n" if diagnostic.span else "\n", file=sys.stderr)
 
 
 def print_json(report: dict[str, Any]) -> None:

@@ -10,17 +10,23 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from platelet.cli.common import AT_FAULT, NOT_CONVERGED, print_json, reporting, tell
+from platelet.cli.common import reporting
 from platelet.cli.destinations import PICTURES, refuse, unwritable, write_all, wrong_ending
-from platelet.cli.fitting import fitted, progress_bar
-from platelet.cli.options import Inputs, JsonOption, MonitorOption, PlotOption, Sampling
+from platelet.cli.fitting import finish, fitted, progress_bar
+from platelet.cli.options import (
+    Inputs,
+    JsonOption,
+    MonitorOption,
+    PlotOption,
+    Sampling,
+    VerboseOption,
+)
 from platelet.cli.outputs import save_figure
 from platelet.diagnostics import ModelError, error, warning
 
 if TYPE_CHECKING:
     from platelet.analysis import Analysis
     from platelet.results.comparison import Comparison
-    from platelet.results.fit import Fit
     from platelet.settings import Settings
 
 
@@ -33,9 +39,10 @@ def compare(
     sampling: Sampling,
     monitor: MonitorOption = None,
     as_json: JsonOption = False,
+    verbose: VerboseOption = False,
     plot: PlotOption = None,
 ) -> None:
-    """Set models side by side, with DIC and PSIS-LOO if they saw the same observations.
+    """Set models side by side, with LOO, WAIC and DIC if they saw the same observations.
 
     Example: platelet compare model-a model-b --monitor rho --plot rho.png
     """
@@ -64,14 +71,7 @@ def compare(
         comparison.diagnostics.append(warning("unused-data", message))
     if plot:
         comparison.diagnostics += write_all([(plot, lambda: _plot(comparison, plot))])
-    tell(comparison.diagnostics)
-    if as_json:
-        print_json(comparison.as_json())
-    else:
-        print(comparison)
-    if any(diagnostic.severity == "error" for diagnostic in comparison.diagnostics):
-        raise typer.Exit(AT_FAULT)
-    raise typer.Exit(0 if comparison.converged else NOT_CONVERGED)
+    finish(comparison, as_json, verbose)
 
 
 def _is_saved(path: str) -> bool:
@@ -99,10 +99,10 @@ def _compared(
 ) -> Comparison:
     from platelet.network.quantities import DEVIANCE, default_monitors, split_monitors
     from platelet.results.comparison import Comparison
-    from platelet.results.observations import observations
+    from platelet.results.selection import selected
 
     # Every model is checked before any is sampled.
-    fits, seen, offered, usual = {}, {}, {}, {}
+    fits, offered, usual = {}, {}, {}
     for name in names:
         if name in analyses:
             with _concerning(name):
@@ -112,28 +112,25 @@ def _compared(
                 network
             )
         else:
-            from platelet.results.saved import read_fit
+            from platelet.results import saved
 
-            fits[name], seen[name] = read_fit(name)
+            fits[name] = saved.open(name)
             usual[name] = list(dict.fromkeys(map(_variable, fits[name].rows)))
             offered[name] = set(usual[name])
     monitors = _monitors(split_monitors(settings.monitor), offered, usual)
     for name, fit in fits.items():
-        _narrow(fit, monitors[name])
+        with _concerning(name):
+            fits[name] = selected(fit, monitors[name])
     for name, analysis in analyses.items():
         own = replace(settings, monitor=monitors[name], inits=analysis.read_inits(()))
         with _concerning(name):
             fit = fitted(
                 analysis, replace(own, chains=chains or analysis.document.chains or own.chains)
             )
-        assert fit.network
-        fits[name], seen[name] = fit, observations(fit.network, fit.log_likelihood)
+        fits[name] = fit
         if any(d.code == "not-converged" and "interrupted" in d.message for d in fit.diagnostics):
             break
-    done = [name for name in names if name in fits]
-    comparison = Comparison(
-        {name: fits[name] for name in done}, {name: seen[name] for name in done}
-    )
+    comparison = Comparison({name: fits[name] for name in names if name in fits})
     if skipped := [name for name in names if name not in fits]:
         comparison.diagnostics.append(warning("interrupted", f"not fitted: {', '.join(skipped)}"))
     return comparison
@@ -160,32 +157,9 @@ def _monitors(
     return chosen
 
 
-def _narrow(fit: Fit, monitors: Sequence[str]) -> None:
-    """Keep the rows of a saved fit that the monitors name."""
-
-    def within(subscript: str, wanted: str) -> bool:
-        ends = [end.strip() for end in wanted.split(":")]
-        if ends != [""] and not all(map(str.isdecimal, ends)):
-            message = f"a saved result can be subscripted only by numbers, not by {wanted}"
-            raise ModelError(error("unknown-monitor", message))
-        return ends == [""] or int(ends[0]) <= int(subscript) <= int(ends[-1])
-
-    def names(monitor: str, label: str) -> bool:
-        has, wanted = (text.partition("[")[2].rstrip("]").split(",") for text in (label, monitor))
-        return _variable(monitor) == _variable(label) and (
-            has == [""] or all(map(within, has, wanted))
-        )
-
-    fit.rows = {k: row for k, row in fit.rows.items() if any(names(m, k) for m in monitors)}
-
-
 def _plot(comparison: Comparison, path: str) -> str | None:
-    from platelet.results.plots import overlaid, varying
+    from platelet.results.plots import overlaid
 
-    fits = comparison.fits
-    worth = {label for fit in fits.values() for label in varying(fit)}
-    shared = {label for label in worth if sum(label in fit.rows for fit in fits.values()) > 1}
-    labels = sorted((k for k in comparison.labels if k in worth), key=lambda k: k not in shared)
-    figure, remark = overlaid(fits, labels)
+    figure, remark = overlaid(comparison.fits)
     save_figure(figure, path)
     return remark

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from platelet import limits
-from platelet.cli.common import reporting, tell
+from platelet.cli.common import reporting
 from platelet.cli.destinations import writing
+from platelet.cli.messages import tell
 from platelet.cli.options import Inputs, ModelArgument
 from platelet.diagnostics import Diagnostic, ModelError, Source, error, note, warning
 from platelet.files import recording_reads, write_file

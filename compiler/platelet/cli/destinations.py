@@ -13,7 +13,8 @@ from typing import NoReturn
 
 import typer
 
-from platelet.cli.common import AT_FAULT, WRONG_CALL, print_json, tell
+from platelet.cli.common import AT_FAULT, WRONG_CALL, print_json
+from platelet.cli.messages import tell
 from platelet.diagnostics import Diagnostic, ModelError, error, note
 from platelet.files import scratch_beside
 

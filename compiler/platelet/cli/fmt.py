@@ -13,7 +13,8 @@ from typing import Annotated
 import typer
 
 from platelet import limits
-from platelet.cli.common import AT_FAULT, tell
+from platelet.cli.common import AT_FAULT
+from platelet.cli.messages import tell
 from platelet.diagnostics import ModelError, Source, error
 from platelet.files import read_bytes, write_file
 

@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from platelet.cli.common import reporting, tell
+from platelet.cli.common import reporting
 from platelet.cli.destinations import writing
+from platelet.cli.messages import tell
 from platelet.cli.options import Inputs, ModelArgument
 from platelet.diagnostics import note
 

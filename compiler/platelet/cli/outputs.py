@@ -1,4 +1,4 @@
-"""The files that `platelet run` writes."""
+"""The files that `platelet run` and `platelet show` write."""
 
 from __future__ import annotations
 
@@ -15,17 +15,16 @@ from platelet.files import write_file
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from platelet.analysis import Analysis
     from platelet.results.fit import Fit
 
 
 @dataclass(frozen=True)
 class Outputs:
-    out: Sequence[str]
-    coda: Sequence[tuple[str, tuple[str, ...]]]  # stems, with their nodes if not all
-    plot: str | None
-    belief_ratio: str | None
-    report: str | None
+    out: Sequence[str] = ()
+    coda: Sequence[tuple[str, tuple[str, ...]]] = ()  # stems, with their nodes if not all
+    plot: str | None = None
+    belief_ratio: str | None = None
+    report: str | None = None
 
     @property
     def need_log_likelihood(self) -> bool:
@@ -47,10 +46,10 @@ class Outputs:
             paths += [path for stem, _ in self.coda for path in coda_paths(stem, chains)]
         return found or [*unwritable(paths, inputs)][:3]
 
-    def write(self, analysis: Analysis, fit: Fit) -> list[Diagnostic]:
-        return write_all(self._jobs(analysis, fit))
+    def write(self, fit: Fit) -> list[Diagnostic]:
+        return write_all(self._jobs(fit))
 
-    def _jobs(self, analysis: Analysis, fit: Fit) -> Iterator[tuple[str, Callable[[], str | None]]]:
+    def _jobs(self, fit: Fit) -> Iterator[tuple[str, Callable[[], str | None]]]:
         """The draws come first: the pictures can be made again from them."""
         for path in self.out:
             yield path, partial(write_somewhere, fit.save, path)
@@ -65,12 +64,12 @@ class Outputs:
         if self.report:
             yield (
                 self.report,
-                partial(write_somewhere, partial(_report, analysis, fit), self.report),
+                partial(write_somewhere, partial(_report, fit), self.report),
             )
 
 
 def save_figure(figure: Figure, path: str) -> None:
-    from platelet.results.plots import rendered
+    from platelet.results.canvas import rendered
 
     write_file(path, rendered(figure, Path(path).suffix[1:].lower()))
 
@@ -104,12 +103,19 @@ def _plot(fit: Fit, belief_ratio: str | None, path: str) -> str | None:
     return remark
 
 
-def _report(analysis: Analysis, fit: Fit, path: str) -> str | None:
+def _report(fit: Fit, path: str) -> str | None:
     from platelet.diagram import Options, draw
+    from platelet.network.variables import variable_graph
     from platelet.results.page import report_html
 
+    assert fit.document
     try:
-        diagram = draw(analysis.document, analysis.graph, fit.network, Options()).svg()
+        graph = variable_graph(fit.document.program)
+        if not graph:
+            raise ModelError(error("no-model", "the model in the saved fit cannot be read again"))
+        # A saved fit has no network, but knows its outcomes.
+        outcomes = [] if fit.network else [name for name in fit.observed if name in graph]
+        diagram = draw(fit.document, graph, fit.network, Options(observed=outcomes)).svg()
     except ModelError as fault:
         diagram, reason = None, fault.diagnostics[0].message
         fit.diagnostics.append(warning("no-diagram", f"the report has no diagram: {reason}"))

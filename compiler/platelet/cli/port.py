@@ -9,8 +9,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from platelet.cli.common import reporting, tell
+from platelet.cli.common import reporting
 from platelet.cli.destinations import writing
+from platelet.cli.messages import tell
 from platelet.cli.options import Inputs
 from platelet.files import recording_reads
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from platelet.cli.common import AT_FAULT, NOT_CONVERGED, print_json, reporting, tell
+from platelet.cli.common import reporting
 from platelet.cli.destinations import refuse
-from platelet.cli.fitting import fitted, progress_bar
+from platelet.cli.fitting import finish, fitted, progress_bar
 from platelet.cli.options import (
     InitsOption,
     Inputs,
@@ -20,6 +20,7 @@ from platelet.cli.options import (
     ProbOption,
     ReportOption,
     Sampling,
+    VerboseOption,
 )
 from platelet.cli.outputs import Outputs
 from platelet.diagnostics import error
@@ -43,7 +44,14 @@ def run(
     engine: Annotated[
         Literal["native", "pymc"], typer.Option(help="Whose sampler runs the chains.")
     ] = "native",
+    ppc: Annotated[
+        bool, typer.Option("--ppc", help="Check the model against replicates of its data.")
+    ] = False,
+    sensitivity: Annotated[
+        bool, typer.Option("--sensitivity", help="Say which results hang on their priors.")
+    ] = False,
     as_json: JsonOption = False,
+    verbose: VerboseOption = False,
     out: Annotated[
         list[str] | None,
         typer.Option(metavar="FILE", help="Save the draws: .nc for ArviZ, or .csv."),
@@ -69,7 +77,7 @@ def run(
     try:
         settings = sampling.settings(
             monitor=monitor or (), prob=prob or (), prior=prior, engine=engine,
-            log_likelihood=outputs.need_log_likelihood,
+            log_likelihood=outputs.need_log_likelihood, ppc=ppc, sensitivity=sensitivity,
         )  # fmt: skip
     except ValueError as problem:
         refuse([error("wrong-call", str(problem))], as_json)
@@ -89,15 +97,8 @@ def run(
             settings = _also_monitoring(belief_ratio, analysis, settings)
         fit = fitted(analysis, settings)
     # The files come first, so that a reader who closes the pipe does not cost them.
-    fit.diagnostics += outputs.write(analysis, fit)
-    tell(fit.diagnostics)
-    if as_json:
-        print_json(fit.as_json())
-    else:
-        print(fit)
-    if any(diagnostic.severity == "error" for diagnostic in fit.diagnostics):
-        raise typer.Exit(AT_FAULT)
-    raise typer.Exit(0 if fit.converged else NOT_CONVERGED)
+    fit.diagnostics += outputs.write(fit)
+    finish(fit, as_json, verbose)
 
 
 def _also_monitoring(node: str, analysis: Analysis, settings: Settings) -> Settings:

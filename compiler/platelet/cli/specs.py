@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from platelet.cli.common import WRONG_CALL, tell
+from platelet.cli.common import WRONG_CALL
+from platelet.cli.messages import tell
 from platelet.diagnostics import error
 from platelet.specs import bundled, library, title
 

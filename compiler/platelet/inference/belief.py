@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -12,12 +10,9 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from platelet.inference.exact import conjugate_posterior
 from platelet.inference.exact.updating import Updating, binned_updating, cannot, exact_updating
 from platelet.network.bound import Network
-from platelet.network.quantities import request
+from platelet.results.canvas import COLOURS
 from platelet.results.fit import Fit
-from platelet.results.table import NOT_CONVERGED
-
-# Okabe and Ito's colours, which stay apart under colour blindness.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+from platelet.results.text import NOT_CONVERGED
 
 
 def belief_figure(network: Network, fit: Fit, node: str) -> Figure:
@@ -26,8 +21,8 @@ def belief_figure(network: Network, fit: Fit, node: str) -> Figure:
         curves = belief_ratios(network, fit, node)
     figure = Figure(figsize=(6.8, 4.2), layout="constrained")
     axes = figure.subplots()
-    for (label, curve), colour in zip(curves.items(), _COLOURS, strict=False):
-        _draw(axes, curve, label, colour)
+    for (label, curve), colour in zip(curves.items(), COLOURS, strict=False):
+        _draw(axes, curve, fit.labels.of(label), colour)
     values = np.concatenate([c.values if c.bins is None else c.bins for c in curves.values()], None)
     if values.min() > 0:
         _log_axis(axes, values.min(), values.max())
@@ -48,15 +43,15 @@ def belief_figure(network: Network, fit: Fit, node: str) -> Figure:
 
 def belief_ratios(network: Network, fit: Fit, node: str) -> dict[str, Updating]:
     elements = [
-        replace(q, cells=q.cells[[k]], nodes=q.nodes[[k]], fixed=q.fixed[[k]])
-        for q in request(network, [node]).monitors
-        for k in np.flatnonzero(q.varies)[: len(_COLOURS) + 1]
+        q[np.array([k])]
+        for q in fit.labels.request(network, [node], ()).monitors
+        for k in np.flatnonzero(q.varies)[: len(COLOURS) + 1]
     ]
     if not elements:
         raise cannot(node, "its value is fixed", "name an unknown of the model")
-    if len(elements) > len(_COLOURS):
+    if len(elements) > len(COLOURS):
         hint = f"name one element, such as {elements[0].labels[0]}, or a short range"
-        raise cannot(node, f"it has more than {len(_COLOURS)} elements", hint)
+        raise cannot(node, f"it has more than {len(COLOURS)} elements", hint)
     posterior, curves = conjugate_posterior(network), {}
     for element in elements:
         label = element.labels[0]

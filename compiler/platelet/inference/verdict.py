@@ -11,7 +11,7 @@ import numpy as np
 from platelet.diagnostics import Diagnostic, note, warning
 from platelet.inference.clock import Clock
 from platelet.inference.sample import APART, Sample
-from platelet.network.quantities import Quantity, Request
+from platelet.network.quantities import Request
 from platelet.results.convergence import WORST_R_HAT, assess, plain_r_hat
 from platelet.results.draws import Draws
 from platelet.results.fit import Fit
@@ -27,12 +27,10 @@ _FEWEST_TO_JUDGE = 32  # draws of a chain; with fewer, some of many columns look
 _NEARLY_AS_SLOW = 1.5  # as the slowest unknown, to be named with it
 
 
-def fit_of(
-    sample: Sample, request: Request, pointwise: list[Quantity], clock: Clock, warm_up: int
-) -> Fit:
+def fit_of(sample: Sample, request: Request, clock: Clock, warm_up: int) -> Fit:
     """`warm_up` is its number of iterations, and 0 if there was nothing to sample."""
     widths = [sum(int(q.varies.sum()) for q in own) for own in (request.monitors, request.events)]
-    monitors, events, likelihood = np.split(sample.values, np.cumsum(widths), axis=2)
+    monitors, events, _ = np.split(sample.values, np.cumsum(widths), axis=2)
     draws = Draws(request.monitors, monitors, warm_up + 1, sample.thin)
     rows, undefined = summarise(draws, sample.convergence)
     said = [*_Verdict(sample, request, clock).diagnostics(), *undefined]
@@ -49,7 +47,6 @@ def fit_of(
         timings={},
         seed=clock.settings.seed,
         make_draws=lambda: draws,
-        log_likelihood=Draws(pointwise, likelihood) if pointwise else None,
         sampler_statistics=statistics if warm_up else {},
     )
 

@@ -35,6 +35,7 @@ _NEGATION = re.compile(r"(?:not|non|no|un|in)[-_. ]?(?:$)?", re.I)
 class Coded:
     data: Data
     labels: AxisLabels = field(default_factory=dict)
+    codes: dict[str, dict[str, int]] = field(default_factory=dict)  # by column, then by label
 
 
 def code_labels(program: t.Program, data: Data) -> Coded:
@@ -59,6 +60,7 @@ class _Coder:
             if isinstance(own, t.Stochastic) and _is_bernoulli(own.distribution)
         }
         self.zero_one: set[str] = set()
+        self.codes: dict[str, dict[str, int]] = {}
 
     def coded(self) -> Coded:
         columns: dict[Hashable, list[str]] = defaultdict(list)
@@ -78,7 +80,7 @@ class _Coder:
                 self.data.notes.append(self._unmatched(groups))
         self.data.notes += self._used_as_numbers()
         by_rows = {root: keys[0].levels for root, keys in rows.items() if root not in columns}
-        return Coded(self.data, self._axis_labels(by_rows | levels))
+        return Coded(self.data, self._axis_labels(by_rows | levels), self.codes)
 
     def _row_labels(self) -> dict[Hashable, list[Coding]]:
         """For each set of dimensions in step, the labels of the table rows that lie along it."""
@@ -122,6 +124,7 @@ class _Coder:
         for name, coding in zip(names, codings, strict=True):
             self.data.arrays[name] = _recoded(self.data.arrays[name], coding.levels, codes)
             self.data.codings[name] = replace(coding, levels=levels, own_order=bool(ordered))
+        self.codes |= dict.fromkeys(names, codes)
         pairs = Coding(tuple(codes)).described(first=min(codes.values()))
         message = f"{listed(names)} {'are' if names[1:] else 'is'} coded as {pairs}{why}"
         self.data.notes.append(note("data-codes", message, codings[0].span))

@@ -57,6 +57,20 @@ class Quantity:
     def varies(self) -> np.ndarray:
         return np.asarray(self.nodes != UNSET)
 
+    def __getitem__(self, chosen: np.ndarray) -> Quantity:
+        return Quantity(
+            self.name, self.shape, self.cells[chosen], self.nodes[chosen], self.fixed[chosen]
+        )
+
+    def filled(self, varying: np.ndarray) -> np.ndarray:
+        """Values of all the elements, along the last axis, from those of the ones that vary."""
+        if self.varies.all():
+            return varying
+        values = np.empty((*varying.shape[:-1], self.cells.size))
+        values[...] = self.fixed
+        values[..., self.varies] = varying
+        return values
+
 
 @dataclass(frozen=True)
 class Request:

@@ -1,23 +1,48 @@
-"""Several fits side by side, ranked by DIC and PSIS-LOO where they saw the same observations."""
+"""Several fits side by side, ranked by information criteria if they saw the same observations."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from platelet.diagnostics import Diagnostic, note, warning
 from platelet.results.convergence import assess
-from platelet.results.criteria import LEAST_LOO_DRAWS, Dic, Loo, loo, standard_error
+from platelet.results.criteria import LEAST_LOO_DRAWS, Dic, Elpd, loo, standard_error, waic
 from platelet.results.fit import Fit
 from platelet.results.observations import Observations, paired
 from platelet.results.summary import finite
-from platelet.results.table import NOT_CONVERGED, aligned, cells, heading
+from platelet.results.table import Table, cells, fitted_to
+from platelet.results.text import NOT_CONVERGED, REMARKS, heading
+from platelet.terminal import columns, wrapped
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 _LEAST_ESS, _WORST_R_HAT = 100, 1.05
+# For each estimate of the elpd, the key and the heading of its count of doubtful observations.
+_DOUBTS = {"loo": ("high_pareto_k", "High k"), "waic": ("high_variance", "High var")}
+
+
+def compare(fits: Mapping[str, Fit]) -> Comparison:
+    """Set fits side by side under these names, with DIC, WAIC and PSIS-LOO.
+
+    A fit that did not keep its log likelihood is made again, from the same seed, to get it.
+    """
+    if not isinstance(fits, Mapping) or not all(isinstance(own, Fit) for own in fits.values()):
+        raise TypeError('compare takes fits by name, as in {"a": model.fit(), "b": other.fit()}')
+    if len(fits) < 2:
+        raise ValueError("compare needs two or more fits")
+    complete = {}
+    for name, fit in fits.items():
+        if fit.log_likelihood is None and fit.again_with_log_likelihood:
+            fit = replace(fit, log_likelihood=fit.again_with_log_likelihood().log_likelihood)
+        complete[str(name)] = fit
+    return Comparison(complete)
 
 
 @dataclass(frozen=True)
@@ -28,29 +53,59 @@ class _Pointwise:
 
 
 class Comparison:
-    def __init__(self, fits: Mapping[str, Fit], seen: Mapping[str, Observations]) -> None:
+    """What `platelet.compare` returns. Printing it gives the tables.
+
+    Public: the methods `summary`, `criteria` and `plot`, and the attributes `converged` and
+    `diagnostics`.
+    """
+
+    def __init__(self, fits: Mapping[str, Fit]) -> None:
         self.fits = fits
         self.dic: dict[str, Dic] = {}
-        self.loo: dict[str, Loo] = {}
+        self.elpd: dict[str, dict[str, Elpd]] = {}  # by method, then by model
         self.diagnostics = [
             replace(d, message=f"{name}: {d.message}")
             for name, fit in fits.items()
             for d in fit.diagnostics
+            if d.code not in REMARKS
         ]
-        self.diagnostics += self._rank(seen)
+        nothing = Observations({}, [], [])
+        self.diagnostics += self._rank({k: fit.observations or nothing for k, fit in fits.items()})
 
     @property
     def converged(self) -> bool:
         return all(fit.converged for fit in self.fits.values())
 
-    @property
-    def labels(self) -> list[str]:
-        return list(dict.fromkeys(label for fit in self.fits.values() for label in fit.rows))
+    def summary(self) -> pd.DataFrame:
+        """The fits' summaries, one below another, indexed by model and element."""
+        import pandas as pd
+
+        tables = {name: fit.summary() for name, fit in self.fits.items()}
+        return pd.concat(tables, names=["model", "element"])
+
+    def criteria(self) -> pd.DataFrame:
+        """One row for each model. It has no columns if `diagnostics` say they cannot be ranked."""
+        import pandas as pd
+
+        rows: dict[str, dict[str, float]] = {name: {} for name in self.fits}
+        for name, dic in self.dic.items():
+            rows[name] |= {"dic": dic.dic, "pd": dic.pd}
+            for method in self.elpd:
+                for key, value in self._figures(method, name).items():
+                    rows[name][key if key.startswith("p_") else f"{key}_{method}"] = value
+        return pd.DataFrame(list(rows.values()), index=list(rows))
+
+    def plot(self) -> Figure:
+        """The densities of each element, overlaid."""
+        from platelet.results.canvas import on_screen
+        from platelet.results.plots import overlaid
+
+        return on_screen(lambda page: overlaid(self.fits, page)[0])
 
     def _rank(self, seen: Mapping[str, Observations]) -> Iterator[Diagnostic]:
         pointwise = _matched(self.fits, seen)
         if isinstance(pointwise, str):
-            yield note("not-comparable", f"no DIC or LOO: {pointwise}")
+            yield note("not-comparable", f"no DIC, WAIC or LOO: {pointwise}")
             return
         for name, own in seen.items():
             caveats = [*own.caveats]
@@ -59,31 +114,34 @@ class Comparison:
             if mixing.ess_bulk[0] < _LEAST_ESS or mixing.r_hat[0] > _WORST_R_HAT:
                 caveats.append(
                     f"the deviance has ESS {mixing.ess_bulk[0]:.0f} and R-hat "
-                    f"{mixing.r_hat[0]:.3f}, so DIC and LOO are imprecise; monitor deviance too"
+                    f"{mixing.r_hat[0]:.3f}, so the criteria are imprecise; monitor deviance too"
                 )
             if own.uncounted:
                 caveats.append(
-                    f"DIC and LOO leave out {', '.join(own.uncounted)}, which can only be "
+                    f"the criteria leave out {', '.join(own.uncounted)}, which can only be "
                     "counted where it censors an unknown that nothing else reads"
                 )
             yield from (warning("doubtful-criteria", f"{name}: {text}") for text in caveats)
         self.dic = {name: Dic.of(-2 * own.values.sum(axis=2)) for name, own in pointwise.items()}
         if len({tuple(own.counts) for own in pointwise.values()}) > 1:
             reason = "the models group the observations differently, so leaving one out differs too"
-            yield note("not-comparable", f"no LOO: {reason}")
+            yield note("not-comparable", f"no WAIC or LOO: {reason}")
         elif min(own.values[..., 0].size for own in pointwise.values()) < LEAST_LOO_DRAWS:
-            yield note("not-comparable", f"no LOO: it needs at least {LEAST_LOO_DRAWS} draws")
+            reason = f"they need at least {LEAST_LOO_DRAWS} draws"
+            yield note("not-comparable", f"no WAIC or LOO: {reason}")
         else:
-            self.loo = {name: loo(own.values) for name, own in pointwise.items()}
-            for name, found in self.loo.items():
-                yield from _pareto_warning(name, found, pointwise[name].labels)
+            for method, estimate in (("loo", loo), ("waic", waic)):
+                self.elpd[method] = {name: estimate(own.values) for name, own in pointwise.items()}
+            for name, fit in self.fits.items():
+                labels = [fit.labels.of(element) for element in pointwise[name].labels]
+                yield from _pareto_warning(name, self.elpd["loo"][name], labels)
 
-    def _loo_figures(self, name: str) -> dict[str, float]:
-        own, best = self.loo[name], max(self.loo.values(), key=lambda found: found.elpd)
+    def _figures(self, method: str, name: str) -> dict[str, float]:
+        own, best = self.elpd[method][name], max(self.elpd[method].values(), key=lambda e: e.elpd)
         return {
             "elpd": own.elpd,
             "se": standard_error(own.pointwise),
-            "p_loo": own.p_loo,
+            f"p_{method}": own.parameters,
             "elpd_diff": own.elpd - best.elpd,
             "se_diff": standard_error(own.pointwise - best.pointwise),
         }
@@ -93,50 +151,79 @@ class Comparison:
         for name, fit in self.fits.items():
             report = fit.as_json()
             models[name] = {key: report[key] for key in ("method", "converged", "seed", "summary")}
-            models[name] |= {"dic": None, "loo": None}
+            models[name] |= {"dic": None, "loo": None, "waic": None}
             if name in self.dic:
                 models[name]["dic"] = self.dic[name].as_json()
-            if own := self.loo.get(name):
-                models[name]["loo"] = {
-                    **{key: finite(value) for key, value in self._loo_figures(name).items()},
-                    "observations": own.pointwise.size,
-                    "high_pareto_k": int(own.unreliable.sum()),
+            for method, estimates in self.elpd.items():
+                models[name][method] = {
+                    **{key: finite(value) for key, value in self._figures(method, name).items()},
+                    "observations": estimates[name].pointwise.size,
+                    _DOUBTS[method][0]: int(estimates[name].unreliable.sum()),
                 }
+            if own := models[name]["waic"]:
+                own["waic"] = -2 * own["elpd"]
         said = [diagnostic.as_json() for diagnostic in self.diagnostics]
         return {"converged": self.converged, "models": models, "diagnostics": said}
 
-    def __str__(self) -> str:
+    def text(self, verbose: bool = False) -> str:
+        width = columns()
+        room = math.inf if verbose else width
         headings = [
             f"{name}: {heading(fit)}" + f". {NOT_CONVERGED}" * (not fit.converged)
             for name, fit in self.fits.items()
         ]
-        return "\n\n".join(["\n".join(headings), self._summaries(), *self._criteria()])
+        parts = [wrapped("\n".join(headings), width, "  "), fitted_to(room, self._summaries(), 2)]
+        if self.dic:
+            parts += [fitted_to(room, table) for table in self._criteria()]
+            parts.append(wrapped(self._key(), width))
+        return "\n\n".join(parts)
 
-    def _summaries(self) -> str:
+    def __repr__(self) -> str:
+        doubts = [
+            own.text(columns())
+            for own in self.diagnostics
+            if own.severity != "note" or own.code == "not-comparable"
+        ]
+        return "\n\n".join([self.text(), *doubts])
+
+    def _summaries(self) -> Table:
+        """Elements are matched by label, since two fits may code the same label differently."""
+        by_model = {name: fit.labelled_rows() for name, fit in self.fits.items()}
         names, rows = [["", "Model"]], []
-        for label in self.labels:
-            having = [name for name, fit in self.fits.items() if label in fit.rows]
+        for label in dict.fromkeys(label for own in by_model.values() for label in own):
+            having = [name for name, own in by_model.items() if label in own]
             names += [["" if k else label, name] for k, name in enumerate(having)]
-            rows += [self.fits[name].rows[label] for name in having]
-        return aligned([a + b for a, b in zip(names, cells(rows), strict=True)], left=2)
+            rows += [by_model[name][label] for name in having]
+        return [a + b for a, b in zip(names, cells(rows), strict=True)]
 
-    def _criteria(self) -> Iterator[str]:
-        if not self.dic:
-            return
+    def _criteria(self) -> Iterator[Table]:
+        for method, estimates in self.elpd.items():
+            titles = [f"elpd_{method}", "SE", f"p_{method}", "Diff", "SE diff", _DOUBTS[method][1]]
+            table = [["", *titles]]
+            for name, own in estimates.items():
+                doubts = f"{own.unreliable.sum()}/{own.pointwise.size}"
+                table.append([name, *map(_tenths, self._figures(method, name).values()), doubts])
+            yield table
         least = min(dic.dic for dic in self.dic.values())
-        table = [["", "DIC", "pD", "DIC diff"]]
-        table[0] += ["elpd_loo", "SE", "p_loo", "elpd diff", "SE diff", "High k"] * bool(self.loo)
+        waics = self.elpd.get("waic", {})
+        table = [["", "DIC", "pD", "Diff", *["WAIC"] * bool(waics)]]
         for name, dic in self.dic.items():
-            figures, doubts = [dic.dic, dic.pd, dic.dic - least], []
-            if own := self.loo.get(name):
-                figures += self._loo_figures(name).values()
-                doubts = [f"{own.unreliable.sum()}/{own.pointwise.size}"]
-            table.append([name, *("-" if math.isnan(v) else f"{v:z.1f}" for v in figures), *doubts])
-        yield aligned(table)
-        key = "A lower DIC is better" + ", and so is a higher elpd_loo" * bool(self.loo) + "."
-        if any(own.unreliable.any() for own in self.loo.values()):
-            key += " LOO is unreliable for a model with a high Pareto k."
-        yield key
+            on_this_scale = [-2 * waics[name].elpd] if waics else []
+            table.append([name, *map(_tenths, (dic.dic, dic.pd, dic.dic - least, *on_this_scale))])
+        yield table
+
+    def _key(self) -> str:
+        if not self.elpd:
+            return "A lower DIC is better."
+        key = "A higher elpd is better, and so is a lower DIC or WAIC."
+        for method, measure in (("loo", "Pareto k"), ("waic", "variance")):
+            if any(own.unreliable.any() for own in self.elpd[method].values()):
+                key += f" {method.upper()} is unreliable for a model with a high {measure}."
+        return key
+
+
+def _tenths(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:z.1f}"
 
 
 def _matched(
@@ -169,12 +256,12 @@ def _matched(
     return found
 
 
-def _pareto_warning(name: str, found: Loo, labels: list[str]) -> Iterator[Diagnostic]:
+def _pareto_warning(name: str, found: Elpd, labels: list[str]) -> Iterator[Diagnostic]:
     if count := int(found.unreliable.sum()):
-        worst = int(found.pareto_k.argmax())
+        worst = int(found.doubt.argmax())
         message = (
-            f"{name}: LOO is unreliable, since Pareto k is above {found.good_k:.2g} for {count} of "
-            f"{len(labels)} observations ({labels[worst]} has {found.pareto_k[worst]:.2f})"
+            f"{name}: LOO is unreliable, since Pareto k is above {found.most_doubt:.2g} for "
+            f"{count} of {len(labels)} observations ({labels[worst]} has {found.doubt[worst]:.2f})"
         )
         hint = "such an observation is an outlier, or all that informs one of the unknowns"
         yield warning("pareto-k", message, hint=hint)

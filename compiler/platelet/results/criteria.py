@@ -1,19 +1,21 @@
-"""Information criteria: DIC as R2jags and jagsUI quote it, and PSIS-LOO through ArviZ."""
+"""Information criteria: DIC as R2jags and jagsUI quote it, WAIC, and PSIS-LOO through ArviZ."""
 
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from platelet.results.arviz_api import smoothed_loo
 from platelet.results.convergence import assess
 from platelet.results.summary import finite
 
 LEAST_LOO_DRAWS = 100
+# Of an observation's log likelihood. Above it WAIC is unreliable (Vehtari, Gelman and Gabry 2017).
+WORST_VARIANCE = 0.4
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,15 @@ class Dic:
 
 
 @dataclass(frozen=True)
-class Loo:
-    pointwise: np.ndarray  # the expected log predictive density of each observation
-    pareto_k: np.ndarray
-    good_k: float  # the largest k that this many draws can be trusted with
-    p_loo: float
+class Elpd:
+    """An estimate of the expected log predictive density of new data."""
+
+    pointwise: np.ndarray  # for each observation
+    parameters: float  # their effective number
+    # For each observation, a measure of how little its estimate can be trusted, and its limit:
+    # Pareto k for LOO, and the variance of the log likelihood for WAIC.
+    doubt: np.ndarray
+    most_doubt: float
 
     @property
     def elpd(self) -> float:
@@ -50,7 +56,7 @@ class Loo:
 
     @property
     def unreliable(self) -> np.ndarray:
-        return self.pareto_k > self.good_k
+        return self.doubt > self.most_doubt
 
 
 def standard_error(pointwise: np.ndarray) -> float:
@@ -58,7 +64,14 @@ def standard_error(pointwise: np.ndarray) -> float:
     return math.sqrt(pointwise.size * pointwise.var(ddof=1)) if pointwise.size > 1 else math.nan
 
 
-def loo(log_likelihood: np.ndarray) -> Loo:
+def waic(log_likelihood: np.ndarray) -> Elpd:
+    """From finite values, as (chain, draw, observation). ArviZ 1 no longer has it."""
+    flat = log_likelihood.reshape(-1, log_likelihood.shape[2])
+    variance = flat.var(axis=0, ddof=1)
+    return Elpd(_within_sample(flat) - variance, float(variance.sum()), variance, WORST_VARIANCE)
+
+
+def loo(log_likelihood: np.ndarray) -> Elpd:
     """From finite values, as (chain, draw, observation)."""
     flat = log_likelihood.reshape(-1, log_likelihood.shape[2])
     count = len(flat)
@@ -70,26 +83,15 @@ def loo(log_likelihood: np.ndarray) -> Loo:
     if has_tail.any():
         pointwise[has_tail], pareto_k[has_tail] = _smoothed(log_likelihood[..., has_tail])
     pareto_k[np.isnan(pareto_k)] = np.inf  # no tail could be fitted
-    within_sample = (special.logsumexp(flat, axis=0) - math.log(count)).sum()
-    good_k = min(0.7, 1 - 1 / math.log10(count))
-    return Loo(pointwise, pareto_k, good_k, float(within_sample - pointwise.sum()))
+    good_k = min(0.7, 1 - 1 / math.log10(count))  # what this many draws can be trusted with
+    return Elpd(pointwise, float((_within_sample(flat) - pointwise).sum()), pareto_k, good_k)
+
+
+def _within_sample(flat: np.ndarray) -> np.ndarray:
+    return np.asarray(special.logsumexp(flat, axis=0) - math.log(len(flat)))
 
 
 def _smoothed(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ess = assess(log_likelihood.sum(axis=2, keepdims=True)).ess_bulk[0]
     efficiency = float(np.fmin(1.0, ess / log_likelihood[..., 0].size))
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        import arviz
-        import xarray as xr
-
-        from platelet.results.netcdf import for_arviz
-
-        group = xr.Dataset({"y": (("chain", "draw", "observation"), log_likelihood)})
-        group = group.assign_coords({name: np.arange(size) for name, size in group.sizes.items()})
-        tree = xr.DataTree.from_dict({"posterior": group, "log_likelihood": group})
-        found = arviz.loo(for_arviz(tree), pointwise=True, reff=efficiency)
-    if hasattr(found, "elpd_i"):
-        return np.asarray(found.elpd_i), np.asarray(found.pareto_k)
-    # Before version 1, the scale is one of the user's settings.
-    scale = {"log": 1, "negative_log": -1, "deviance": -2}[found["scale"]]
-    return np.asarray(found["loo_i"]) / scale, np.asarray(found["pareto_k"])
+    return smoothed_loo(log_likelihood, efficiency)

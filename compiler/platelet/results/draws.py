@@ -17,6 +17,11 @@ class Draws:
     first_iteration: int = 1
     thin: int = 1
 
+    @property
+    def count(self) -> int:
+        """Over all chains."""
+        return int(self.values.shape[0] * self.values.shape[1])
+
     def by_quantity(self) -> Iterator[tuple[Quantity, np.ndarray]]:
         """Each quantity with the draws of its varying elements."""
         first = 0

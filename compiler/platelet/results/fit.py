@@ -1,67 +1,72 @@
-"""The answer to a model, exact or sampled."""
+"""The answer to a model, exact or sampled, as users hold it."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from platelet.diagnostics import Diagnostic
-from platelet.language.document import Document
-from platelet.network.bound import Network
-from platelet.network.quantities import DEVIANCE
-from platelet.results.criteria import Dic
-from platelet.results.draws import Draws
-from platelet.results.labels import Labels
-from platelet.results.observations import censored_variables
-from platelet.results.summary import PERCENTS, Row, finite
-from platelet.results.table import summary_text
+from platelet.diagnostics import ModelError
+from platelet.results.posterior import Posterior
+from platelet.results.summary import PERCENTS
+from platelet.results.text import summary_text
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.figure import Figure
 
 _PUBLIC = (
-    "converged", "diagnostics", "method", "plot", "probabilities", "save", "seed", "summary",
-    "timings", "to_arviz",
+    "converged", "diagnostics", "method", "plot", "ppc", "probabilities", "save", "seed",
+    "sensitivity", "summary", "timings", "to_arviz",
 )  # fmt: skip
 
 
-@dataclass(repr=False, eq=False)
-class Fit:
-    """What `Model.fit` returns. Printing it gives the summary table.
+class Fit(Posterior):
+    """What `Model.fit` and `platelet.open` return. Printing it gives the summary table.
 
-    Public: the methods `summary`, `to_arviz`, `plot` and `save`, and the attributes `method`,
-    `converged`, `probabilities`, `diagnostics`, `timings` and `seed`. The constructor and all
-    other members serve platelet's own passes, and may change in any release.
+    Public: `fit["mu"]`, the methods `summary`, `to_arviz`, `plot` and `save`, and the attributes
+    `method`, `converged`, `probabilities`, `ppc`, `sensitivity`, `diagnostics`, `timings` and
+    `seed`. The constructor and all other members are internal, and may change in any release.
     """
 
-    method: Literal["exact", "mcmc"]
-    converged: bool
-    rows: dict[str, Row]
-    probabilities: dict[str, float]
-    diagnostics: list[Diagnostic]
-    timings: dict[str, float]
-    seed: int
-    make_draws: Callable[[], Draws]  # an exact answer draws only when asked
-    log_likelihood: Draws | None = None
-    sampler_statistics: dict[str, np.ndarray] = field(default_factory=dict)
-    # For the elements whose law is known exactly, its density at an array of points.
-    densities: dict[str, Callable[[np.ndarray], np.ndarray]] = field(default_factory=dict)
+    def __getitem__(self, node: str) -> xr.DataArray:
+        """The draws of a monitored variable, or of a part such as "b[2:3]" or "b[high]"."""
+        from platelet.results.netcdf import as_arrays
+        from platelet.results.selection import selected
 
-    # What was fitted; set by the pipeline once the answer is in.
-    document: Document | None = None
-    network: Network | None = None
-    labels: Labels = field(default_factory=Labels)
+        if not isinstance(node, str) or not node.strip():
+            raise TypeError(f'a fit takes the name of a node, as in fit["mu"], not {node!r}')
+        try:
+            array, *others = as_arrays(self, selected(self, [node]).draws).values()
+        except ModelError as fault:
+            said = fault.diagnostics[0]
+            raise KeyError("; ".join(filter(None, [said.message, said.hint]))) from None
+        if others:
+            raise KeyError(f"{node} names several variables; ask for one at a time")
+        if "[" in node:
+            array = array.squeeze([name for name in array.dims[2:] if array.sizes[name] == 1])
+        for name, coordinate in array.coords.items():  # so that sel() takes labels
+            if coordinate.ndim == 1 and name not in array.dims:
+                array = array.set_xindex(str(name))
+        return array
 
-    @cached_property
-    def draws(self) -> Draws:
-        return self.make_draws()
+    def __contains__(self, node: str) -> bool:
+        try:
+            self[node]
+        except KeyError:
+            return False
+        return True
+
+    @property
+    def ppc(self) -> dict[str, dict[str, dict[str, float | None]]] | None:
+        """With `fit(ppc=True)`, the statistics of each observed variable, as in the JSON."""
+        return self.predictive.as_json() if self.predictive else None
+
+    @property
+    def sensitivity(self) -> dict[str, dict[str, Any]] | None:
+        """With `fit(sensitivity=True)`, each element's sensitivities, as in the JSON."""
+        return self.power_scaling.as_json() if self.power_scaling else None
 
     def summary(self) -> pd.DataFrame:
         """One row for each monitored element."""
@@ -72,32 +77,33 @@ class Fit:
             if self.method == "exact"
             else ("ess_bulk", "ess_tail", "r_hat")
         )
-        table = [
-            (r.mean, r.sd, *r.quantiles, *(getattr(r, name) for name in extra))
-            for r in self.rows.values()
-        ]
-        return pd.DataFrame(
-            table,
+        table = pd.DataFrame(
+            [
+                (r.mean, r.sd, *r.quantiles, *(getattr(r, name) for name in extra))
+                for r in self.rows.values()
+            ],
             index=list(self.rows),
             columns=["mean", "sd", *(f"{p:g}%" for p in PERCENTS), *extra],
         )
+        labels = [self.labels.of(element) for element in self.rows]
+        return table if labels == list(self.rows) else table.assign(label=labels)
 
-    def to_arviz(self) -> Any:
-        """The draws and the data: a DataTree for ArviZ 1, an InferenceData for earlier versions."""
-        from platelet.results.netcdf import as_tree, for_arviz
+    def to_arviz(self, *, labelled: bool = False) -> Any:
+        """The draws and the data: a DataTree for ArviZ 1, an InferenceData for earlier versions.
 
-        return for_arviz(as_tree(self))
+        `labelled` indexes arrays by the labels in the data, so that ArviZ shows `b[high]`.
+        """
+        from platelet.results.arviz_api import for_arviz
+        from platelet.results.netcdf import as_tree
+
+        return for_arviz(as_tree(self, labelled))
 
     def plot(self) -> Figure:
-        """The density of each monitored element, and its trace if it was sampled."""
-        from matplotlib import pyplot
-
+        """Densities and traces, forests or bands for arrays, and the predictive check."""
+        from platelet.results.canvas import on_screen
         from platelet.results.plots import fit_figure
 
-        figure, _ = fit_figure(self, pyplot.figure())
-        if "inline" in pyplot.get_backend():
-            pyplot.close(figure)  # or a notebook would show it twice
-        return figure
+        return on_screen(lambda page: fit_figure(self, page)[0])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write what `to_arviz` gives to a .nc file, or the draws to a .csv file."""
@@ -113,39 +119,11 @@ class Fit:
             case _:
                 raise ValueError(f"{os.fspath(path)} must end in .nc or .csv")
 
-    @cached_property
-    def dic(self) -> Dic | None:
-        """If the deviance is monitored, and is not a variable of the user's own."""
-        if DEVIANCE not in self.rows or not self.network or DEVIANCE in self.network.variables:
-            return None
-        if not any(term.observed for term in self.network.terms):
-            return None
-        note = None
-        if censored := censored_variables(self.network):
-            note = (
-                f"as in JAGS, censored and rounded values ({', '.join(censored)}) add nothing to "
-                "the deviance, so this DIC cannot rank models; platelet compare counts them"
-            )
-        return Dic.of(self.draws.elements()[DEVIANCE], note)
-
-    def as_json(self) -> dict[str, Any]:
-        return {
-            "method": self.method,
-            "converged": self.converged,
-            "summary": {name: row.as_json() | self._label(name) for name, row in self.rows.items()},
-            "probabilities": {text: finite(value) for text, value in self.probabilities.items()},
-            "diagnostics": [diagnostic.as_json() for diagnostic in self.diagnostics],
-            "timings": self.timings,
-            "seed": self.seed,
-            **({"dic": self.dic.as_json()} if self.dic else {}),
-        }
-
-    def _label(self, element: str) -> dict[str, str]:
-        label = self.labels.of(element)
-        return {} if label == element else {"label": label}
-
     def __repr__(self) -> str:
-        return summary_text(self)
+        return self.text()
+
+    def text(self, verbose: bool = False) -> str:
+        return summary_text(self, verbose)
 
     def _repr_html_(self) -> str:
         from platelet.results.page import notebook_html

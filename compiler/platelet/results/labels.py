@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
 
 from platelet.diagnostics import ModelError, error, listed
+from platelet.network.bound import Network
 from platelet.network.coding import AxisLabels
 from platelet.network.faults import similar
+from platelet.network.quantities import Request, request
 
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _REFERENCE = re.compile(rf"([^\W\d][\w.]*)\s*\[((?:{_QUOTED}|[^\[\]])*)\]")
 _SUBSCRIPT = re.compile(rf"(?:^|,)\s*({_QUOTED}|[^,]*?)\s*(?=,|$)")
+_ELEMENT = re.compile(r"[^\W\d][\w.]*\[[1-9]\d*(?:,[1-9]\d*)*\]")
 _NAME = re.compile(r"[^\W\d][\w.]*")
 # What would be read as numbers, or would end the subscript.
 _NEEDS_QUOTES = re.compile(r"""[-+*/:.\d\s()]*|.*[,\[\]].*|["'].*""")
@@ -43,6 +46,18 @@ class Labels:
             for k, own in enumerate(subscripts)
         )
         return f"{name}[{','.join(words)}]"
+
+    def worded(self, message: str) -> str:
+        """With each element that it names spelt as in the tables."""
+        return _ELEMENT.sub(lambda found: self.of(found[0]), message) if self.axes else message
+
+    def request(self, network: Network, monitors: Iterable[str], events: Iterable[str]) -> Request:
+        """Labels become numbers, but an event keeps the name under which it was asked for."""
+        numbered = {text: self.numbered(text) for text in events}
+        wanted = request(network, map(self.numbered, monitors), numbered.values())
+        by_text = {event.name: event for event in wanted.events}
+        named = [replace(by_text[own], name=text) for text, own in numbered.items()]
+        return replace(wanted, events=named)
 
     def numbered(self, text: str) -> str:
         """A monitor or an event, with its labels replaced by their numbers."""

@@ -92,22 +92,30 @@ def _digest(terms: list[Term]) -> str:
 
 
 def _caveats(network: Network, counted: np.ndarray) -> Iterator[str]:
-    observed, parameters, _ = network.by_role()
     discrete = dict.fromkeys(
         term.variable.name
-        for term in parameters
+        for term in network.by_role()[1]
         if term.row.discrete and not np.isin(term.leaves, counted).all()
     )
     if discrete:
         yield (
             f"the likelihood is taken given discrete unknowns ({', '.join(discrete)}), "
-            "which makes DIC and LOO unreliable"
+            "which makes the criteria unreliable"
         )
-    for term in observed:
-        values = term.variable.values[term.variable.given]
+    for name, value in possible_tricks(network):
+        yield (
+            f"{name} is all {value}s: if that is the zeros or ones trick, the criteria include "
+            "its constant, and platelet cannot tell which data it stands for"
+        )
+
+
+def possible_tricks(network: Network) -> list[tuple[str, int]]:
+    """The variables that look like the zeros or the ones trick, each with its one value."""
+    found = {}
+    for term in network.terms:
         trick = {"dpois": 0, "dbern": 1}.get(term.row.name)
-        if trick is not None and values.size > 1 and (values == trick).all():
-            yield (
-                f"{term.variable.name} is all {trick}s: if that is the zeros or ones trick, the "
-                "criteria include its constant, and platelet cannot tell which data it stands for"
-            )
+        if term.observed and trick is not None:
+            values = term.variable.values[term.variable.given]
+            if values.size > 1 and (values == trick).all():
+                found[term.variable.name] = trick
+    return list(found.items())

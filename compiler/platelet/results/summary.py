@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from platelet.diagnostics import Diagnostic, listed, warning
+from platelet.diagnostics import Diagnostic, warning
 from platelet.results.convergence import Convergence
 from platelet.results.draws import Draws
 
 PERCENTS = (2.5, 25, 50, 75, 97.5)
+# In the description of an exact distribution: its ending if the figures were integrated
+# numerically, and its start if it belongs to no known family.
+BY_QUADRATURE, NO_NAME = ", by quadrature", "no standard distribution"
 _MOST_NAMED = 3
 
 
@@ -29,7 +31,7 @@ class Row:
     ess_tail: float = math.nan
     r_hat: float = math.nan
     mode: float = math.nan
-    distribution: str | None = None  # the law in words, where it is known exactly
+    distribution: str | None = None  # in words, where it is known exactly
     nan_share: float = 0.0  # of the draws; the other figures leave them out
     infinite_share: float = 0.0  # the mean and sd leave these out too
 
@@ -78,12 +80,6 @@ def summarise(draws: Draws, convergence: Convergence) -> tuple[dict[str, Row], l
                 "log of a negative number or an invalid parameter"
             )
             warnings.append(warning("not-finite", said + more, hint=hint))
-    labels = (label for q in draws.quantities for label in compress(q.labels, q.varies))
-    columns = zip(labels, np.moveaxis(draws.values, 2, 0), strict=True)
-    if heavy := [label for label, own in columns if _has_heavy_tail(own)]:
-        names = listed(heavy, _MOST_NAMED)
-        message = f"the tail of {names} is so heavy that the mean and sd may not exist"
-        warnings.append(warning("heavy-tail", message, hint="rely on the quantiles"))
     return rows, warnings
 
 
@@ -133,13 +129,3 @@ def _quantiles(ordered: np.ndarray) -> tuple[float, ...]:
 
 def probabilities(events: Draws) -> dict[str, float]:
     return {text: float(holds.mean()) for text, holds in events.elements().items()}
-
-
-def _has_heavy_tail(draws: np.ndarray) -> bool:
-    """Whether the draws fall off too slowly for their sd to settle, by Hill's estimate."""
-    finite = draws[np.isfinite(draws)]
-    count = finite.size // 200
-    if count < 20:
-        return False
-    far = np.sort(np.abs(finite - np.median(finite)))[-count - 1 :]
-    return bool(far[0] > 0 and np.log(far[1:] / far[0]).mean() > 1 / 2.2)

@@ -1,17 +1,15 @@
-"""The summary as plain text, in the columns that coda's users know."""
+"""Figures as text, and tables of them in the columns that coda's users know."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from platelet.results.summary import PERCENTS, Row
 
-if TYPE_CHECKING:
-    from platelet.results.fit import Fit
-
-NOT_CONVERGED = "NOT CONVERGED: these figures cannot be relied on."
+Table = list[list[str]]  # the column names, then the rows
+# What gives way, in turn, where the summary is too wide. The MCSE follows from the SD and the ESS.
+_DISPENSABLE = (("25%", "75%"), ("MCSE",), ("Mode",))
 
 
 def figure(value: float, spread: float = math.nan) -> str:
@@ -28,7 +26,7 @@ def figure(value: float, spread: float = math.nan) -> str:
     return f"{value:#.{digits}g}".rstrip(".")
 
 
-def cells(rows: Sequence[Row]) -> list[list[str]]:
+def cells(rows: Sequence[Row]) -> Table:
     """The column names, then the figures of each row. Columns that apply to none are left out."""
     exact = any(row.distribution for row in rows)
     sampled = any(math.isfinite(row.ess_bulk) for row in rows)
@@ -60,75 +58,37 @@ def _r_hat(value: float) -> str:
     return f"{value:.3f}" if value < 100 else figure(value)
 
 
-def summary_cells(rows: Mapping[str, Row]) -> list[list[str]]:
+def summary_cells(rows: Mapping[str, Row]) -> Table:
     table = cells(list(rows.values()))
     return [[label, *figures] for label, figures in zip(["", *rows], table, strict=True)]
 
 
-def aligned(table: Sequence[Sequence[str]], left: int = 1) -> str:
-    """The first `left` columns are names, and the others figures."""
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join(
-        "  ".join([
-            *map(str.ljust, line[:left], widths), *map(str.rjust, line[left:], widths[left:])
-        ]).rstrip()
-        for line in table
-    )  # fmt: skip
+def fitted_to(width: float, table: Table, names: int = 1) -> str:
+    """The first `names` columns hold names, and the others figures.
 
-
-def heading(fit: Fit) -> str:
-    if fit.method == "exact":
-        drawn = any(math.isfinite(row.ess_bulk) for row in fit.rows.values())
-        return "Exact result" + f"; rows with an ESS are from draws, seed {fit.seed}" * drawn
-    draws = fit.draws
-    chains, length = draws.values.shape[:2]
-    last = draws.first_iteration + draws.thin * (length - 1)
-    return (
-        f"{chains} chain{'s' * (chains > 1)} of {length:,} draws "
-        f"(iterations {draws.first_iteration}:{last}, thinning {draws.thin}), seed {fit.seed}"
-    )
-
-
-def footnotes(fit: Fit) -> list[list[str]]:
-    """What follows the table, as paragraphs of lines."""
-    laws = [
-        f"{label} ~ {row.distribution}{_missing_moments(row)}"
-        for label, row in fit.rows.items()
-        if row.distribution
-    ]
-    chances = [f"P({text}) = {_chance(fit, value)}" for text, value in fit.probabilities.items()]
-    criteria = []
-    if dic := fit.dic:
-        criteria.append(
-            f"DIC = {dic.dic:.1f} (mean deviance {dic.mean_deviance:.1f}, "
-            f"pD = var(deviance)/2 = {dic.pd:.1f})"
+    If leaving columns out is not enough, a long name gets a line of its own.
+    """
+    for titles in _DISPENSABLE:
+        if sum(_widths(table)) + 2 * len(table[0]) - 2 > width:
+            kept = [k for k, title in enumerate(table[0]) if title not in titles]
+            table = [[row[k] for k in kept] for row in table]
+    widths = _widths(table)
+    excess = sum(widths) + 2 * len(widths) - 2 - width
+    longest = max(range(names), key=widths.__getitem__)
+    if excess > 0:
+        widths[longest] = max(0, widths[longest] - int(excess))
+    lines = []
+    for row in table:
+        if len(row[longest]) > widths[longest]:
+            lines.append("  ".join(map(str.ljust, row[: longest + 1], widths)))
+            row = [""] * (longest + 1) + row[longest + 1 :]
+        left, right = (
+            map(str.ljust, row[:names], widths),
+            map(str.rjust, row[names:], widths[names:]),
         )
-        criteria += [f"Note: {dic.note}."] if dic.note else []
-    verdict = [] if fit.converged else [NOT_CONVERGED]
-    return [part for part in (laws, chances, criteria, verdict) if part]
+        lines.append("  ".join([*left, *right]))
+    return "\n".join(line.rstrip() for line in lines)
 
 
-def _missing_moments(row: Row) -> str:
-    if not math.isfinite(row.mean):
-        return "; its mean and sd do not exist"
-    return "" if math.isfinite(row.sd) else "; its sd does not exist"
-
-
-def _chance(fit: Fit, value: float) -> str:
-    if value not in (0, 1):
-        return figure(value, 10 * (1 - value))  # so that nearly 1 is not shown as 1
-    if fit.method == "exact":
-        return f"{value:g}"
-    chains, length = fit.draws.values.shape[:2]
-    return f"{value:g} ({'all' if value else 'none'} of {chains * length:,} draws)"
-
-
-def summary_text(fit: Fit) -> str:
-    notes = ["\n".join(part) for part in footnotes(fit)]
-    return "\n\n".join(
-        [
-            heading(fit),
-            aligned(summary_cells({fit.labels.of(k): r for k, r in fit.rows.items()})),
-            *notes,
-        ]
-    )
+def _widths(table: Table) -> list[int]:
+    return [max(map(len, column)) for column in zip(*table, strict=True)]

@@ -20,12 +20,12 @@ from platelet.export.pymc.literal.program import Program, lower
 from platelet.inference.clock import Clock
 from platelet.inference.density.censoring import confine, integrate_censored
 from platelet.inference.density.draft import Draft, concatenated
-from platelet.inference.density.pointwise import pointwise_log_likelihood
 from platelet.inference.density.sums import solve_sums
+from platelet.inference.extras import Extras
 from platelet.inference.sample import Sample, room_for
 from platelet.inference.verdict import fit_of
 from platelet.network.bound import Network
-from platelet.network.quantities import Quantity, Request
+from platelet.network.quantities import Request
 from platelet.results.convergence import assess
 from platelet.results.fit import Fit
 from platelet.settings import Settings
@@ -44,7 +44,7 @@ Sampler = Callable[[int, float], Any]
 def sample(network: Network, request: Request, settings: Settings) -> Fit:
     began, clock = time.perf_counter(), Clock(settings)
     program = lower(network, DATA_FILE)
-    tape, leaves, pointwise = _outputs(network, request, settings.log_likelihood)
+    tape, leaves, extras = _outputs(network, request, settings)
     room = room_for(max(tape.outputs.size, leaves.size), settings)
     count = settings.draws or min(room, _FIRST_DRAWS if program.sampled else _INDEPENDENT_DRAWS)
     settings.progress("compiling", 0.0)
@@ -62,7 +62,8 @@ def sample(network: Network, request: Request, settings: Settings) -> Fit:
         return Sample(values, statistics, assess(values[..., :width]))
 
     kept = _until_converged(run, count, room, clock)
-    fit = fit_of(kept, request, pointwise, clock, _TUNING if sampler else 0)
+    fit = fit_of(kept, request, clock, _TUNING if sampler else 0)
+    extras.add_to(fit, kept.values[..., width:])
     fit.diagnostics.insert(0, note("method", method))
     fit.timings = {"compile": compiled - began, "sample": time.perf_counter() - compiled}
     return fit
@@ -100,8 +101,8 @@ def _until_converged(
 
 
 def _outputs(
-    network: Network, request: Request, log_likelihood: bool
-) -> tuple[Tape, np.ndarray, list[Quantity]]:
+    network: Network, request: Request, settings: Settings
+) -> tuple[Tape, np.ndarray, Extras]:
     """A tape from the parameters, then uniform numbers, to all that is reported."""
     with np.errstate(all="ignore"):
         draft = Draft.of(network)
@@ -110,15 +111,14 @@ def _outputs(
         solve_sums(draft)
         for term in draft.predictive:
             draft.draw_afterwards(term)
-    pointwise = (
-        pointwise_log_likelihood(network, draft.circuit, draft.censored) if log_likelihood else []
-    )
-    nodes = concatenated(q.nodes[q.varies] for q in request.quantities + pointwise)
+    extras = Extras(network, draft.circuit, draft.censored, settings)
+    nodes = concatenated(q.nodes[q.varies] for q in request.quantities + extras.quantities)
     needed = draft.circuit.reach(nodes)
-    leaves, noise = concatenated(term.leaves for term in draft.unknown), concatenated(draft.noise)
+    leaves = concatenated(term.leaves for term in draft.unknown)
+    noise = concatenated([*draft.noise, extras.noise])
     leaves = leaves[draft.is_free(leaves)]
     inputs = concatenated([leaves, noise[needed[noise]]])
-    return build_tape(draft.circuit, inputs, nodes), leaves, pointwise
+    return build_tape(draft.circuit, inputs, nodes), leaves, extras
 
 
 def _sampler(program: Program, settings: Settings) -> tuple[Sampler | None, str]:

@@ -28,6 +28,7 @@ from platelet.settings import Settings
 
 if TYPE_CHECKING:
     from platelet.inference.exact.discrete import Discrete
+    from platelet.inference.exact.simulation import Simulation
 
 _MOST_STEPWISE = 200  # elements of one array, which are looked at one by one
 _MOST_NAMED = 4
@@ -84,7 +85,7 @@ def answer(
     needs_draws = any(found.lacking(quantity).any() for quantity in request.quantities)
 
     @cache
-    def drawn() -> list[Draws]:
+    def drawn() -> Simulation:
         # Imported here: most exact answers need no draw, and so no machine code.
         from platelet.inference.exact.simulation import simulate
 
@@ -92,7 +93,7 @@ def answer(
 
     nothing = np.zeros((1, 4, 0))
     monitors, events = (
-        _without_formula(found, quantities, drawn()[k].values if needs_draws else nothing)
+        _without_formula(found, quantities, drawn().draws[k].values if needs_draws else nothing)
         for k, quantities in enumerate((request.monitors, request.events))
     )
     rows, said = summarise(monitors, assess(monitors.values))
@@ -102,8 +103,7 @@ def answer(
         for quantity in request.monitors
         for label, node in zip(quantity.labels, quantity.nodes.tolist(), strict=True)
     }
-    log_likelihood = drawn()[2] if settings.log_likelihood else None
-    return Fit(
+    fit = Fit(
         method="exact",
         converged=True,
         rows={label: found.rows.get(node) or rows[label] for label, node in nodes.items()},
@@ -118,10 +118,12 @@ def answer(
         ],
         timings={"compile": 0.0, "sample": time.perf_counter() - began},
         seed=settings.seed,
-        make_draws=lambda: drawn()[0],
-        log_likelihood=log_likelihood if log_likelihood and log_likelihood.quantities else None,
+        make_draws=lambda: drawn().draws[0],
         densities={label: found.densities[n] for label, n in nodes.items() if n in found.densities},
     )
+    if settings.log_likelihood or settings.ppc or settings.sensitivity:
+        drawn().extras.add_to(fit, drawn().extra_values)
+    return fit
 
 
 def _without_formula(found: Formulas, quantities: list[Quantity], values: np.ndarray) -> Draws:

@@ -20,10 +20,12 @@ from platelet.inference.exact import laws
 from platelet.inference.exact.laws import BetaPrime, Gamma, Law, Pair
 from platelet.inference.exact.priors import RatioPrior
 from platelet.inference.exact.quadrature import Divergent, Panels, Unresolved, invert, peak, rule
+from platelet.results.summary import BY_QUADRATURE, NO_NAME
 
 _SCORES = np.arange(-11.0, 12.0)
 _AROUND_A_BEND = np.array([-36, -28, -20, -14, -9, -5, -2, 0, 2, 5, 9, 14, 20, 28, 36.0])
 _POINTS_AT_ONCE = 64
+_NEARLY = 1e-3  # two distributions are very nearly the same if about this much mass differs
 
 
 @dataclass(frozen=True)
@@ -106,8 +108,11 @@ class Ratio:
             flat = BetaPrime(
                 prior.shape + self.counts, self.shape - prior.shape, np.exp(self.bends)
             )
-            return f"{flat.names()[0]} damped by exp(-{prior.rate:g} x), by quadrature"
-        return "its prior times the likelihood with the rates integrated out, by quadrature"
+            # The prior's rate multiplies that density by exp(-rate * u).
+            if prior.rate * flat.quantiles(np.array([[1 - _NEARLY]])).item() < _NEARLY:
+                rounded = replace(flat, scale=np.array([float(f"{flat.scale[0]:.6g}")]))
+                return f"very nearly {rounded.names()[0]}{BY_QUADRATURE}"
+        return NO_NAME + BY_QUADRATURE
 
 
 @dataclass(frozen=True)
@@ -151,7 +156,7 @@ class _GammaMixture(Law):
     depth = 45.0
 
     def names(self) -> list[str]:
-        return [f"a mixture of gamma(shape={self.shape:.10g}) over the ratio, by quadrature"]
+        return [NO_NAME + BY_QUADRATURE]
 
     def moments(self, power: float) -> Pair:
         mean, one = self.panels.moments(lambda t: power * self._log_scale(t))

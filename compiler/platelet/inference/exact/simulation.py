@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from platelet import limits
 from platelet.circuit.tape import build_tape
 from platelet.diagnostics import ModelError, error
 from platelet.inference.density.draft import Draft, concatenated
-from platelet.inference.density.pointwise import pointwise_log_likelihood
+from platelet.inference.extras import Extras
 from platelet.network.bound import Network
 from platelet.network.quantities import Quantity
 from platelet.results.draws import Draws
@@ -31,14 +31,20 @@ class Joint(Protocol):
         ...
 
 
+class Simulation(NamedTuple):
+    draws: list[Draws]  # for each list of quantities
+    extras: Extras
+    extra_values: np.ndarray
+
+
 def simulate(
     network: Network,
     joint: Joint | None,
     wanted: list[list[Quantity]],
     settings: Settings,
     many: bool,
-) -> list[Draws]:
-    """Draws for each list of quantities, and lastly of the pointwise log likelihood if asked.
+) -> Simulation:
+    """Draws for each list of quantities, and of the extras that the settings ask for.
 
     Without a joint law for the parameters, they too are drawn from their priors.
     """
@@ -46,27 +52,32 @@ def simulate(
         draft = Draft.of(network)
         # The observations count even if unasked, so that saving them changes no figure.
         kept = sum(map(len, draft.observed)) + sum(q.varies.sum() for own in wanted for q in own)
-        if settings.log_likelihood:
-            wanted = [*wanted, pointwise_log_likelihood(network, draft.circuit, [])]
-        parts = [concatenated(q.nodes[q.varies] for q in quantities) for quantities in wanted]
+        extras = Extras(network, draft.circuit, [], settings)
+        parts = [
+            concatenated(q.nodes[q.varies] for q in own) for own in (*wanted, extras.quantities)
+        ]
         outputs = concatenated(parts)
         needed = draft.circuit.reach(outputs, parents=True)
         for term in draft.predictive + ([] if joint else draft.unknown):
             if (rows := needed[term.leaves].reshape(len(term), -1).any(axis=1)).any():
                 draft.draw_afterwards(term[rows])
         given, noise = [joint.leaves] if joint else [], concatenated(draft.noise)
-        tape = build_tape(draft.circuit, concatenated([*given, noise]), outputs)
-        each = _draws_of_a_chain(settings, many, outputs.size, kept + tape.input_count)
+        tape = build_tape(draft.circuit, concatenated([*given, noise, extras.noise]), outputs)
+        inputs = tape.input_count - extras.noise.size
+        each = _draws_of_a_chain(settings, many, outputs.size, kept + inputs)
         values = np.empty((settings.chains * each, outputs.size))
+        # The extras have random numbers of their own, so that asking for them changes nothing else.
         generator = np.random.default_rng(settings.seed)
-        for piece in np.array_split(values, 1 + len(values) * tape.input_count // _VALUES_AT_ONCE):
+        (own_generator,) = generator.spawn(1)
+        for piece in np.array_split(values, 1 + len(values) * inputs // _VALUES_AT_ONCE):
             # Keeping clear of 0 keeps every quantile finite.
             uniform = generator.random((len(piece), noise.size)).clip(2**-54)
             given = [joint.draw(generator, len(piece))] if joint else []
-            piece[:] = tape(np.hstack([*given, uniform]))
+            more = own_generator.random((len(piece), extras.noise.size)).clip(2**-54)
+            piece[:] = tape(np.hstack([*given, uniform, more]))
     chains = values.reshape(settings.chains, each, outputs.size)
-    columns = np.split(chains, np.cumsum([part.size for part in parts])[:-1], axis=2)
-    return [Draws(quantities, own) for quantities, own in zip(wanted, columns, strict=True)]
+    *columns, extra = np.split(chains, np.cumsum([part.size for part in parts])[:-1], axis=2)
+    return Simulation([*map(Draws, wanted, columns)], extras, extra)
 
 
 def _draws_of_a_chain(settings: Settings, many: bool, width: int, work: int) -> int:

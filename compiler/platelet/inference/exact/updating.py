@@ -152,7 +152,7 @@ def _prior_shares(
         if above[term.leaves].any() and (term.censoring or not term.row.proper):
             reason = f"it depends on {term.variable.name}, whose prior cannot be simulated"
             raise cannot(label, reason, "ask for a node with a prior of its own")
-    draws = simulate(network, None, [[element]], Settings(seed), many=True)[0].values.ravel()
+    draws = simulate(network, None, [[element]], Settings(seed), many=True).draws[0].values.ravel()
     shares = _shares(draws, edges)
     if shares.min() * draws.size < _FEWEST_PRIOR_DRAWS:
         reason = "its prior has no formula, and too few draws from it fall where the posterior lies"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,8 +13,9 @@ from platelet.circuit.tape import Cyclic
 from platelet.diagnostics import Diagnostic, ModelError, error, listed
 from platelet.inference.clock import Clock
 from platelet.inference.density.build import Choices, Density, Rebuild, build_density
-from platelet.inference.density.pointwise import pointwise_log_likelihood
+from platelet.inference.density.draft import concatenated
 from platelet.inference.density.sums import unsolved
+from platelet.inference.extras import Extras
 from platelet.inference.sample import room_for
 from platelet.inference.sampling.campaign import Campaign
 from platelet.inference.sampling.chain import Chain
@@ -27,7 +29,7 @@ from platelet.inference.sampling.warmup import WarmUp
 from platelet.inference.verdict import column_names, fit_of
 from platelet.network.bound import Network
 from platelet.network.footprint import density_bytes
-from platelet.network.quantities import Quantity, Request
+from platelet.network.quantities import Request
 from platelet.results.fit import Fit
 from platelet.settings import Settings
 
@@ -51,11 +53,10 @@ def sample(network: Network, request: Request, settings: Settings) -> Fit:
 
 def _fit(network: Network, density: Density, request: Request, clock: Clock, began: float) -> Fit:
     settings = clock.settings
-    pointwise: list[Quantity] = []
-    if settings.log_likelihood:
-        pointwise = pointwise_log_likelihood(network, density.circuit, density.censored)
+    extras = Extras(network, density.circuit, density.censored, settings)
+    density = replace(density, noise=concatenated([density.noise, extras.noise]))
     *seeds, scouts_seed = np.random.SeedSequence(settings.seed).spawn(2 * settings.chains + 1)
-    outputs = Outputs(density, request.quantities, pointwise, seeds[1::2])
+    outputs = Outputs(density, request.quantities, extras.quantities, seeds[1::2])
     room_for(outputs.width, settings)
     tape = density.log_density()
     each_chain = 8 * tape.bias.size  # its values; long runs never touch most adjoints and slopes
@@ -74,7 +75,8 @@ def _fit(network: Network, density: Density, request: Request, clock: Clock, beg
 
     with clock.catching_interrupts():
         drawn = Campaign(warm_up, outputs, survey, left_out).run(column_names(request))
-        fit = fit_of(drawn, request, pointwise, clock, warm_up.iterations)
+        fit = fit_of(drawn, request, clock, warm_up.iterations)
+        extras.add_to(fit, drawn.values[..., outputs.monitored :])
     fit.diagnostics[:0] = [*said, *of_method(warm_up)]
     fit.timings = {"compile": compiled - began, "sample": time.perf_counter() - compiled}
     return fit
