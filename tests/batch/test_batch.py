@@ -274,7 +274,8 @@ def test_the_table_carries_the_labels_of_each_data_set(batch, study):
     )
     Path("a.csv").write_text("site,y\nbog,1\nfen,3\n")
     Path("b.csv").write_text("site,y\nfen,5\nmarsh,7\n")
-    assert batch(["a.csv", "b.csv"]).status == 0
+    done = batch(["a.csv", "b.csv"])
+    assert done.status == 0 and "code 1 of site is bog in a.csv, but fen in b.csv" in done.err
     found = [(row["node"], row["label"], float(row["mean"])) for row in table("out/summary.csv")]
     assert found == [
         ("r[1]", "r[bog]", 1), ("r[2]", "r[fen]", 2), ("r[1]", "r[fen]", 3), ("r[2]", "r[marsh]", 4)

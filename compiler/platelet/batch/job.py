@@ -36,6 +36,7 @@ class Outcome:
     seconds: float | None = None
     summary: dict[str, dict[str, Any]] = field(default_factory=dict)
     probabilities: dict[str, float | None] = field(default_factory=dict)
+    codes: dict[str, dict[str, int]] = field(default_factory=dict)  # by column, then by label
 
     @classmethod
     def failure(cls, *diagnostics: Diagnostic, seed: int | None = None) -> Outcome:
@@ -119,4 +120,5 @@ def fit_one(version: str, packed: bytes, file: DataFile) -> Outcome:
     return Outcome(
         "converged" if fit.converged else "not converged", report["diagnostics"], seed, fit.method,
         round(time.perf_counter() - started, 3), report["summary"], report["probabilities"],
+        analysis.codes,
     )  # fmt: skip

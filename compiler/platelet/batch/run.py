@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import glob
 import os
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from platelet.batch.folder import Folder, keep, recall
 from platelet.batch.job import Job, Outcome
-from platelet.data import DataFile
-from platelet.diagnostics import Diagnostic, ModelError
+from platelet.data import DataFile, shown_label
+from platelet.diagnostics import Diagnostic, ModelError, warning
 
 
 def expanded(arguments: Sequence[str]) -> list[str]:
@@ -21,6 +21,31 @@ def expanded(arguments: Sequence[str]) -> list[str]:
         matches = [] if os.path.lexists(path) else sorted(glob.glob(path))
         found += [f"{variable}={match}" if variable else match for match in matches] or [argument]
     return list(dict.fromkeys(found))
+
+
+def differing_codes(outcomes: Mapping[str, Outcome]) -> list[Diagnostic]:
+    """A warning for each column in which one code stands for two labels.
+
+    Each data set codes its own labels, so that it is fitted as it would be alone. One coding for
+    all would leave gaps, and pass the sizes that a model or a data set gives for its arrays.
+    """
+    meanings: dict[tuple[str, int], tuple[str, str]] = {}
+    found: dict[str, Diagnostic] = {}
+    for name, outcome in outcomes.items():
+        for column, codes in outcome.codes.items():
+            for label, code in codes.items():
+                first, where = meanings.setdefault((column, code), (label, name))
+                if first != label and column not in found:
+                    message = (
+                        f"code {code} of {column} is {shown_label(first)} in {where}, but "
+                        f"{shown_label(label)} in {name}"
+                    )
+                    hint = (
+                        "compare data sets by the label column of summary.csv, not by node; if the "
+                        "model gives a code a meaning, as for a baseline, put numbers in the data"
+                    )
+                    found[column] = warning("labels-differ", message, hint=hint)
+    return list(found.values())
 
 
 class Batch:

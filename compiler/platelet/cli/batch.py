@@ -69,7 +69,7 @@ def batch(
         refuse([error("wrong-call", message)], False)
 
     from platelet.batch.folder import Folder
-    from platelet.batch.run import Batch, expanded
+    from platelet.batch.run import Batch, differing_codes, expanded
     from platelet.data import DataFile
     from platelet.reading import read_model
 
@@ -99,6 +99,7 @@ def batch(
             raise ModelError(
                 error("not-written", message, hint="earlier files are intact")
             ) from None
+    tell(differing_codes(outcomes))
     counts = Counter(outcome.status for outcome in outcomes.values())
     print(f"wrote {folder.summary} and {folder.datasets}", file=sys.stderr)
     print(", ".join(f"{counts[own]} {own}" for own in ("converged", "not converged", "failed")))
