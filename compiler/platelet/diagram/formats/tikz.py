@@ -19,8 +19,8 @@ from platelet.diagram.layout.geometry import Arrow, Box, Frame, Layout
 from platelet.diagram.lettering import LARGE
 from platelet.diagram.notation import Line, Run, plain
 
-# TeX's points for one of the layout's. Its 10-point type is then as wide as our 15-point Times.
-_SCALE = 0.74
+# TeX's points for one of the layout's. Its 10- and 7-point type then fit where our Times does.
+_SCALE = 0.78
 _LARGEST_SIDE = 16_000  # TeX's points; it has no length beyond 16,383
 _PREAMBLE = r"""\IfFileExists{standalone.cls}{\documentclass[border=3pt]{standalone}}{
   \documentclass{article}
@@ -31,22 +31,22 @@ _PREAMBLE = r"""\IfFileExists{standalone.cls}{\documentclass[border=3pt]{standal
 """
 _STYLES = r"""  x=%(scale).4gpt, y=-%(scale).4gpt,
   size/.style 2 args={minimum width=#1*%(scale).4gpt, minimum height=#2*%(scale).4gpt},
-  variable/.style={draw, fill=white, inner sep=0pt, align=center},
-  unknown/.style={variable},
-  observed/.style={variable, fill=black!21},
-  partly observed/.style={variable, path picture={\fill[black!21]
+  any node/.style={draw, semithick, fill=white, inner sep=0pt, align=center},
+  unknown/.style={any node},
+  observed/.style={any node, fill=black!21},
+  partly observed/.style={any node, path picture={\fill[black!21]
     (path picture bounding box.north west) rectangle (path picture bounding box.south);}},
-  deterministic/.style={variable, very thin, double, double distance=1.4pt, outer sep=1pt},
-  constant/.style={variable, draw=black!55, font=\footnotesize},
-  missing/.style={variable, thick, draw=red!75!black, text=red!75!black, fill=red!8},
+  deterministic/.style={any node, thin, double, double distance=1.4pt, outer sep=1pt},
+  constant/.style={any node, thin, draw=black!55, font=\scriptsize},
+  no prior/.style={any node, thick, draw=red!75!black, text=red!75!black, fill=red!8},
   focus/.style={very thick},
   plate/.style={draw=black!55, rounded corners=5pt},
-  caption/.style={inner sep=0pt, font=\footnotesize},
+  caption/.style={inner sep=0pt, font=\scriptsize},
   lag/.style={inner sep=0pt, font=\scriptsize},
   stochastic/.style={-{Latex[length=5.5pt, width=3.9pt]}},
   logical/.style={stochastic, dashed},
   from constant/.style={black!55},
-  from missing/.style={red!75!black}"""
+  from no prior/.style={red!75!black}"""
 
 _GREEK_NAMES = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -100,8 +100,8 @@ def _unknown_characters(picture: str) -> str:
 
 def _is_accented(character: str) -> bool:
     """Whether it is among the European letters that plain LaTeX can build."""
-    base, *accents = unicodedata.normalize("NFD", character)
-    built = base.isascii() and ord(character) < 0x180 and "\u0328" not in accents  # no ogonek
+    parts = unicodedata.normalize("NFD", character)
+    built = parts[0].isascii() and ord(character) < 0x180 and "\u0328" not in parts  # no ogonek
     return built or character in "ßæÆøØœŒłŁ–—‘’“”"
 
 
@@ -117,7 +117,7 @@ def _frame(drawing: Drawing, frame: Frame) -> Iterator[str]:
 
 def _node(drawing: Drawing, node: Node, box: Box) -> str:
     corner = drawing.shapes[node].corner
-    style: list[str] = [node.role]
+    style = [_style(node)]
     if corner is None:
         style.append("ellipse")
     elif corner:
@@ -127,7 +127,7 @@ def _node(drawing: Drawing, node: Node, box: Box) -> str:
     lines = [
         formula(line)
         if size == LARGE or node.role == "constant"
-        else rf"\footnotesize {formula(line)}"
+        else rf"\scriptsize {formula(line)}"
         for line, size in drawing.lettering(node)
     ]
     text = r" \\ ".join(lines)
@@ -138,6 +138,10 @@ def _node(drawing: Drawing, node: Node, box: Box) -> str:
     )
 
 
+def _style(node: Node) -> str:
+    return "no prior" if node.role == "missing" else node.role  # TikZ has a key `missing`
+
+
 def _name(drawing: Drawing, node: Node) -> str:
     """Unique by its number, and recognisable by the letters of the variable."""
     return f"{re.sub('[^A-Za-z0-9]', '', node.name)[:20]}-{drawing.ids[node][1:]}"
@@ -146,7 +150,7 @@ def _name(drawing: Drawing, node: Node) -> str:
 def _arrow(drawing: Drawing, nodes: dict[Node, Box], arrow: Arrow) -> Iterator[str]:
     edge = arrow.edge
     style = "stochastic" if edge.stochastic else "logical"
-    style += f", from {edge.parent.role}" if edge.parent.role in ("constant", "missing") else ""
+    style += f", from {_style(edge.parent)}" if edge.parent.role in ("constant", "missing") else ""
     steps = [f"({_name(drawing, edge.parent)})"]
     for start, control, end in arrow.curves:
         if control is None:
@@ -174,11 +178,12 @@ def formula(line: Line) -> str:
     for lowered, runs in groupby(line, lambda run: run.lowered):
         text = "".join(map(_run, runs)).strip()
         parts.append(f"_{{{text}}}" if lowered else text)
-    return f"${''.join(parts) or '{}'}$"
+    text = re.sub(r"(\\[A-Za-z]+) (?![A-Za-z])", r"\1", "".join(parts))  # only a letter needs it
+    return f"${text or '{}'}$"
 
 
 def _run(run: Run) -> str:
-    parts = []
+    parts: list[str] = []
     # TeX spaces signs by itself.
     text = re.sub(r" *([=+<>~−·∈,…]) *", r"\1", run.text)
     for kind, group in groupby(text, _kind):
@@ -195,7 +200,8 @@ def _run(run: Run) -> str:
         else:
             escaped = "".join(_ESCAPES.get(character, character) for character in chunk)
             parts.append(rf"\textrm{{{escaped}}}")
-    return "".join(parts)
+    # The sign of an exponent, as in 1.0E-6, is no subtraction.
+    return re.sub(r"(\d[Ee]})([-+])", r"\1{\2}", "".join(parts))
 
 
 def _is_word(text: str) -> bool:
