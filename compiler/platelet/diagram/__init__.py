@@ -43,6 +43,7 @@ if TYPE_CHECKING:
 __all__ = ["Diagram", "Options", "draw"]
 FORMATS = ("svg", "png", "pdf", "tex", "html", "json", "dot", "mmd")
 _PAGE, _SMALLEST_TYPE = (500, 700), 6  # points: the text of an A4 page, and what journals allow
+_SIDE_EFFORT = 0.25
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,9 @@ class Diagram:
 
     def __init__(self, whole: Drawing, folded: bool = False) -> None:
         self._whole, self._is_overview = whole, folded
-        figure, summary = overview(whole.figure) if folded else (whole.figure, [])
+        figure, summary = (
+            overview(whole.figure, whole.outcomes_known) if folded else (whole.figure, [])
+        )
         self._drawing = replace(whole, figure=figure)
         self.folded: list[str] = summary
         """What an overview folded or left out, a line for each kind."""
@@ -94,7 +97,8 @@ class Diagram:
             case "tex":
                 return tikz_source(self._drawing, self._layout, self.folded)
             case "html":
-                return page_source(self._views(), "Overview" if self._is_overview else "Whole")
+                first = "Overview" if self._is_overview else "Whole"
+                return page_source(self._views(first), first)
             case "json":
                 return json_source(self._drawing, self._layout, self.folded)
             case "dot":
@@ -105,7 +109,7 @@ class Diagram:
 
         return picture(self._drawing, self._layout, kind)
 
-    def _views(self) -> list[View]:
+    def _views(self, first: str) -> list[View]:
         """The model at each degree of folding, for the page that explores it."""
         whole = self._whole
         diagrams = {
@@ -113,7 +117,13 @@ class Diagram:
             "Stochastic nodes": Diagram(replace(whole, figure=views.collapsed(whole.figure))),
             "Overview": Diagram(whole, folded=True),
         }
-        return [View(name, d._drawing, d._layout, d.folded) for name, d in diagrams.items()]
+        # The view that the page opens with is this very picture. The others get less time.
+        return [
+            View(name, self._drawing, self._layout, self.folded)
+            if name == first
+            else View(name, other._drawing, lay_out(other._drawing, _SIDE_EFFORT), other.folded)
+            for name, other in diagrams.items()
+        ]
 
     def _remarks(self, kind: str) -> Iterator[Diagnostic]:
         if kind == "mmd":
@@ -174,7 +184,8 @@ def draw(
         figure = figure.only(set(figure.nodes) - (fixed - figure.focus))
     if not options.deterministic:
         figure = views.collapsed(figure)
-    look = options.distributions, options.direction
+    known = bool(options.observed) or (network is not None and not network.faults)
+    look = options.distributions, options.direction, known
     whole = Drawing(figure, notation, document.title, document.about, *look)
     return Diagram(whole, options.overview)
 

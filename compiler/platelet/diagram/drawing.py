@@ -43,6 +43,7 @@ class Drawing:
     about: Mapping[str, str]
     distributions: bool
     direction: Direction = "down"
+    outcomes_known: bool = False  # from complete data, or by name
 
     @cached_property
     def ids(self) -> dict[Node, str]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from platelet.language import tree as t
 from platelet.language.jags.printer import relation_text
+from platelet.network.graphs import Digraph
 
 Role = Literal["unknown", "observed", "partly observed", "deterministic", "constant", "missing"]
 _MOST_STATEMENTS = 40  # in one tooltip
@@ -65,7 +66,7 @@ class Edge:
     parent: Node
     child: Node
     stochastic: bool
-    lag: int | None = 0  # how many passes back the parent is read; None if that varies
+    lag: int | None = 0  # how many iterations back the parent is read; None if that varies
 
 
 @dataclass
@@ -87,18 +88,13 @@ class Figure:
         return len(self.nodes) + len(self.edges)
 
     def arrows(self) -> Iterator[tuple[Edge, str]]:
-        """The edges with their labels. All the lags between two nodes share one arrow."""
-        alike: dict[tuple[Node, Node, bool], list[Edge]] = {}
+        """The edges with their labels. All the lags from one node to another share one arrow."""
+        alike: dict[tuple[Node, Node], list[Edge]] = {}
         for edge in self.edges:
-            alike.setdefault((edge.parent, edge.child, edge.lag == 0), []).append(edge)
+            alike.setdefault((edge.parent, edge.child), []).append(edge)
         for edges in alike.values():
-            lags = sorted(edge.lag for edge in edges if edge.lag)
-            words = [
-                f"{word} {', '.join(map(str, steps))}"
-                for word, sign in (("lag", 1), ("lead", -1))
-                if (steps := sorted(sign * lag for lag in lags if sign * lag > 0))
-            ]
-            yield edges[0], "lag" if any(e.lag is None for e in edges) else ", ".join(words)
+            lags = {edge.lag for edge in edges}
+            yield min(edges, key=lambda edge: edge.lag != 0), "" if lags == {0} else _in_words(lags)
 
     def only(self, kept: Iterable[Node]) -> Figure:
         chosen = set(kept)
@@ -107,6 +103,27 @@ class Figure:
             tuple(e for e in self.edges if e.parent in chosen and e.child in chosen),
             self.focus,
         )
+
+    def replaced(self, new: Mapping[Node, Node]) -> Figure:
+        """With these nodes in the place of those. Several may become one."""
+
+        def now(node: Node) -> Node:
+            return new.get(node, node)
+
+        edges = merged(
+            Edge(now(edge.parent), now(edge.child), edge.stochastic, edge.lag)
+            for edge in self.edges
+            if edge.lag != 0 or now(edge.parent) is not now(edge.child)
+        )
+        nodes = tuple(dict.fromkeys(map(now, self.nodes)))
+        return Figure(nodes, edges, frozenset(map(now, self.focus)))
+
+    def graph(self) -> Digraph[Node]:
+        return graph_of(self.nodes, ((edge.parent, edge.child) for edge in self.edges))
+
+    def cycles(self) -> dict[Node, int]:
+        """A number that two nodes share if each leads to the other."""
+        return {node: k for k, nodes in enumerate(self.graph().components()) for node in nodes}
 
     def plates(self) -> dict[Plate, list[Node]]:
         found: dict[Plate, list[Node]] = {}
@@ -136,6 +153,23 @@ class Figure:
         for edge in self.edges:
             found[edge.parent].append(edge)
         return found
+
+
+def graph_of(nodes: Iterable[Node], arrows: Iterable[tuple[Node, Node]]) -> Digraph[Node]:
+    graph = Digraph[Node]()
+    for node in nodes:
+        graph.add_node(node)
+    for parent, child in arrows:
+        graph.add_edge(parent, child)
+    return graph
+
+
+def _in_words(lags: set[int | None]) -> str:
+    steps = sorted(lag for lag in lags if lag is not None)
+    if len(steps) < len(lags):
+        return "any lag" if 0 in lags else "lag"
+    kinds = {"lag": [s for s in steps if s >= 0], "lead": [-s for s in steps[::-1] if s < 0]}
+    return ", ".join(f"{word} {', '.join(map(str, own))}" for word, own in kinds.items() if own)
 
 
 def order_plates(figure: Figure) -> None:

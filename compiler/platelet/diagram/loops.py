@@ -86,7 +86,7 @@ class _Grouping:
             if ranges[definer] == ranges[reader]:
                 self._join(self.group[definer], self.group[reader])
         for by_counter in (True, False):
-            earlier = defaultdict(list)
+            earlier: dict[object, list[_Group]] = defaultdict(list)
             for group in dict.fromkeys(self.group.values()):
                 loop = group.loops[0][-1]
                 # Three sites and three ages are not one index.
@@ -112,7 +112,9 @@ class _Grouping:
 
     def plates(self) -> dict[int, Plate]:
         counters: dict[_Group, str] = {}
-        for group in sorted(dict.fromkeys(self.group.values()), key=lambda g: -len(g.nested)):
+        # Those with the fewest names to choose from go first, so that few need a prime.
+        groups = {g: len({loops[-1].counter for loops in g.loops}) for g in self.group.values()}
+        for group in sorted(groups, key=lambda g: (groups[g], -len(g.nested))):
             taken = group.variables | {counters.get(self.group[key]) for key in group.nested}
             counters[group] = next(name for name in _counters_for(group) if name not in taken)
         plates: dict[_Group, Plate] = {}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -54,13 +54,14 @@ def shortened(text: str, most: int) -> str:
 
 
 class Notation:
-    def __init__(self, nodes: Iterable[Node], labels: Mapping[str, str]) -> None:
+    def __init__(self, nodes: Sequence[Node], labels: Mapping[str, str]) -> None:
         self.labels = {name: plain(label) for name, label in labels.items() if plain(label).strip()}
         # Where two names would look the same, as r1 and r[1] do, both are spelt out.
         self.spelt_out: set[str] = set()
+        self.nodes_of = Counter(node.name for node in nodes)
         names = defaultdict(set)
         for node in nodes:
-            names[self.symbol(node.name, node.subscripts)].add(node.name)
+            names[self.label(node)].add(node.name)
         self.spelt_out = {name for same in names.values() if len(same) > 1 for name in same}
 
     def symbol(self, name: str, subscripts: Iterable[str] = ()) -> Line:
@@ -86,13 +87,17 @@ class Notation:
         return (base, *(Run(part, k % 2 == 1, True) for k, part in enumerate(parts) if part))
 
     def label(self, node: Node) -> Line:
-        return self.symbol(node.name, node.subscripts)
+        """A variable with one node needs no range: Σ for Sigma[1:2, 1:2]. But β₁:₃ says more."""
+        ranges = [s for s in node.subscripts if s.startswith("1:")]
+        if self.nodes_of[node.name] > 1 or (len(ranges) == 1 and ranges[0][2:].isdigit()):
+            ranges = []
+        return self.symbol(node.name, ("" if s in ranges else s for s in node.subscripts))
 
     def names(self, nodes: Sequence[Node]) -> list[Line]:
         """Several names, in lines of about equal length. Of a long series, only the ends."""
         labels: list[Line] = []
         for _, group in groupby(nodes, _series):
-            series = [self.label(node) for node in group]
+            series = list(dict.fromkeys(map(self.label, group)))
             labels += series if len(series) <= 4 else [(*series[0], Run(", …, "), *series[-1])]
         if len(labels) > _MOST_NAMES:
             labels[_MOST_NAMES - 1 :] = [(Run("…"),)]

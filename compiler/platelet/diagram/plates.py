@@ -1,10 +1,10 @@
-"""The figure with plates: a node for each piece of a variable, in the plates of its indices."""
+"""The figure with plates: a node for each part of a variable, in the plates of its indices."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 from platelet.diagram import subscripts
 from platelet.diagram.figure import Edge, Figure, Node, Place, merged, order_plates
@@ -18,7 +18,7 @@ from platelet.network.graphs import Digraph
 from platelet.network.variables import layout_reads, value_reads
 
 # Statements of one kind for one array in one plate are drawn apart only if they are few.
-_MOST_PIECES, _MOST_STATEMENTS = 3, 30
+_MOST_PARTS, _MOST_STATEMENTS = 3, 30
 
 
 class _Statement(NamedTuple):
@@ -39,7 +39,7 @@ class _Builder:
         self.cycle = {name: names for names in components for name in names}
         found = list(t.relations(program.model))
         self.plates, self.sizes = plates_of_loops(found), Sizes(graph)
-        self.statements = list(self._pieces(found))
+        self.statements = list(self._parts(found))
         self.definers: dict[str, list[_Statement]] = defaultdict(list)
         for statement in self.statements:
             self.definers[statement.node.name].append(statement)
@@ -70,15 +70,15 @@ class _Builder:
     def _in_plates(self, part: subscripts.Part, loops: Loops) -> subscripts.Part:
         return subscripts.renamed(part, {x.counter: self.plates[id(x)].counter for x in loops})
 
-    def _pieces(self, found: list[tuple[t.Relation, Loops]]) -> Iterator[_Statement]:
+    def _parts(self, found: list[tuple[t.Relation, Loops]]) -> Iterator[_Statement]:
         alike = defaultdict(list)
         for relation, loops in found:
             plates = frozenset(self._place(loops))
             alike[relation.target.name, plates, type(relation)].append((relation, loops))
         for (name, _, _), members in alike.items():
-            # As one node, pieces that depend on each other would show a cycle that is not there.
+            # As one node, parts that depend on each other would show a cycle that is not there.
             on_cycle = self.graph.is_cyclic(self.cycle[name])
-            apart = len(members) <= _MOST_PIECES and (on_cycle or len(found) <= _MOST_STATEMENTS)
+            apart = len(members) <= _MOST_PARTS and (on_cycle or len(found) <= _MOST_STATEMENTS)
             for group in [[member] for member in members] if apart else [members]:
                 relations = [relation for relation, _ in group]
                 formulas = tuple(self._in_plates(*member) for member in group)
@@ -131,7 +131,9 @@ class _Builder:
         go by the one with the most counters, and then by the commonest."""
         places: dict[Place, list[t.Reference]] = defaultdict(list)
         for reference, loops in uses:
-            named = {part.name for part in t.references(*t.operands(reference))}
+            # All of x[1:(i - 1)] is one vector, whereas x[first[i]:last[i]] is a part for each i.
+            starts = (s.left if _is_range(s) else s for s in t.operands(reference))
+            named = {part.name for part in t.references(*starts)}
             plates = {self.plates[id(loop)] for loop in loops if loop.counter in named}
             plates = plates.union(*(plate.within for plate in plates))
             place = tuple(plate for plate in self._place(loops) if plate in plates)
@@ -142,6 +144,10 @@ class _Builder:
         node.subscripts = common_subscripts(
             plain[:1] if node.place and plain else places[node.place]
         )
+
+
+def _is_range(subscript: t.Expression) -> TypeGuard[t.Binary]:
+    return isinstance(subscript, t.Binary) and subscript.operator == ":"
 
 
 def common_subscripts(references: Sequence[t.Reference]) -> tuple[str, ...]:

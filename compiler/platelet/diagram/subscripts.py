@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -30,7 +30,7 @@ def shifted(expression: t.Expression) -> End:
 
 
 def box(reference: t.Reference, loops: tuple[t.Loop, ...]) -> Box:
-    """The range of each subscript over all the passes of the loops."""
+    """The range of each subscript over all the iterations of the loops."""
     if isinstance(reference, t.Name):
         return ()
     return tuple((_end(s, loops, False), _end(s, loops, True)) for s in reference.subscripts)
@@ -64,7 +64,7 @@ def _before(last: End | None, first: End | None) -> bool:
 
 
 def lag(defined: t.Reference, read: t.Reference, counters: set[str]) -> int | None:
-    """How many passes of the shared loops lie between defining an element and reading it."""
+    """How many iterations of the shared loops lie between defining an element and reading it."""
     if isinstance(defined, t.Name) or isinstance(read, t.Name):
         return 0
     for own, other in zip(defined.subscripts, read.subscripts, strict=False):
@@ -83,13 +83,34 @@ def lag(defined: t.Reference, read: t.Reference, counters: set[str]) -> int | No
 def renamed(part: Part, counters: Mapping[str, str]) -> Part:
     """A relation or an expression with other names for its counters."""
 
-    def visit(value: Any) -> Any:
-        if isinstance(value, tuple):
-            return tuple(map(visit, value))
+    def change(value: t.Expression) -> t.Expression | None:
         if isinstance(value, t.Name):
             return replace(value, name=counters.get(value.name, value.name))
-        if isinstance(value, t.Expression | t.Relation | t.Bounds):
-            return replace(value, **{key: visit(inner) for key, inner in vars(value).items()})
-        return value
+        return None
 
-    return visit(part) if any(old != new for old, new in counters.items()) else part
+    return _rewritten(part, change) if any(old != new for old, new in counters.items()) else part
+
+
+def reindexed(part: Part, counter: str, ahead: float) -> Part:
+    """With a counter that runs so far ahead of the old: by 1, `n[t + 1] <- n[t]` is
+    `n[t] <- n[t - 1]`."""
+
+    def change(value: t.Expression) -> t.Expression | None:
+        base, offset = shifted(value)
+        if not (isinstance(base, t.Name) and base.name == counter):
+            return None
+        step = t.Number(abs(offset - ahead), span=value.span)
+        sign = "+" if offset > ahead else "-"
+        return t.Binary(sign, base, step, span=value.span) if step.value else base
+
+    return _rewritten(part, change)
+
+
+def _rewritten(part: Any, change: Callable[[t.Expression], t.Expression | None]) -> Any:
+    if isinstance(part, tuple):
+        return tuple(_rewritten(inner, change) for inner in part)
+    if isinstance(part, t.Expression) and (new := change(part)):
+        return new
+    if isinstance(part, t.Expression | t.Relation | t.Bounds):
+        return replace(part, **{key: _rewritten(v, change) for key, v in vars(part).items()})
+    return part

@@ -1,4 +1,4 @@
-"""The figure without plates: a node for each pass of each statement."""
+"""The figure without plates: a node for each iteration of each statement."""
 
 from __future__ import annotations
 
@@ -56,17 +56,17 @@ class _Unroller:
         self.nodes: dict[object, Node] = {}
 
     def figure(self) -> Figure:
-        passes = [
+        iterations = [
             (block, row, block.frame[np.array([row])])
             for block in self.network.blocks
             for row in range(len(block.frame))
         ]
-        for block, row, frame in passes:
+        for block, row, frame in iterations:
             shown = _shown(self._subscripts(block.relation.target, frame))
             role = self._role(block, row)
             self.nodes[block.index, row] = Node(block.name, shown, role, (), (block.relation,))
         edges = []
-        for block, row, frame in passes:
+        for block, row, frame in iterations:
             child = self.nodes[block.index, row]
             stochastic = isinstance(block.relation, t.Stochastic)
             reads = [r for r, size in value_reads(block.relation, block.loops) if not size]
@@ -79,9 +79,9 @@ class _Unroller:
     def _role(self, block: Block, row: int) -> Role:
         variable = self.network.variables.get(block.name)
         if variable and self.roles.network and isinstance(block.relation, t.Stochastic):
-            for passes, cells in block.parts:
-                if row in passes:
-                    return by_data(variable.given[cells[passes == row]])
+            for iterations, cells in block.parts:
+                if row in iterations:
+                    return by_data(variable.given[cells[iterations == row]])
         return self.roles.of_relations([block.relation])
 
     def _subscripts(self, reference: t.Reference, frame: Frame) -> Subscripts:

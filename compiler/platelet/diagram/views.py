@@ -15,7 +15,7 @@ _NOT_RANDOM = ("constant", "deterministic")
 
 
 def _named(figure: Figure, name: str, code: str) -> list[Node]:
-    """All the pieces of a variable, or the one that is written so."""
+    """All the parts of a variable, or the one that is written so."""
     wanted = name.replace(" ", "")
     found = [node for node in figure.nodes if wanted in (node.name, node.text)]
     if not found:
@@ -107,6 +107,11 @@ def collapsed(figure: Figure) -> Figure:
                     pending.append(Edge(step.parent, last.child, last.stochastic, total))
 
     edges = merged(e for last in figure.edges if last.child not in hidden for e in bypassing(last))
-    # A parameter that enters a recurrence acts on all later passes, which is no lag of its own.
-    edges = merged(e if e.parent.place else replace(e, lag=0) for e in edges)
+    # What enters a recurrence from outside its plate acts on all iterations: that is no lag.
+    edges = merged(e if _may_lag(e) else replace(e, lag=0) for e in edges)
     return Figure(tuple(n for n in figure.nodes if n not in hidden), edges, figure.focus)
+
+
+def _may_lag(edge: Edge) -> bool:
+    counters = {plate.counter for plate in edge.parent.place}
+    return edge.parent.role != "constant" and any(p.counter in counters for p in edge.child.place)

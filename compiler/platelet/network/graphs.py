@@ -1,7 +1,7 @@
-"""The few graph algorithms that binding and checking need.
+"""The few graph algorithms that binding, checking and drawing need.
 
 NetworkX has them all, and is what they are tested against. But importing it takes a quarter of the
-time of a check, so only the diagrams, the export and `Model.graph` wait for it.
+time of a check, so only the export and `Model.graph` wait for it.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ class Digraph(Generic[Node]):
         """The strongly connected components, each after its descendants (Kosaraju's method)."""
         found: list[set[Node]] = []
         placed: set[Node] = set()
-        for node in reversed(self._finishing_order()):
+        for node in reversed(self.finishing_order()):
             if node not in placed:
                 found.append(_reached(self.parents, node, avoiding=placed))
                 placed |= found[-1]
@@ -103,7 +103,7 @@ class Digraph(Generic[Node]):
             graph.add_edges_from((parent, child, own) for child, own in children.items())
         return graph
 
-    def _finishing_order(self) -> list[Node]:
+    def finishing_order(self) -> list[Node]:
         """Of a depth-first search, without recursion since chains can be long."""
         finished: list[Node] = []
         seen: set[Node] = set()

@@ -97,13 +97,13 @@ def _require_executable_memory() -> None:
         if problem.errno == errno.ENOMEM:
             raise MemoryError from None
         message = (
-            "this system does not let programs make machine code, which sampling and drawing need: "
+            "this system does not let programs make machine code, which the sampler needs: "
             f"it refused executable memory ({os.strerror(problem.errno or errno.EACCES)})"
         )
         hint = (
             "under systemd, set MemoryDenyWriteExecute=no; under SELinux, ask for the boolean "
             "deny_execmem to be off; on macOS, use a Python from python.org or conda-forge. "
-            "check, convert and exact answers work without it"
+            "check, graph, convert and exact answers work without it"
         )
         raise ModelError(error("no-executable-memory", message, hint=hint)) from None
 

@@ -31,7 +31,7 @@ def digraph(drawing: Drawing) -> graphviz.Digraph:
     for edge, label in drawing.figure.arrows():
         ends = [drawing.ids[edge.parent], drawing.ids[edge.child]]
         # Laid out backwards, a lag closes no cycle, and the rest still flows down the page.
-        graph.edge(*(ends[::-1] if label else ends), **_edge(edge, label))
+        graph.edge(*(ends if edge.lag == 0 else ends[::-1]), **_edge(edge, label))
     return graph
 
 
@@ -73,7 +73,8 @@ def _edge(edge: Edge, label: str) -> dict[str, str]:
         look["color"] = FAINT if edge.parent.role == "constant" else RED
     if edge.child.role == "observed" and edge.parent.role == "deterministic":
         look["weight"] = "3"  # keeps a mean right above its outcome
-    return look | ({"label": f" {label} ", "dir": "back"} if label else {})
+    look |= {"label": f" {label} "} if label else {}
+    return look if edge.lag == 0 else look | {"dir": "back"}
 
 
 def _markup(lines: Sequence[Line]) -> str:

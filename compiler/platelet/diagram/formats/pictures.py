@@ -7,6 +7,7 @@ import warnings
 from contextlib import suppress
 from functools import cache, lru_cache
 from itertools import accumulate
+from typing import Any, Literal
 
 import matplotlib
 from matplotlib import font_manager
@@ -28,7 +29,8 @@ from platelet.diagram.notation import Run
 DOTS_PER_INCH, MOST_PIXELS = 200, 8000
 _FAMILIES = ("STIXGeneral", "DejaVu Serif", "DejaVu Sans")
 # Whatever the user's own style says. Journals refuse fonts of Type 3, which are the default.
-_STYLE = {"pdf.fonttype": 42, "text.hinting": "none", "savefig.bbox": None, "text.usetex": False}
+_STYLE: Any = {"pdf.fonttype": 42, "text.hinting": "none", "text.usetex": False}
+_STYLE |= {"savefig.bbox": None, "figure.autolayout": False, "figure.constrained_layout.use": False}
 
 
 def picture(drawing: Drawing, layout: Layout, kind: str) -> bytes:
@@ -49,7 +51,7 @@ def picture(drawing: Drawing, layout: Layout, kind: str) -> bytes:
 
 class _Page:
     def __init__(self, layout: Layout) -> None:
-        self.figure = Figure((layout.width / 72, layout.height / 72), layout="none")
+        self.figure = Figure((layout.width / 72, layout.height / 72))
         upright = Affine2D().translate(0, -layout.height).scale(1 / 72, -1 / 72)
         self.points = upright + self.figure.dpi_scale_trans
 
@@ -113,7 +115,7 @@ def _width(run: Run, size: float) -> float:
 
 def _font(run: Run, size: float) -> FontProperties:
     families = dict.fromkeys([_FAMILIES[0], *map(_family_with, run.text)])
-    style = "italic" if run.italic else "normal"
+    style: Literal["italic", "normal"] = "italic" if run.italic else "normal"
     return FontProperties(
         family=[*families], style=style, weight="normal", size=size * SUBSCRIPT**run.lowered
     )

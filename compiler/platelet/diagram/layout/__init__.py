@@ -19,7 +19,8 @@ LARGEST, MOST_PLATES = 20_000, 500  # nodes and arrows together; beyond these it
 _MARGIN = 6.0
 
 
-def lay_out(drawing: Drawing) -> Layout:
+def lay_out(drawing: Drawing, effort: float = 1) -> Layout:
+    """`effort` scales the time that may go to annealing."""
     figure = drawing.figure
     if not figure.nodes:
         return Layout(2 * _MARGIN, 2 * _MARGIN, {}, [], [])
@@ -31,7 +32,7 @@ def lay_out(drawing: Drawing) -> Layout:
     sizes = sizes_of(drawing)
     arrangement, refused = first_arrangement(figure, sizes), False
     try:
-        arrangement = annealed(figure, sizes, arrangement)
+        arrangement = annealed(figure, sizes, arrangement, effort)
     except ModelError:
         refused = True
     nodes, frames = fitted(figure, arrangement, sizes)

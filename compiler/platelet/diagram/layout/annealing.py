@@ -18,6 +18,7 @@ from platelet.diagram.layout.cost import (
     NODES,
     ON_LEFT,
     ON_TOP,
+    PLATE_GAP,
     PLATES,
     Move,
     Placement,
@@ -27,9 +28,7 @@ from platelet.diagram.layout.cost import (
 )
 
 GRID = 2.0  # points between the places that a node may take
-COLDEST = 0.6  # temperatures are in the units of the cost
-# The cost of a point of overlap rises with cooling, so early on plates can pass through nodes.
-LAXEST, STRICTEST = 0.9, 40.0
+STRICTEST = 40.0  # the cost of a point of overlap, in the end
 _MOST_UNTANGLED = 330.0  # for each moved node: a move that costs more is not worth a closer look
 
 
@@ -42,28 +41,34 @@ class Search:
     members: Ints
 
 
+@dataclass
+class Schedule:
+    """The cost of overlap rises with cooling, so early on plates can pass through nodes."""
+
+    steps: int
+    hottest: float  # temperatures are in the units of the cost
+    coldest: float
+    laxest: float
+    minds_tangle: int  # 0 makes a step several times cheaper, and blind to crossings
+
+
 def anneal(
-    problem: Problem,
-    now: Placement,
-    trial: Placement,
-    move: Move,
-    search: Search,
-    steps: int,
-    hottest: float,
+    problem: Problem, now: Placement, trial: Placement, move: Move, search: Search, plan: Schedule
 ) -> float:
     """Improve `now`, of which only x, y, corner and spread need be set. Returns its cost."""
     _move_all(problem, now, move)
     _copy(problem, now, trial, move)
     _clear(problem, move)
-    for step in range(steps):
-        progress = step / steps
+    cooling, tightening = math.log(plan.coldest / plan.hottest), math.log(STRICTEST / plan.laxest)
+    for step in range(plan.steps):
         # Most of the time goes to the warm half, where the arrangement is decided.
-        temperature = hottest * math.exp(progress * progress * math.log(COLDEST / hottest))
-        strictness = LAXEST * math.exp(progress * progress * math.log(STRICTEST / LAXEST))
+        progress = (step / plan.steps) * (step / plan.steps)
+        temperature = plan.hottest * math.exp(progress * cooling)
+        strictness = plan.laxest * math.exp(progress * tightening)
         _propose(problem, trial, move, search, 8 + 14 * math.sqrt(temperature))
         _follow(problem, trial, move, 0)
         allowed = -temperature * math.log(_uniform(search))
-        if _is_within(problem, now, trial, move, strictness, allowed):
+        if _is_within(problem, now, trial, move, strictness, allowed, plan.minds_tangle):
             _copy(problem, trial, now, move)
         else:
             _copy(problem, now, trial, move)
@@ -82,6 +87,7 @@ def _is_within(
     move: Move,
     strictness: float,
     allowed: float,
+    minds_tangle: int,
 ) -> bool:
     """Whether the trial costs at most `allowed` more. The dear terms are counted last."""
     for k in range(move.counts[NODES]):
@@ -89,6 +95,8 @@ def _is_within(
         if y < 0 or y >= problem.rows * problem.pitch:
             return False
     more = crowding(problem, trial, move, strictness) - crowding(problem, now, move, strictness)
+    if minds_tangle == 0:
+        return more <= allowed
     if more > allowed + _MOST_UNTANGLED * (1 + move.counts[NODES]) / 2:
         return False
     more -= tangle(problem, now, move)
@@ -124,6 +132,8 @@ def _propose(problem: Problem, at: Placement, move: Move, search: Search, scale:
     rows = problem.pitch * (_below(search, 3) - 1)
     if kind < 0.30:
         _shift(at, move, node, _step(search, scale), rows if kind < 0.12 else 0.0)
+    elif kind < 0.36 and problem.plates > 0:
+        _leave_plate(problem, at, move, search, node)
     elif kind < 0.55:
         _approach(problem, at, move, search, node, rows)
     elif kind < 0.70:
@@ -158,6 +168,24 @@ def _approach(
     x = at.x[other] + (0.0 if style < 0.35 else _step(search, 190.0))
     y = at.y[node] if style < 0.2 else at.y[other] + rows
     _shift(at, move, node, x - at.x[node], y - at.y[node])
+
+
+@inline
+def _leave_plate(problem: Problem, at: Placement, move: Move, search: Search, node: int) -> None:
+    """Jump out of a plate that is not the node's own, or failing that to a side of any plate."""
+    plate, x, y = _below(search, problem.plates), at.x[node], at.y[node]
+    for other in range(problem.plates):
+        inside = at.left[other] < x and x < at.right[other]
+        inside = inside and at.top[other] <= y and y <= at.bottom[other]
+        if inside and problem.member[other * problem.nodes + node] == 0:
+            plate = other
+    side, gap = _below(search, 4), problem.reach[node] + PLATE_GAP + abs(_step(search, 120.0))
+    if side < 2:
+        to = at.left[plate] - gap if side == 0 else at.right[plate] + gap
+        _shift(at, move, node, GRID * math.ceil((to - x) / GRID), 0.0)
+    else:
+        to = at.top[plate] - problem.pitch if side == 2 else at.bottom[plate] + problem.pitch
+        _shift(at, move, node, 0.0, to - y)
 
 
 @inline

@@ -8,8 +8,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from itertools import accumulate, chain
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from platelet.diagram import lettering
 from platelet.diagram.drawing import Drawing
 from platelet.diagram.figure import Figure, Node, Plate
 from platelet.diagram.layout import cost, habits, start
-from platelet.diagram.layout.annealing import GRID, KERNELS, Search, anneal
+from platelet.diagram.layout.annealing import GRID, KERNELS, Schedule, Search, anneal
 from platelet.diagram.layout.cost import Move, Placement, Problem
 
 PAD, CAPTION_HEIGHT = 9.0, 14.0  # points inside a plate, and more on the side of its caption
@@ -25,9 +27,10 @@ LOOP_ROOM = 44.0  # beside a node that depends on its own past, for the loop and
 _STAGGER = 5.0  # keeps the borders of crossing plates from falling on each other
 # The effort is counted, not timed, so that a busy machine draws the same picture. A step takes
 # time in proportion to the figure's size plus _OVERHEAD; benchmarks/diagrams.py bounds _WORK.
-_WORK, _OVERHEAD = 2.4e8, 130
+_WORK, _OVERHEAD = 1e8, 130
 _STEPS_FOR_A_NODE, _FEWEST_FOR_A_NODE, _MOST_RUNS = 4000, 60, 8
-_HOTTEST = 110.0
+# These, and the schedules in `annealed`, gave the lowest costs on a sample of published models.
+_FEWEST_RUNS, _SKETCHES = 3, 4
 
 
 @dataclass
@@ -67,34 +70,42 @@ def sizes_of(drawing: Drawing) -> Sizes:
 
 
 def first_arrangement(figure: Figure, sizes: Sizes) -> Arrangement:
-    rank = start.ranks(start.flow(figure))
+    rank = start.ranks(figure)
     room = {n: sizes.half_width[n] + sizes.reach[n] + cost.NODE_GAP for n in figure.nodes}
     plates = _inner_first(figure)
     return Arrangement(rank, start.positions(figure, rank, room), plates, _pads(plates))
 
 
-def annealed(figure: Figure, sizes: Sizes, first: Arrangement) -> Arrangement:
+def annealed(figure: Figure, sizes: Sizes, first: Arrangement, effort: float = 1) -> Arrangement:
     """Raises `ModelError` on a system that forbids making machine code."""
     flow, plates = start.flow(figure), first.plates
-    affordable = int(_WORK / (figure.size + _OVERHEAD + 6 * len(plates)))
+    affordable = int(effort * _WORK / (figure.size + _OVERHEAD + 6 * len(plates)))
     if affordable < _FEWEST_FOR_A_NODE * len(figure.nodes):
         return first
     pairs = habits.side_by_side(figure)
-    problem = _problem(figure, sizes, first, set(flow.edges), pairs)
-    wanted = _STEPS_FOR_A_NODE * len(figure.nodes)
-    runs = max(1, min(_MOST_RUNS, affordable // wanted))
-    steps = min(wanted * 2, affordable // runs) if runs < _MOST_RUNS else wanted
-    # A search that is cut short does better to keep some of the first arrangement.
-    hottest = _HOTTEST * min(1, math.sqrt(4 * steps / wanted))
+    problem = _problem(figure, sizes, first, set(flow), pairs)
     number = {node: k for k, node in enumerate(figure.nodes)}
     together = sorted(sorted(map(number.__getitem__, g)) for g in habits.groups(figure, pairs))
     search = Search(np.array([20_011.0]), len(together), *_packed(together))
-    results = []
-    for _ in range(runs):
-        now, trial = (_placement(problem, figure.nodes, first) for _ in range(2))
-        untidiness = KERNELS[anneal](problem, now, trial, _move(problem), search, steps, hottest)
-        results.append((untidiness, now))
-    best = min(results, key=lambda result: result[0])[1]
+    blank = partial(_placement, problem, figure.nodes, first)
+
+    def best_of(starts: Iterable[Placement], plan: Schedule) -> Placement:
+        run = partial(KERNELS[anneal], problem)
+        return min(starts, key=lambda now: run(now, blank(), _move(problem), search, plan))
+
+    wanted = _STEPS_FOR_A_NODE * len(figure.nodes)
+    if (runs := min(_MOST_RUNS, affordable // wanted)) >= _FEWEST_RUNS:
+        plan = Schedule(wanted, hottest=80, coldest=0.6, laxest=1.2, minds_tangle=True)
+        best = best_of((blank() for _ in range(runs)), plan)
+    else:
+        # Among many nodes, plates that start entangled stay so. Cheap sketches sort them out first.
+        steps = int(0.75 * affordable / _SKETCHES)  # they take about a third of the time
+        plan = Schedule(steps, hottest=40, coldest=8, laxest=0.15, minds_tangle=False)
+        sketch = best_of((blank() for _ in range(_SKETCHES)), plan)
+        # A search that is cut short does better to keep more of its start.
+        hottest = 200 * min(1, math.sqrt(4 * affordable / wanted))
+        plan = Schedule(int(0.65 * affordable), hottest, coldest=0.6, laxest=10, minds_tangle=True)
+        best = best_of([sketch], plan)
     return Arrangement(
         {node: round(best.y[k] / problem.pitch) for node, k in number.items()},
         {node: float(best.x[k]) for node, k in number.items()},
@@ -166,7 +177,7 @@ def _problem(
         reach=_floats(sizes.reach[node] for node in nodes),
         tail=_ints(number[edge.parent] for edge in edges),
         head=_ints(number[edge.child] for edge in edges),
-        weight=_floats(1 if edge.stochastic else 0.8 for edge in edges),
+        weight=_floats(map(habits.stiffness, edges)),
         level=_floats(
             habits.level_cost(edge, not outgoing[edge.child])
             if (edge.parent, edge.child) in downward
@@ -201,8 +212,9 @@ def _relation(sets: list[frozenset[Node]], plate: int, other: int) -> int:
 
 def _placement(problem: Problem, nodes: Sequence[Node], first: Arrangement) -> Placement:
     size = max(problem.edges, problem.nodes + problem.plates)
-    blank = {part.name: np.zeros(size) for part in fields(Placement)}
-    placement = Placement(**blank | {"corner": np.zeros(problem.plates, np.int32)})
+    blank: dict[str, Any] = {part.name: np.zeros(size) for part in fields(Placement)}
+    blank["corner"] = np.zeros(problem.plates, np.int32)
+    placement = Placement(**blank)
     spare = (problem.rows - 1 - max(first.row.values())) // 2
     placement.x[: len(nodes)] = [GRID * round(first.x[node] / GRID) for node in nodes]
     placement.y[: len(nodes)] = [problem.pitch * (first.row[node] + spare) for node in nodes]

@@ -6,16 +6,14 @@ import cmath
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 
-from platelet.diagram.drawing import Drawing, Shape
+from platelet.diagram.drawing import Drawing
 from platelet.diagram.figure import Edge, Node
 from platelet.diagram.layout import detours
 from platelet.diagram.layout.geometry import (
     HEAD_LENGTH,
-    HEAD_WIDTH,
     Arrow,
     Box,
     Curve,
@@ -24,20 +22,27 @@ from platelet.diagram.layout.geometry import (
     meets,
     unit,
 )
+from platelet.diagram.layout.outlines import Outline
 
 _MARGIN = 2.0  # points that an arrow keeps from a box
-_BETWEEN_HEADS = HEAD_WIDTH + 3.5
+_SECOND_BOW = 36.0  # of the second arrow between two nodes, so that both can be seen
 _RADII = (math.inf, 60.0, 30.0, 16.0, 8.0, 0.0)  # to round a turn with, the best first
 _MOST_DETOURS = 400  # in a thicket of more, the rest stay straight
-_LOOP_LENGTH, _LOOP_SPREAD = 21.0, 0.42  # how far a loop stands out, and radians to either side
+_LOOP_LENGTH, _LOOP_GAP = 21.0, 17.0  # how far a loop stands out, and between its ends
 
 
 @dataclass(eq=False)
 class _Route:
     edge: Edge
     label: str
+    parent: Outline
+    child: Outline
+    least_bow: float = 0
     turns: list[complex] = field(default_factory=list)
-    angle: float = 0  # at which it meets its child, seen from the child's centre
+
+    def aim(self) -> float:
+        """The angle at which it meets its child if it aims at the centre, seen from there."""
+        return cmath.phase([self.parent.centre, *self.turns][-1] - self.child.centre)
 
 
 def routed(drawing: Drawing, nodes: dict[Node, Box], frames: list[Frame]) -> list[Arrow]:
@@ -50,85 +55,82 @@ class _Router:
         self.number = {node: k for k, node in enumerate(nodes)}
         boxes = [*nodes.values(), *(frame.caption for frame in frames)]
         self.boxes = as_array([box.grown(_MARGIN) for box in boxes])
-        self.routes = [_Route(edge, label) for edge, label in drawing.figure.arrows()]
-        self.lines = [route for route in self.routes if route.edge.parent is not route.edge.child]
-        self.chords = np.array([self._ends(route) for route in self.lines], complex).reshape(-1, 2)
+        outlines = {node: Outline(box.centre, drawing.shapes[node]) for node, box in nodes.items()}
+        self.routes = [
+            _Route(edge, label, outlines[edge.parent], outlines[edge.child])
+            for edge, label in drawing.figure.arrows()
+        ]
+        self.lines = [route for route in self.routes if route.parent is not route.child]
+        chords = [(route.parent.centre, route.child.centre) for route in self.lines]
+        self.chords = np.array(chords, complex).reshape(-1, 2)
         self.detours = 0
 
     def arrows(self) -> list[Arrow]:
         joined: set[frozenset[Node]] = set()
-        for route in sorted(self.lines, key=lambda route: bool(route.label)):
+        arriving = defaultdict(list)
+        for route in sorted(self.lines, key=lambda route: route.edge.lag != 0):
             ends = frozenset((route.edge.parent, route.edge.child))
-            self._find_way(route, *self._ends(route), second=ends in joined)
+            route.least_bow = _SECOND_BOW if ends in joined else 0
+            route.turns = self._way(route)
             joined.add(ends)
-        self._spread_heads()
-        found = {route: self._arrow(route) for route in self.lines}
+            arriving[route.child].append(route)
+        found = {}
+        for child, routes in arriving.items():
+            routes.sort(key=_Route.aim)
+            for route, angle in zip(routes, child.spread([r.aim() for r in routes]), strict=True):
+                found[route] = self._arrow(route, child.at(angle))
         for route in self.routes:
             if route not in found:
                 found[route] = self._loop(route, list(found.values()))
         return [found[route] for route in self.routes]
 
-    def _ends(self, route: _Route) -> tuple[complex, complex]:
-        return self.nodes[route.edge.parent].centre, self.nodes[route.edge.child].centre
+    def _obstacles(self, edge: Edge) -> np.ndarray:
+        return np.delete(self.boxes, [self.number[edge.parent], self.number[edge.child]], 0)
 
-    def _obstacles(self, route: _Route) -> np.ndarray:
-        return np.delete(
-            self.boxes, [self.number[route.edge.parent], self.number[route.edge.child]], 0
-        )
-
-    def _find_way(self, route: _Route, start: complex, end: complex, second: bool) -> None:
-        """The second arrow between two nodes bows, so that both can be seen."""
-        obstacles, straight = self._obstacles(route), [Curve(start, None, end)]
-        if self.detours > _MOST_DETOURS or (not second and detours.is_free(straight, obstacles)):
-            return
+    def _way(self, route: _Route) -> list[complex]:
+        """The turns on the way from centre to centre."""
+        obstacles, start, end = self._obstacles(route.edge), route.parent.centre, route.child.centre
+        is_straight = not route.least_bow and detours.is_free([Curve(start, None, end)], obstacles)
+        if is_straight or self.detours > _MOST_DETOURS:
+            return []
         self.detours += 1
-        control = detours.bow(start, end, obstacles, self.chords, 36 if second else 0)
-        if control is not None:
-            route.turns = [control]
-            return
+        if route.least_bow:  # the straight way is taken
+            obstacles = np.vstack([obstacles, Box.at((start + end) / 2, 4, 4)])
         # Ways around one corner take different lanes.
-        for lane in (2.5 * (self.detours % 3), -3.0):
-            if turns := detours.around(start, end, obstacles, lane):
-                route.turns = turns
-                return
+        lanes = (2.5 * (self.detours % 3), -3.0)
+        ways = (detours.around(start, end, obstacles, lane) for lane in lanes)
+        return self._bow(route, None) or next(filter(None, ways), [])
 
-    def _spread_heads(self) -> None:
-        arriving = defaultdict(list)
-        for route in self.lines:
-            start, end = self._ends(route)
-            route.angle = cmath.phase([start, *route.turns][-1] - end)
-            arriving[route.edge.child].append(route)
-        for child, routes in arriving.items():
-            shape = self.drawing.shapes[child]
-            routes.sort(key=lambda route: route.angle)
-            places = _spread([_along_outline(shape, route.angle) for route in routes], shape)
-            for route, place in zip(routes, places, strict=True):
-                route.angle = _angle_at(shape, place)
+    def _bow(self, route: _Route, tip: complex | None) -> list[complex]:
+        among = self._obstacles(route.edge), self.chords
+        control = detours.bow(route.parent, route.child, tip, *among, route.least_bow)
+        return [] if control is None else [control]
 
-    def _outline(self, node: Node, angle: float) -> complex:
-        return self.nodes[node].centre + _outline(self.drawing.shapes[node], angle)
+    def _arrow(self, route: _Route, tip: complex) -> Arrow:
+        """Moving its head to `tip` may bring an arrow against something. Then it bows anew, or
+        else keeps its first aim: two heads that touch mislead less than an arrow through a node."""
+        arrow = self._smoothed(route, route.turns, tip)
+        if self.detours > _MOST_DETOURS or self._is_free(arrow):
+            return arrow
+        if turns := self._bow(route, tip):
+            return self._smoothed(route, turns, tip)
+        aimed = self._smoothed(route, route.turns, route.child.at(route.aim()))
+        return aimed if self._is_free(aimed) else arrow
 
-    def _arrow(self, route: _Route) -> Arrow:
-        arrow = self._smoothed(route)
-        if self.detours <= _MOST_DETOURS and not self._is_free(arrow, route):
-            # Moving its head brought it against something.
-            self._find_way(route, self._ends(route)[0], arrow.tip, second=False)
-            arrow = self._smoothed(route)
-        return arrow
+    def _is_free(self, arrow: Arrow) -> bool:
+        base, centre = arrow.curves[-1].end, self.nodes[arrow.edge.child].centre
+        tight = self._obstacles(arrow.edge) + 0.8 * _MARGIN * np.array([1, 1, -1, -1])
+        is_head_on = detours.arrives(np.array(base), np.array(arrow.tip), centre)
+        whole = [*arrow.curves, Curve(base, None, arrow.tip)]
+        return bool(is_head_on) and detours.is_free(whole, tight)
 
-    def _is_free(self, arrow: Arrow, route: _Route) -> bool:
-        tight = self._obstacles(route) + 0.8 * _MARGIN * np.array([1, 1, -1, -1])
-        return detours.is_free([*arrow.curves, Curve(arrow.curves[-1].end, None, arrow.tip)], tight)
-
-    def _smoothed(self, route: _Route) -> Arrow:
-        edge, tip = route.edge, self._outline(route.edge.child, route.angle)
-        first = [*route.turns, tip][0]
-        start = self._outline(edge.parent, cmath.phase(first - self.nodes[edge.parent].centre))
-        base = tip + HEAD_LENGTH * unit([start, *route.turns][-1] - tip)
+    def _smoothed(self, route: _Route, turns: list[complex], tip: complex) -> Arrow:
+        start = route.parent.at(cmath.phase([*turns, tip][0] - route.parent.centre))
+        base = tip + HEAD_LENGTH * unit([start, *turns][-1] - tip)
         for radius in _RADII:
-            curves = detours.smoothed([start, *route.turns, base], radius)
-            arrow = Arrow(edge, route.label, curves, tip)
-            if not route.turns or self._is_free(arrow, route):
+            curves = detours.smoothed([start, *turns, base], radius)
+            arrow = Arrow(route.edge, route.label, curves, tip)
+            if not turns or self._is_free(arrow):
                 break
         return arrow
 
@@ -136,7 +138,7 @@ class _Router:
         """A small loop where there is most room, by choice on the side that was kept for it."""
         node = route.edge.child
         kept = 0 if self.drawing.direction == "down" else math.pi / 2
-        obstacles = self._obstacles(route)
+        obstacles = self._obstacles(route.edge)
         own = [a for a in others if node in (a.edge.parent, a.edge.child)]
         lines = np.concatenate([detours.segments([]), *(detours.segments(a.points()) for a in own)])
 
@@ -144,69 +146,18 @@ class _Router:
             box = Box.around(Box.at(point, 5, 5) for point in arrow.points())
             borders = sum(f.box.overlaps(box) and not f.box.contains(box) for f in self.frames)
             struck = meets(lines[:, 0], lines[:, 1], as_array([box])).sum()
-            return 3 * (not detours.is_free(arrow.curves, obstacles)) + borders + 2 * min(struck, 2)
+            piled = any(abs(other.tip - arrow.tip) < HEAD_LENGTH for other in own)
+            blocked = not detours.is_free(arrow.curves, obstacles)
+            return 9 * blocked + 5 * piled + borders + 2 * min(struck, 2)
 
-        turns = (0, -1, 1, 6, -2, 2, -5, 5, -4, 4, -3, 3)  # twelfths of a circle
-        return min((self._loop_at(route, kept + k * math.pi / 6) for k in turns), key=crowding)
+        turns = sorted(range(-11, 13), key=abs)  # in 24ths of a circle
+        return min((self._loop_at(route, kept + k * math.pi / 12) for k in turns), key=crowding)
 
     def _loop_at(self, route: _Route, angle: float) -> Arrow:
-        node = route.edge.child
-        middle, out = self._outline(node, angle), cmath.rect(1, angle)
-        spread = _LOOP_SPREAD * 20 / abs(middle - self.nodes[node].centre)
-        start, tip = self._outline(node, angle + spread), self._outline(node, angle - spread)
+        tip, start = (route.child.beside(angle, side * _LOOP_GAP / 2) for side in (-1, 1))
+        middle, out = route.child.at(angle), -1j * unit(start - tip)
         turns = [middle + out * complex(_LOOP_LENGTH, side * 17) for side in (1, -1)]
         base = tip + HEAD_LENGTH * unit(turns[1] - tip)
         return Arrow(
             route.edge, route.label, detours.smoothed([start, *turns, base], math.inf), tip
         )
-
-
-def _outline(shape: Shape, angle: float) -> complex:
-    """Where a ray from the centre leaves a node."""
-    across, down, ray = shape.width / 2, shape.height / 2, cmath.rect(1, angle)
-    dx, dy = abs(ray.real), abs(ray.imag)
-    if shape.corner is None:
-        return ray / math.hypot(dx / across, dy / down)
-    distance = 1 / max(dx / across, dy / down)
-    x, y = across - shape.corner, down - shape.corner  # the centre of the rounded corner
-    if distance * dx > x and distance * dy > y:
-        nearest = x * dx + y * dy
-        distance = nearest + math.sqrt(max(0, nearest**2 - x * x - y * y + shape.corner**2))
-    return ray * distance
-
-
-_ANGLES = np.linspace(-math.pi, math.pi, 73)
-
-
-@lru_cache(256)
-def _distances(shape: Shape) -> np.ndarray:
-    """How far along the outline each of _ANGLES lies."""
-    points = [_outline(shape, angle) for angle in _ANGLES.tolist()]
-    return np.concatenate([[0], np.cumsum(abs(np.diff(points)))])
-
-
-def _along_outline(shape: Shape, angle: float) -> float:
-    return float(np.interp(angle, _ANGLES, _distances(shape)))
-
-
-def _angle_at(shape: Shape, place: float) -> float:
-    return float(np.interp(place % _distances(shape)[-1], _distances(shape), _ANGLES))
-
-
-def _spread(places: list[float], shape: Shape) -> list[float]:
-    """Move sorted places on the outline as little as keeps them apart."""
-    whole = _distances(shape)[-1]
-    gap = min(_BETWEEN_HEADS, whole / len(places))
-    # Cut the ring open at its widest gap. Then this is isotonic regression, by pooling neighbours.
-    cut = max(range(len(places)), key=lambda k: (places[k] - places[k - 1]) % whole)
-    line = places[cut:] + [place + whole for place in places[:cut]]
-    pools: list[tuple[float, int]] = []
-    for k, place in enumerate(line):
-        total, count = place - k * gap, 1
-        while pools and pools[-1][0] / pools[-1][1] > total / count:
-            earlier = pools.pop()
-            total, count = total + earlier[0], count + earlier[1]
-        pools.append((total, count))
-    means = [total / count for total, count in pools for _ in range(count)]
-    spread = [mean + k * gap for k, mean in enumerate(means)]
-    return spread[len(places) - cut :] + spread[: len(places) - cut]

@@ -59,7 +59,7 @@ def place_labels(nodes: dict[Node, Box], frames: list[Frame], arrows: list[Arrow
         tried = as_array(places)
         badness = (
             10 * _overlaps(tried, as_array(taken)).sum(axis=1)
-            + 3 * meets(starts, ends, tried).any(axis=0)
+            + 4 * meets(starts, ends, tried).any(axis=0)
             + 2 * _on_borders(tried, borders)
         )
         arrow.label_box = places[np.argmin(badness)]
@@ -70,7 +70,7 @@ def _beside(arrow: Arrow) -> Iterator[Box]:
     width, height = lettering.width((Run(arrow.label),), LABEL_SIZE) + 2, LABEL_SIZE + 2
     points = np.array(arrow.points())
     distances = np.concatenate([[0], np.cumsum(abs(np.diff(points)))])
-    for share in (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8):
+    for share in (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82):
         here, ahead = np.interp(share * distances[-1] + np.array([0, 1]), distances, points)
         normal = 1j * unit(complex(ahead - here))
         clear = abs(normal.real) * width / 2 + abs(normal.imag) * height / 2 + 2

@@ -24,7 +24,7 @@ CAPTION_IN_OTHER_PLATE, CAPTION_ON_TOP, CAPTION_ON_LEFT = 110.0, 14.0, 4.0
 NARROW_ANGLE, NARROW_COSINE = 70.0, 0.955  # arrows that reach a node less than 17° apart
 NOT_UPRIGHT, SLANT_SQUARED = 9.0, 0.0009  # the second centres a node over its children
 NEARLY_UPRIGHT, SLIGHT_SLANT = 12.0, 14.0  # an arrow off by less than the second looks like a slip
-UPHILL = 170.0  # for each row that an arrow climbs, and once more for climbing at all
+UPHILL = 160.0  # for each row that an arrow climbs, and once more for climbing at all
 PLATE_OUTLINE = 0.4
 OFF_PAGE, OFF_CENTRE = 0.7, 0.02
 TOUCHING = 12.0  # the least cost of an overlap, in points of its depth
@@ -160,7 +160,7 @@ def _arrow(problem: Problem, at: Placement, edge: int) -> float:
         first = tail if at.run[edge] > 0 else head
         cost += THROUGH_LOOP * (problem.reach[first] > problem.half_width[first])
     elif rise < 0 and level >= 0:
-        cost += level + UPHILL * (1 - rise / problem.pitch)
+        cost += 2 * level + UPHILL * (1 - rise / problem.pitch)
     return cost
 
 
@@ -210,7 +210,7 @@ def _caption_in(problem: Problem, at: Placement, plate: int, other: int) -> floa
     """A caption within a plate that crosses its own could be taken for that one's."""
     caption = problem.nodes + plate
     x, y, half = at.x[caption], at.y[caption], problem.half_width[caption]
-    across = min(x + half - at.left[other], at.right[other] - x + half)
+    across = CAPTION_INSET + min(x + half - at.left[other], at.right[other] - x + half)
     # Of two plates that end in one row, the later is drawn further out.
     margin = problem.overhang + 1 if other > plate else 0.0
     inside = across > 0 and y > at.top[other] - margin and y < at.bottom[other] + margin
@@ -293,8 +293,9 @@ def _struck(problem: Problem, at: Placement, moved: Floats, thing: int) -> float
 @inline
 def _meets_plate(problem: Problem, at: Placement, edge: int, plate: int) -> bool:
     left, right, top, bottom = at.left[plate], at.right[plate], at.top[plate], at.bottom[plate]
+    across = (right - left) / 2 + PLATE_GAP / 2  # so that no arrow runs along a border
     along = (bottom - top) / 2 + problem.overhang
-    return _meets(at, edge, (left + right) / 2, (top + bottom) / 2, (right - left) / 2, along)
+    return _meets(at, edge, (left + right) / 2, (top + bottom) / 2, across, along)
 
 
 @vectorised

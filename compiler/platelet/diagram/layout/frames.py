@@ -87,15 +87,15 @@ class _Fitter:
     def _rectangles(self, whole: frozenset[Node]) -> list[frozenset[Node]]:
         if self._enclosed(whole) == whole:
             return [whole]
-        pieces: list[frozenset[Node]] = []
+        groups: list[frozenset[Node]] = []
         for node in sorted(whole, key=self.order.__getitem__):
-            for k, piece in enumerate(pieces):
-                if self._enclosed(piece | {node}) == piece | {node}:
-                    pieces[k] |= {node}
+            for k, group in enumerate(groups):
+                if self._enclosed(group | {node}) == group | {node}:
+                    groups[k] |= {node}
                     break
             else:
-                pieces.append(frozenset([node]))
-        return pieces
+                groups.append(frozenset([node]))
+        return groups
 
     def across(self) -> dict[Node, float]:
         """Each condition says that one thing is at least so far to the left of another."""

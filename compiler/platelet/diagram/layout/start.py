@@ -4,37 +4,34 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import groupby
 from statistics import fmean
 
-import networkx as nx
-
-from platelet.diagram.figure import Figure, Nest, Node
+from platelet.diagram.figure import Figure, Nest, Node, graph_of
 
 _SWEEPS = 4
 
 
-def flow(figure: Figure) -> nx.DiGraph:
-    """The arrows that should point down the page: all but lags, and what still closes a cycle."""
-    graph = nx.DiGraph()
-    graph.add_nodes_from(figure.nodes)
-    graph.add_edges_from((e.parent, e.child) for e in figure.edges if e.lag == 0)
-    roots = [node for node in figure.nodes if not graph.in_degree(node)]
-    graph.add_edges_from(("start", node) for node in (*roots, *figure.nodes))
-    finished = nx.dfs_postorder_nodes(graph, "start") if figure.nodes else ()
-    order = {node: position for position, node in enumerate(finished)}
-    graph.remove_edges_from([(a, b) for a, b in graph.edges if order[a] <= order[b]])
-    graph.remove_nodes_from(["start"])
-    return graph
+def flow(figure: Figure) -> list[tuple[Node, Node]]:
+    """The arrows that should point down the page, each after those that lead to it: all but those
+    that close a cycle, which are its lags if it has any."""
+    cycle = figure.cycles()
+    arrows = [
+        (e.parent, e.child) for e in figure.edges if e.lag == 0 or cycle[e.parent] != cycle[e.child]
+    ]
+    children = {child for _, child in arrows}
+    graph = graph_of(sorted(figure.nodes, key=children.__contains__), arrows)
+    order = {node: k for k, node in enumerate(reversed(graph.finishing_order()))}
+    return sorted(((a, b) for a, b in arrows if order[a] < order[b]), key=lambda ab: order[ab[0]])
 
 
-def ranks(graph: nx.DiGraph) -> dict[Node, int]:
+def ranks(figure: Figure) -> dict[Node, int]:
     """Each node is below its parents, and as near to its children as that allows."""
-    order = list(nx.topological_sort(graph))
-    rank: dict[Node, int] = {}
-    for node in order:
-        rank[node] = 1 + max((rank[parent] for parent in graph.predecessors(node)), default=-1)
-    for node in reversed(order):
-        rank[node] = min((rank[child] - 1 for child in graph.successors(node)), default=rank[node])
+    arrows, rank = flow(figure), dict.fromkeys(figure.nodes, 0)
+    for parent, child in arrows:
+        rank[child] = max(rank[child], rank[parent] + 1)
+    for parent, own in groupby(reversed(arrows), key=lambda arrow: arrow[0]):
+        rank[parent] = min(rank[child] for _, child in own) - 1
     return rank
 
 
