@@ -93,25 +93,78 @@ def test_each_node_lies_in_the_plates_of_its_indices():
     }  # fmt: skip
 
 
-def test_only_loops_with_one_header_share_a_plate():
-    text = """model {
-      for (i in 1:N) { a[i] ~ dexp(1) }  for (i in 1:N) { b[i] ~ dexp(1) }
-      for (i in 1:M) { c[i] ~ dexp(1) } }"""
-    plates = figure(text).nested().plates.values()
-    assert [[node.name for node in nest.nodes] for nest in plates] == [["a", "b"], ["c"]]
+def plates(drawn):
+    return sorted(
+        f"{plate.counter}: {' '.join(sorted(node.text for node in nodes))}"
+        for plate, nodes in drawn.plates().items()
+    )
 
 
-def test_pieces_of_an_array_are_joined_only_to_their_own_readers():
+@pytest.mark.parametrize(
+    ("second", "expected"),
+    [
+        ("for (i in 1:N) { b[i] ~ dexp(1) }", ["i: a[i] b[i]"]),
+        ("for (k in 1:N) { b[k] ~ dexp(a[k]) }", ["i: a[i] b[i]"]),
+        ("for (i in 1:M) { b[i] ~ dexp(a[i]) }", ["i: a[i]", "i: b[i]"]),
+        ("for (i in 1:N) { b[i] ~ dexp(a[g[i]]) }", ["i: a[i]", "i: b[i] g[i]"]),
+        ("for (i in 1:N) { b[i] ~ dexp(sum(a)) }", ["i: a[i]", "i: b[i]"]),
+        ("for (j in 1:K) { for (k in 1:N) { b[j, k] ~ dexp(a[k]) } }",
+         ["i: a[i] b[j,i]", "j: b[j,i]"]),
+        ("for (i in 1:N) { for (j in 1:N) { b[i, j] ~ dexp(a[i]) } }",
+         ["i: a[i] b[i,j]", "j: b[i,j]"]),
+    ],
+)  # fmt: skip
+def test_loops_over_one_range_are_one_plate_where_that_is_true(second, expected):
+    assert plates(figure(f"model {{ for (i in 1:N) {{ a[i] ~ dexp(1) }} {second} }}")) == expected
+
+
+def test_equal_numbers_do_not_make_one_index():
+    text = "model { for (i in 1:3) { a[i] ~ dexp(1) }  for (j in 1:3) { b[j] ~ dexp(1) } }"
+    assert plates(figure(text)) == ["i: a[i]", "j: b[j]"]
+
+
+def test_a_shared_plate_takes_a_counter_that_hides_no_other():
+    text = """model { for (i in 1:2) { m[i] ~ dexp(1) }
+      for (i in 1:N) { for (j in 1:2) { y[i, j] ~ dexp(m[j]) } } }"""
+    assert plates(figure(text)) == ["i: y[i,j]", "j: m[j] y[i,j]"]
+
+
+def test_a_vector_that_is_read_up_to_the_counter_is_outside_the_plate():
+    text = "model { for (i in 1:N) { y[i] ~ dnorm(sum(x[1:i]), sum(w[a[i]:b[i]])) } }"
+    inside = {node.name for node in figure(text).nodes if node.place}
+    assert inside == {"y", "w"}
+
+
+def test_a_name_that_only_sets_a_size_has_no_node():
+    text = """model { last <- T - 1; p[1:K] ~ ddirch(rep(1, K))
+      for (t in 1:last) { y[t] ~ dnorm(p[1], 1 / M) }
+      for (j in 1:M) { z[j] ~ dexp(1) } }"""
+    assert {node.name for node in figure(text).nodes} == {"p", "y", "z", "M"}
+
+
+def test_outcomes_can_be_named_without_data():
+    found = roles(figure(MODEL_B, observed="x1, x2"))
+    assert [name for name, role in found.items() if role == "observed"] == ["x1", "x2"]
+    assert roles(figure(GROWTH, observed=["y[i, j]"]))["y[i,j]"] == "observed"
+
+
+@pytest.mark.parametrize(("name", "said"), [("x3", "did you mean x"), ("r1", "no ~ defines it")])
+def test_a_name_that_is_no_outcome_is_refused(name, said):
+    with pytest.raises(ModelError, match=said):
+        figure(MODEL_B, observed=name)
+
+
+def test_parts_of_an_array_are_joined_only_to_their_own_readers():
     text = "model { r[2] ~ dexp(1); rho ~ dexp(1); r[1] <- rho * r[2]; y ~ dpois(r[1]) }"
     assert arrows(figure(text)) == {"r[2] --> r[1]", "rho --> r[1]", "r[1] -> y"}
 
 
-def test_many_pieces_are_one_node():
+def test_many_parts_are_one_node():
     text = "model {" + " ".join(f"b[{k}] ~ dnorm(0, 1)" for k in range(1, 7)) + "}"
     assert roles(figure(text)) == {"b[1:6]": "unknown"}
 
 
-def test_pieces_that_depend_on_each_other_stay_apart_in_a_large_model():
+def test_parts_that_depend_on_each_other_stay_apart_in_a_large_model():
     others = " ".join(f"a{k} ~ dexp(1)" for k in range(40))
     drawn = figure(f"model {{ b[1] ~ dexp(1); m <- 2 * b[1]; b[2] ~ dexp(m); {others} }}")
     assert arrows(drawn) == {"b[1] --> m", "m -> b[2]"}
@@ -131,6 +184,7 @@ def test_a_recurrence_has_a_lag_edge():
         ("z[t] ~ dnorm(z[t + 2], 1)", "lead 2"),
         ("z[t] ~ dnorm(sum(z[1:(t - 1)]), 1)", "lag"),
         ("z[t] ~ dnorm(z[mother[t]], 1)", "lag"),
+        ("z[t] ~ dnorm(z[t - 1] + z[t + 1], 1)", "lag 1, lead 1"),
     ],
 )
 def test_labels_of_lags(statement, label):
@@ -164,7 +218,7 @@ def test_collapsing_a_deterministic_recurrence_gives_lags_of_any_length():
     text = """model { r ~ dexp(1); n[1] <- 1
       for (t in 2:T) { e[t] ~ dexp(1); n[t] <- r * n[t - 1] + e[t]; y[t] ~ dpois(n[t]) } }"""
     assert arrows(figure(text, deterministic=False, constants=False)) == {
-        "r -> y[t]", "e[t] -> y[t]", "e[t] -> y[t] lag",
+        "r -> y[t]", "e[t] -> y[t] any lag",
     }  # fmt: skip
 
 

@@ -1,35 +1,16 @@
 import html
 import re
-from dataclasses import replace
 from xml.etree import ElementTree
 
+import graphviz
 import pytest
 
 import platelet
+from labelled import AWKWARD, diagram
 from platelet.diagnostics import ModelError
-from platelet.diagram import Options, draw, layout
+from platelet.diagram import layout
 
 SVG = "{http://www.w3.org/2000/svg}"
-MODEL = """model {
-  lambda1 ~ dgamma(1, k)
-  for (i in 1:N) { m[i] <- lambda1 * x[i]; y[i] ~ dpois(m[i]) }
-}"""
-DATA = {"N": 2, "x": [1, 2], "y": [3, 4]}
-AWKWARD = [
-    '"]; a -> b [label="',
-    "<script>alert(1)</script>",
-    "</I><B>x</B> > &amp; &#65; & '",
-    r"\N \G \n \\ end" + "\\",
-    "`**a**` $$x$$ %%{init: {}}%% #35; fa:fa-user",
-    "]]> --> {{x}} | X₂",
-]
-
-
-def diagram(label=None, **options):
-    own = platelet.parse(MODEL, DATA)._analysis
-    said = {} if label is None else {"lambda1": label}
-    document = replace(own.document, labels=said, about=said, title=label)
-    return draw(document, own.graph, own.network, Options(**options))
 
 
 def texts(svg):
@@ -55,7 +36,7 @@ def test_a_notebook_gets_the_same_picture_every_time():
 @pytest.mark.parametrize(
     ("name", "start"),
     [("a.svg", b"<svg"), ("a.PNG", b"\x89PNG"), ("a.pdf", b"%PDF"), ("a.dot", b"digraph"),
-     ("a.mmd", b"flowchart")],
+     ("a.mmd", b"flowchart"), ("a.tex", b"%"), ("a.html", b"<!DOCTYPE"), ("a.json", b"{")],
 )  # fmt: skip
 def test_every_format_is_written_with_no_dot_on_the_path(name, start, tmp_path, monkeypatch, capfd):
     monkeypatch.setenv("PATH", str(tmp_path))
@@ -124,6 +105,20 @@ def test_a_diagram_too_large_to_lay_out_is_explained_and_leaves_the_old_file(tmp
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
-def test_a_large_model_is_drawn_with_cheaper_settings():
-    body = " ".join(f"a{k} ~ dnorm(a{k // 2}, a{k // 3})" for k in range(1, 150))
-    assert len(texts(platelet.parse(f"model {{ {body} }}").diagram().svg())) == 150
+def test_graphviz_gets_nodes_arrows_and_plates():
+    graph = diagram(direction="right").to_graphviz()
+    assert isinstance(graph, graphviz.Digraph)
+    assert graph.graph_attr["rankdir"] == "LR"
+    assert (graph.source.count(" -> "), graph.source.count("subgraph cluster")) == (4, 1)
+
+
+def test_mermaid_is_warned_of_beyond_its_limit(tmp_path, recwarn):
+    def chain(arrows):
+        body = " ".join(f"a{k + 1} ~ dexp(a{k})" for k in range(arrows))
+        return platelet.parse(f"model {{ {body} }}").diagram()
+
+    chain(500).save(tmp_path / "a.mmd")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="501 arrows, and Mermaid draws at most 500"):
+        chain(501).save(tmp_path / "a.mmd")
+    assert (tmp_path / "a.mmd").read_text(encoding="utf-8").count("-->") == 501

@@ -37,6 +37,16 @@ def test_a_label_replaces_the_name_and_keeps_the_subscripts():
     assert written(Notation([], {"count": "X₂"}).symbol("count", ("j",))) == "X_{2,j}"
 
 
+def test_a_range_is_shown_only_where_it_tells_something():
+    nodes = [
+        Node("Sigma", ("1:2", "1:2"), "unknown"), Node("m", ("t", "1:K"), "unknown"),
+        Node("b", ("1:3",), "unknown"), Node("x", ("1:n",), "unknown"),
+        Node("x", ("N",), "unknown"),
+    ]  # fmt: skip
+    shown = [written(Notation(nodes, {}).label(node)) for node in nodes]
+    assert shown == ["Σ", "m_{t,·}", "b_{1:3}", "x_{1:n}", "x_{N}"]
+
+
 def test_names_that_would_look_alike_are_spelt_out():
     nodes = [Node("r1", (), "unknown"), Node("r", ("1",), "unknown"), Node("r2", (), "unknown")]
     assert [written(Notation(nodes, {}).label(n)) for n in nodes] == ["r1", "r_{1}", "r_{2}"]
