@@ -7,6 +7,7 @@ import sys
 MODEL_BYTES = 10_000_000
 DATA_BYTES = 2_000_000_000
 NESTING = 5_000  # depth of the syntax tree: a sum of n terms is n deep
+THREAD_STACK_BYTES = 64 << 20  # room for such a tree; macOS gives a thread half a megabyte
 LOOPS = 200  # inside one another
 ELEMENTS = 50_000_000  # of one array, and passes of one statement
 DIMENSIONS = 24

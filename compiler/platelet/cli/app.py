@@ -11,7 +11,10 @@ from platelet.cli.options import with_groups
 from platelet.version import __version__
 
 # Each is the function of that name in the module of that name.
-COMMANDS = ("check", "graph", "run", "show", "convert", "fmt", "compare", "port", "batch", "specs")
+COMMANDS = (
+    "check", "graph", "run", "show", "convert", "fmt", "compare", "port", "batch", "specs",
+    "watch", "lsp",
+)  # fmt: skip
 
 
 def application(chosen: str | None = None) -> typer.Typer:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import sys
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
 
@@ -76,6 +76,7 @@ def _offset(problem: UnexpectedInput, text: str) -> int:
     return len(text) if token is not None and token.type == "$END" else problem.pos_in_stream or 0
 
 
+@lru_cache(maxsize=2048)  # in an editor, all statements but one are as they were a keystroke ago
 def _refusal(text: str) -> int | None:
     try:
         _lark().parse(text, start="program")

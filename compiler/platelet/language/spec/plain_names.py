@@ -98,11 +98,11 @@ PLAIN_NAMES = {
 }  # fmt: skip
 
 
-def forms(name: str) -> list[str]:
-    """Each way to call a plain name, as in normal(mean=, sd=)."""
-    sets = [*PLAIN_NAMES[name].forms, *["lower", "lower upper"] * (name == "flat")]
-    return [f"{name}({', '.join(f'{key}=' for key in keys.split())})" for keys in sets]
+def keyword_sets(name: str) -> list[str]:
+    return [*PLAIN_NAMES[name].forms, *["lower", "lower upper"] * (name == "flat")]
 
 
 def offer(name: str) -> str:
-    return f"write {' or '.join(forms(name))}"
+    """Each way to call a plain name, as in normal(mean=, sd=)."""
+    calls = (", ".join(f"{key}=" for key in keys.split()) for keys in keyword_sets(name))
+    return "write " + " or ".join(f"{name}({keywords})" for keywords in calls)
