@@ -7,8 +7,9 @@ from scipy import stats
 
 from circuit.machine import Compiled, assert_gradient, assert_value, in_numpy, natively
 from platelet.circuit import linalg
+from platelet.circuit import primitives as p
 from platelet.circuit.tape import build_tape
-from platelet.circuit.values import broadcast
+from platelet.circuit.values import broadcast, join
 from platelet.library import DISTRIBUTIONS, FUNCTIONS
 
 INVERSE, LOGDET = (FUNCTIONS[name].compute for name in ("inverse", "logdet"))
@@ -95,3 +96,40 @@ def test_a_matrix_that_is_not_symmetric_gives_no_number(place, size):
             assert np.isnan(run(lambda a, m=matrix: INVERSE(m(a)), 0.1)[0, :2, :2]).all()
             assert np.isnan(run(lambda a, m=matrix: LOGDET(m(a)), 0.1))
             assert not run(lambda a, m=matrix: LAWS["inverse"](x, x, m(a)), 0.1) > -np.inf
+
+
+def test_a_large_cholesky_factor_and_its_slopes():
+    weights = problem(1, 30)[0][0]
+
+    def weighted(rate, nugget):
+        return linalg.dot(linalg.cholesky(decaying(30, rate, nugget)), weights)
+
+    expected = (np.linalg.cholesky(decaying(30, 0.6, 0.3)) * weights).sum(axis=-1)
+    assert_value(weighted, [0.6, 0.3], expected)
+    assert_gradient(weighted, [0.6, 0.3])
+    assert np.isnan(natively(weighted, 0.6, -0.9)).all()
+    assert operands(weighted, [0.6, 0.3]) < 30**3 / 6
+
+
+@pytest.mark.parametrize(("lefts", "rights", "length"), [(7, 9, 5), (40, 30, 1), (1, 20, 12)])
+def test_inner_products_that_form_a_matrix_product(lefts, rights, length):
+    generator = np.random.default_rng(0)
+    a, b = generator.normal(size=(lefts, length)), generator.normal(size=(rights, length))
+
+    def squares(a, b):
+        return p.inner(join([a[:, None], b[None]])) ** 2
+
+    assert_value(squares, [a, b], (a @ b.T) ** 2)
+    assert_gradient(squares, [a, b])
+
+
+def test_matrix_products_that_share_a_matrix():
+    generator = np.random.default_rng(0)
+    a, b = generator.normal(size=(6, 5)), generator.normal(size=(5, 5))
+
+    def steps(a, b):
+        twice = p.inner(join([p.inner(join([a[:, None], b[None]]))[:, None], b[None]]))
+        return p.inner(join([twice[:, None], b[None, 1:]]))
+
+    assert_value(steps, [a, b], a @ b.T @ b.T @ b[1:].T)
+    assert_gradient(steps, [a, b])

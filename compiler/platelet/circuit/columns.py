@@ -71,11 +71,11 @@ def _pack(c: Columns, run: Ints, coefficients: Floats, used: int) -> int:
 
 
 def plan(c: Columns, runs: Ints, run_count: int, args: Ints, coefficients: Floats) -> None:
-    _fill(c.coefficients, 1.0, LONGEST_RUN)  # shared by all the columns of ones
+    fill(c.coefficients, 1.0, LONGEST_RUN)  # shared by all the columns of ones
     segments, used = 0, LONGEST_RUN
     for r in range(run_count):
         run, scattered = runs[r * RUN_FIELDS :], 0
-        if run[FIRST_COLUMN] == BY_ROWS:
+        if run[FIRST_COLUMN] == BY_ROWS or run[OP] == INNER:
             continue
         for k in range(run[ARITY]):
             column, room = (
@@ -104,7 +104,7 @@ def _segment(m: Machine, column: Ints, number: int) -> Ints:
 
 
 @vectorised
-def _fill(out: Floats, value: float, count: int) -> None:
+def fill(out: Floats, value: float, count: int) -> None:
     for i in range(count):
         out[i] = value
 
@@ -124,7 +124,7 @@ def _read(m: Machine, run: Ints, k: int, room: Floats) -> Floats:
     for number in range(column[SEGMENTS]):
         segment = _segment(m, column, number)
         if segment[STRIDE] == 0:
-            _fill(room[done:], v[segment[SOURCE]], segment[LENGTH])
+            fill(room[done:], v[segment[SOURCE]], segment[LENGTH])
         elif segment[LENGTH] == count:
             return v[segment[SOURCE] :]
         else:
@@ -181,14 +181,6 @@ def _multiply(out: Floats, a: Floats, b: Floats, count: int) -> None:
         out[i] = 0.0 if a[i] == 0 or b[i] == 0 else a[i] * b[i]
 
 
-def _inner(m: Machine, run: Ints) -> None:
-    out, count, half = m.values[run[FIRST_NODE] :], run[COUNT], run[ARITY] // 2
-    _fill(out, 0.0, count)
-    for k in range(half):
-        a, b = _read(m, run, k, m.scratch), _read(m, run, half + k, m.scratch[LONGEST_RUN:])
-        _add_products(out, a, b, count)
-
-
 @vectorised
 def _raise_top(top: Floats, kept: Floats, terms: Floats, count: int) -> None:
     for i in range(count):
@@ -223,10 +215,10 @@ def _log_sum_exp(m: Machine, run: Ints) -> None:
         m.scratch,
         run[COUNT],
     )
-    _fill(out, -math.inf, count)
+    fill(out, -math.inf, count)
     for k in range(run[ARITY]):
         _raise_top(out, slopes[k * count :], _read(m, run, k, m.scratch), count)
-    _fill(total, 0.0, count)
+    fill(total, 0.0, count)
     for k in range(run[ARITY]):
         _add_exponentials(total, slopes[k * count :], out, count)
     _add_logs_and_invert(out, total, count)
@@ -241,8 +233,6 @@ def forward(m: Machine, run: Ints) -> bool:
     elif run[OP] == TIMES:
         a, b = _read(m, run, 0, m.scratch), _read(m, run, 1, m.scratch[LONGEST_RUN:])
         _multiply(m.values[run[FIRST_NODE] :], a, b, run[COUNT])
-    elif run[OP] == INNER:
-        _inner(m, run)
     elif run[OP] == LOG_SUM_EXP:
         _log_sum_exp(m, run)
     else:
@@ -275,8 +265,8 @@ def _slopes(m: Machine, run: Ints, k: int) -> Floats:
     slopes, room, count, arity = m.slopes[run[FIRST_OPERAND] :], m.scratch, run[COUNT], run[ARITY]
     if run[OP] == LINEAR:
         return _coefficients(m, run, k)
-    if run[OP] == TIMES or run[OP] == INNER:
-        return _read(m, run, (k + arity // 2) % arity, room)
+    if run[OP] == TIMES:
+        return _read(m, run, 1 - k, room)
     if run[OP] == LOG_SUM_EXP or arity == 1:
         return slopes[k * count :]
     for i in range(count):

@@ -1,85 +1,133 @@
-"""The kernel of `normal_misfit`, which factorises a whole matrix within one node.
+"""The kernels of dense algebra, which hand a whole matrix to LAPACK.
 
-It works in the room for the node's slopes. That holds a lower triangle row by row, and then the
-gap as one more row whose diagonal entry, 1, is left out.
+A node whose operands begin at place k works from place 2 k of `matrices` and `matrix_adjoints`.
 """
 
 from __future__ import annotations
 
 import math
 
-from platelet.circuit.columns import add_scaled, dot
-from platelet.circuit.jit.language import Floats, Ints, inline, never_inline, vectorised
+from platelet.circuit import lapack, primitives, products
+from platelet.circuit.columns import dot, fill, share
+from platelet.circuit.jit.language import Ints, inline, never_inline
+from platelet.circuit.machine import (
+    ARITY,
+    BY_ROWS,
+    COUNT,
+    FIRST_COLUMN,
+    FIRST_NODE,
+    FIRST_OPERAND,
+    OP,
+    Machine,
+)
 from platelet.circuit.scalar import log
+
+INNER, NORMAL_MISFIT = primitives.inner.code, primitives.normal_misfit.code
+CHOLESKY_FACTOR, FACTOR_ENTRY = primitives.cholesky_factor.code, primitives.factor_entry.code
+OPERATIONS = (INNER, NORMAL_MISFIT, CHOLESKY_FACTOR, FACTOR_ENTRY)
+# Of the two diagonal entries. Smaller ones change no digit, and their products would be subnormal
+# numbers, which take a processor a hundred times as long.
+_NEGLIGIBLE = 1e-40
 
 
 @inline
-def _row(table: Floats, i: int) -> Floats:
-    return table[i * (i + 1) // 2 :]
+def is_dense(run: Ints) -> bool:
+    op = run[OP]
+    by_factor = op >= NORMAL_MISFIT and op <= FACTOR_ENTRY  # they are defined one after another
+    return by_factor or (op == INNER and run[FIRST_COLUMN] != BY_ROWS)
 
 
-@vectorised
-def _scale(out: Floats, factor: float, count: int) -> None:
-    for i in range(count):
-        out[i] *= factor
-
-
-def _whiten(table: Floats, i: int) -> float:
-    """Solve for row i by the rows above it, and return its sum of squares."""
-    row = _row(table, i)
-    for j in range(i):
-        above = _row(table, j)
-        row[j] = (row[j] - dot(row, above, j)) * above[j]
-    return dot(row, row, i)
-
-
-def _factorise(table: Floats, size: int) -> float:
-    """Leave the Cholesky factor, its diagonal inverted, and the whitened gap. Return the misfit."""
-    misfit = 0.0
+def _factorise(m: Machine, operand: int, size: int) -> bool:
+    """The node's first operands are a lower triangle, row by row."""
+    matrix, v, args = m.matrices[2 * operand :], m.values, m.args[operand:]
     for i in range(size):
-        row = _row(table, i)
-        pivot = row[i] - _whiten(table, i)
-        misfit += log(pivot) if pivot > 0 else math.nan
-        row[i] = 1 / math.sqrt(pivot)
-    return misfit + _whiten(table, size)
+        row, own = matrix[i * size :], args[i * (i + 1) // 2 :]
+        diagonal = v[own[i]]
+        for j in range(i + 1):
+            entry = v[own[j]]
+            row[j] = entry
+            if abs(entry) < _NEGLIGIBLE * diagonal:  # noqa: SIM102, as `and` evaluates both sides
+                if abs(entry) < _NEGLIGIBLE * matrix[j * size + j]:
+                    row[j] = 0.0
+    return lapack.factorise(m.lapack, matrix, size)
 
 
-def _invert_factor(table: Floats, size: int) -> None:
-    """The last row becomes minus the solution of covariance @ x = gap."""
-    for i in range(size + 1):
-        row, sign = _row(table, i), -1.0
-        if i < size:
-            sign = -row[i]
-        for k in range(i):
-            above, multiple = _row(table, k), sign * row[k]
-            row[k] = 0.0
-            add_scaled(row, multiple, above, k + 1)
-
-
-def _to_slopes(table: Floats, size: int) -> None:
-    """The inverse less the solution's outer product; an entry off the diagonal stands for two."""
-    solution = _row(table, size)
+def _normal_misfit(m: Machine, operand: int, arity: int, with_slopes: bool) -> float:
+    size, slopes = int(math.sqrt(2.0 * arity)) - 1, m.slopes[operand:]
+    if not _factorise(m, operand, size):
+        return math.nan
+    matrix, gap, misfit = m.matrices[2 * operand :], slopes[arity - size :], 0.0
     for i in range(size):
-        row = _row(table, i)
-        _scale(row, row[i], i + 1)
-        for k in range(i + 1, size):
-            below = _row(table, k)
-            add_scaled(row, below[i], below, i + 1)
-        add_scaled(row, -solution[i], solution, i + 1)
-        _scale(row, 2.0, i)
-    _scale(solution, -2.0, size)
+        gap[i] = m.values[m.args[operand + arity - size + i]]
+        misfit += 2 * log(matrix[i * size + i])
+    lapack.solve(m.lapack, matrix, size, gap, False)
+    misfit += dot(gap, gap, size)
+    if with_slopes:
+        lapack.solve(m.lapack, matrix, size, gap, True)
+        lapack.invert(m.lapack, matrix, size)
+        for i in range(size):
+            row, inverse, own = slopes[i * (i + 1) // 2 :], matrix[i * size :], gap[i]
+            for j in range(i + 1):  # an entry off the diagonal stands for two
+                row[j] = 2 * (inverse[j] - own * gap[j])
+            row[i] /= 2
+        for i in range(size):
+            gap[i] *= 2
+    return misfit
+
+
+def _cholesky_factor(m: Machine, operand: int, arity: int) -> float:
+    size = int(math.sqrt(2.0 * arity))
+    fill(m.matrix_adjoints[2 * operand :], 0.0, size * size)
+    return 2.0 * operand if _factorise(m, operand, size) else math.nan
+
+
+def _cholesky_back(m: Machine, operand: int, arity: int) -> None:
+    """Equation 10 of Murray's "Differentiation of the Cholesky decomposition"."""
+    size, args = int(math.sqrt(2.0 * arity)), m.args[operand:]
+    factor, x = m.matrices[2 * operand :], m.matrix_adjoints[2 * operand :]
+    lapack.times_transposed_factor(m.lapack, factor, size, x)
+    for i in range(size):
+        x[i * size + i] /= 2
+        fill(x[i * size + i + 1 :], 0.0, size - i - 1)
+    lapack.between_inverse_factors(m.lapack, factor, size, x)
+    for i in range(size):
+        for j in range(i + 1):
+            both = x[i * size + j] + x[j * size + i]
+            m.adjoints[args[i * (i + 1) // 2 + j]] += share(both, 1.0 if j < i else 0.5)
 
 
 @never_inline
-def normal_misfit(
-    out: Floats, v: Floats, args: Ints, slopes: Floats, count: int, arity: int, with_slopes: int
-) -> None:
-    size = int(math.sqrt(2.0 * arity)) - 1
-    for i in range(count):
-        table = slopes[i * arity :]
-        for k in range(arity):
-            table[k] = v[args[i * arity + k]]
-        out[i] = _factorise(table, size)
-        if with_slopes:
-            _invert_factor(table, size)
-            _to_slopes(table, size)
+def forward(m: Machine, run: Ints, with_slopes: bool) -> None:
+    op, arity, v, args = run[OP], run[ARITY], m.values, m.args
+    if op == INNER:
+        products.forward(m, run)
+        return
+    for i in range(run[COUNT]):
+        operand, result = run[FIRST_OPERAND] + i * arity, math.nan
+        if op == FACTOR_ENTRY:
+            if v[args[operand]] >= 0:
+                result = m.matrices[int(v[args[operand]] + v[args[operand + 1]])]
+        elif op == CHOLESKY_FACTOR:
+            result = _cholesky_factor(m, operand, arity)
+        else:
+            result = _normal_misfit(m, operand, arity, with_slopes)
+        v[run[FIRST_NODE] + i] = result
+
+
+@never_inline
+def backward(m: Machine, run: Ints) -> None:
+    op, arity, v, args = run[OP], run[ARITY], m.values, m.args
+    if op == INNER:
+        products.backward(m, run)
+        return
+    for i in range(run[COUNT]):
+        operand, node = run[FIRST_OPERAND] + i * arity, run[FIRST_NODE] + i
+        if v[node] != v[node]:
+            continue
+        if op == FACTOR_ENTRY:
+            m.matrix_adjoints[int(v[args[operand]] + v[args[operand + 1]])] += m.adjoints[node]
+        elif op == CHOLESKY_FACTOR:
+            _cholesky_back(m, operand, arity)
+        else:
+            for k in range(operand, operand + arity):
+                m.adjoints[args[k]] += share(m.adjoints[node], m.slopes[k])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from platelet.circuit import columns
+from platelet.circuit import columns, dense, products
 from platelet.circuit.graph import ragged
 from platelet.circuit.kernels import KERNELS
 from platelet.circuit.machine import (
@@ -63,7 +63,7 @@ def cut_runs(heads: np.ndarray, ops: np.ndarray, start: np.ndarray) -> np.ndarra
     kind, piece = ragged(-(-np.diff(heads, append=ops.size) // LONGEST_RUN))
     first = heads[kind] + piece * LONGEST_RUN
     op, count, arity = ops[first], np.diff(first, append=ops.size), start[first + 1] - start[first]
-    width = arity * (count >= columns.SHORTEST_RUN) * (op > LEAF)
+    width = arity * (count >= columns.SHORTEST_RUN) * (op > LEAF) * ~np.isin(op, dense.OPERATIONS)
     place = np.where(width > 0, np.cumsum(width) - width, BY_ROWS)
     runs = np.column_stack([op, first, count, arity, start[first], place])
     return np.ascontiguousarray(runs[op > LEAF], np.int32)
@@ -76,6 +76,7 @@ def describe_columns(runs: np.ndarray, args: np.ndarray, coefficients: np.ndarra
         np.zeros((runs[runs[:, FIRST_COLUMN] != BY_ROWS, ARITY].sum(), COLUMN_FIELDS), np.int32),
         np.empty((args.size // columns.SHORTEST_SEGMENT, SEGMENT_FIELDS), np.int32),
         np.empty(LONGEST_RUN + args.size),
+        products.plan(runs, args),
     )
     KERNELS[columns.plan](described, runs, len(runs), args, coefficients)
     return described

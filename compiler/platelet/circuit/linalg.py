@@ -103,11 +103,20 @@ def _once_for_each_distinct(function: Callable[[Value], Value], matrices: Nodes)
 def cholesky(matrix: Value) -> Value:
     """The lower factor. It holds NaN where the matrix is not positive definite."""
     if isinstance(matrix, Nodes):
-        return _once_for_each_distinct(_cholesky, matrix)
+        dense = is_large_and_dense(matrix)
+        return _once_for_each_distinct(_dense_cholesky if dense else _cholesky, matrix)
     try:
         return np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         return _cholesky(matrix)
+
+
+def _dense_cholesky(matrix: Value) -> Value:
+    size = matrix.shape[-1]
+    rows, columns = np.tril_indices(size)
+    factor = column(p.cholesky_factor(matrix[..., rows, columns]))
+    entries = p.factor_entry(stack([factor, rows * size + columns * 1.0]))
+    return p.times(from_lower(entries, size), np.tri(size))
 
 
 def _cholesky(matrix: Value) -> Value:
@@ -184,7 +193,7 @@ def log_determinant(matrix: Value) -> Value:
 
 
 def is_large_and_dense(matrix: Value, vectors: int = 1) -> bool:
-    """Whether `normal_misfit` is the cheapest way, if the matrices serve so many vectors in all."""
+    """Whether LAPACK is the cheapest way, if the matrices serve so many vectors in all."""
     size = matrix.shape[-1]
     if not isinstance(matrix, Nodes) or size < _SIZE_FOR_EACH_USE or scaled(matrix):
         return False

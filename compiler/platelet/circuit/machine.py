@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from platelet.circuit.jit.language import Floats, Ints
+from platelet.circuit.lapack import Lapack
 
 # A *run* is adjacent nodes with one operation. These are the places in its row of `runs`.
 OP, FIRST_NODE, COUNT, ARITY, FIRST_OPERAND, FIRST_COLUMN = range(6)
 RUN_FIELDS = 6
 BY_ROWS = -1  # as the first column of a run that is computed a node at a time
 LONGEST_RUN = 512  # so that one operand of a whole run stays in the nearest cache
+MOST_PRODUCTS = 8 * LONGEST_RUN
 # A *column* is one operand of all the nodes of a run. It has no segments if those are scattered.
 FIRST_SEGMENT, SEGMENTS, FIRST_COEFFICIENT = range(3)
 COLUMN_FIELDS = 3
@@ -26,6 +28,7 @@ class Columns:
     table: Ints
     segments: Ints
     coefficients: Floats
+    products: Ints  # for the runs that are matrix products; see `products`
 
 
 @dataclass
@@ -47,4 +50,8 @@ class Machine:
     values: Floats
     slopes: Floats
     adjoints: Floats
-    scratch: Floats  # room for two columns
+    scratch: Floats  # room for MOST_PRODUCTS numbers, which is more than two columns
+    # Only if the tape has dense algebra: two numbers for each operand, and their adjoints.
+    matrices: Floats
+    matrix_adjoints: Floats
+    lapack: Lapack

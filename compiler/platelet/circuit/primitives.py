@@ -34,6 +34,11 @@ class Primitive:
     slopes: tuple[str | None, ...] = ()  # may use the result y; None: by finite differences
     jumps: bool = False
 
+    @property
+    def has_costly_slopes(self) -> bool:
+        """Whether to skip those by constant operands, at the price of a branch."""
+        return None in self.slopes or self is power
+
     def __call__(self, *arguments: Value) -> Value:
         for argument in arguments:
             if isinstance(argument, Symbolic):
@@ -104,6 +109,10 @@ def _normal_misfit(row: np.ndarray) -> np.ndarray:
     return np.asarray(2 * np.log(factor.diagonal()).sum() + white @ white)
 
 
+def _only_native(row: np.ndarray) -> np.ndarray:
+    raise TypeError("this primitive exists only on a tape")
+
+
 def _stirling_gap(a: np.ndarray) -> np.ndarray:
     small = np.where(a < 1e-300, -np.log(a), special.gammaln(a) - a * np.log(a) + a)
     series = 1 / (12 * a) - 1 / (360 * a**3) + 1 / (1260 * a**5)
@@ -130,6 +139,11 @@ choose_row = _define("choose_row", _choose, jumps=True)
 normal_misfit = _define(
     "normal_misfit", np.vectorize(_normal_misfit, otypes=[float], signature="(n)->()")
 )
+
+# The row holds the lower triangle of a matrix. Gives the place of its Cholesky factor in a
+# machine's memory, and so has no value in NumPy. `factor_entry` takes it and an entry's number.
+cholesky_factor = _define("cholesky_factor", _only_native)
+factor_entry = _define("factor_entry", _only_native)
 
 # As in JAGS, zero times anything is zero, infinity included.
 times = _define("times", _times, "a * b", "b", "a")

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from platelet import memory
-from platelet.circuit import kernels, layout, passes
+from platelet.circuit import dense, kernels, lapack, layout, passes
 from platelet.circuit.graph import Circuit, groups
 from platelet.circuit.kernels import KERNELS
-from platelet.circuit.machine import LONGEST_RUN, Columns, Machine
+from platelet.circuit.machine import MOST_PRODUCTS, OP, Columns, Machine
 from platelet.circuit.passes import PASSES, Flat, Walk
 from platelet.circuit.primitives import CONSTANT, LEAF
 
@@ -43,11 +43,14 @@ class Tape:
     def machine(self) -> Machine:
         terms = np.flatnonzero(self.weight).astype(np.int32)
         back = layout.backwards(self.runs)
+        has_matrices = bool(np.isin(self.runs[:, OP], dense.OPERATIONS).any())
+        room = 2 * self.args.size * has_matrices  # pages that stay untouched cost no memory
         return Machine(
             self.runs, len(self.runs), back, len(back), self.args, self.coefficients, self.columns,
             self.bias, self.weight, self.offset, terms, terms.size, self.first_input,
             self.bias.size, self.bias.copy(), np.zeros(self.args.size), np.zeros(self.bias.size),
-            np.zeros(2 * LONGEST_RUN),
+            np.zeros(MOST_PRODUCTS), np.zeros(room), np.zeros(room),
+            lapack.for_one_thread(has_matrices),
         )  # fmt: skip
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:

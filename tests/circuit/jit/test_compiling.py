@@ -1,6 +1,9 @@
 from __future__ import annotations
 
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -37,3 +40,24 @@ def test_compiled_functions_compute_what_python_does(tmp_path, monkeypatch):
     assert copy == pytest.approx(values)
     with pytest.raises(TypeError):
         compiled(copy, places.astype(np.int64), 8, 1.5)
+
+
+@pytest.mark.parametrize(("place", "fails"), [(-1, True), (0, False), (1, False), (2, True)])
+def test_the_checked_build_names_a_subscript_outside_its_array(tmp_path, place, fails):
+    (tmp_path / "probe.py").write_text(f"""
+from __future__ import annotations
+import numpy as np
+from platelet.circuit.jit.language import Floats
+from platelet.circuit.jit.library import Library
+
+def poke(values: Floats, place: int) -> None:
+    rest = values[3:]
+    rest[place - 3 * (place < 0)] = 1.0
+
+Library([poke])[poke](np.zeros(5), {place})
+""")
+    environment = os.environ | {"PLATELET_CHECKED": "1", "PLATELET_CACHE": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, tmp_path / "probe.py"], env=environment, capture_output=True, text=True
+    )
+    assert (done.returncode, "out of bounds in poke: rest[" in done.stderr) == (fails, fails)

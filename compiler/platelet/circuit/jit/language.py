@@ -2,7 +2,8 @@
 
 Such a function is annotated Python that uses `int`, `float`, `bool`, the arrays below and
 dataclasses of them; `if`, `while` and `for ... in range`; `math`; and other functions of its
-kind. `a[k:]` is a pointer into `a`. Nothing is allocated and no subscript is checked.
+kind. `a[k:]` is a pointer into `a`. Nothing is allocated, and a subscript is checked only
+when the environment sets PLATELET_CHECKED=1.
 `and`, `or` and `x if c else y` evaluate both sides, which lets loops vectorise.
 `//` and `%` are for numbers that are not negative.
 """
@@ -11,6 +12,7 @@ from __future__ import annotations
 
 import ctypes
 import math
+import os
 import struct
 import threading
 from collections.abc import Callable
@@ -27,6 +29,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Bytes = NDArray[np.uint8]
 ARRAYS = {"Floats": np.float64, "Ints": np.int32, "Bytes": np.uint8}
+
+# In the checked build an array is three words: a pointer into it, its beginning and its end.
+CHECKED = os.environ.get("PLATELET_CHECKED", "") not in ("", "0")
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -46,6 +51,12 @@ def never_inline(function: F) -> F:
     """One huge function takes far longer to compile than its parts do."""
     function.__dict__["inlining"] = "noinline"
     return function
+
+
+def call_routine(address: int, *arrays: Any) -> None:
+    """Call a routine that takes only pointers, as those of LAPACK do."""
+    pointers = [ctypes.c_void_p(array.ctypes.data) for array in arrays]
+    ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(address)(*pointers)
 
 
 def to_bits(value: float) -> int:
@@ -105,18 +116,23 @@ def _compiled_address(name: str, arity: int) -> int | None:
         from scipy.special.cython_special import __pyx_capi__ as exported
     except ImportError:
         return None
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
-        ("PyCapsule_GetName", ctypes.pythonapi)
-    )
-    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-        ("PyCapsule_GetPointer", ctypes.pythonapi)
-    )
     wanted = f"double ({'double, ' * arity}int ".encode()
     for key, capsule in exported.items():
         plain = key.removeprefix("__pyx_fuse_").lstrip("0123456789_")
-        if plain == name and name_of(capsule).startswith(wanted):
-            return int(pointer_of(capsule, name_of(capsule)))
+        if plain == name and _capsule_name(capsule).startswith(wanted):
+            return capsule_address(capsule)
     return None
+
+
+def _capsule_name(capsule: object) -> bytes:
+    kind = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    return bytes(kind(("PyCapsule_GetName", ctypes.pythonapi))(capsule))
+
+
+def capsule_address(capsule: object) -> int:
+    """Of a function that a Cython module offers to C."""
+    kind = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    return int(kind(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, _capsule_name(capsule)))
 
 
 def _callback_address(name: str, arity: int) -> int:
@@ -140,3 +156,17 @@ def _uniform_address() -> int:
 
 # Takes the `ctypes.state_address` of a PCG64 generator.
 uniform = Foreign("numpy_uniform", ("int",), _uniform_address)
+
+
+def _overrun_address() -> int:
+    def report(place: int) -> float:
+        where = ctypes.string_at(place).decode()
+        _PENDING.setdefault(threading.get_ident(), IndexError(f"out of bounds in {where}"))
+        return 0.0
+
+    _CALLBACKS.append(callback := ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64)(report))
+    return ctypes.cast(callback, ctypes.c_void_p).value or 0
+
+
+# Takes the address of a text that names the subscript.
+report_overrun = Foreign("report_overrun", ("int",), _overrun_address)

@@ -15,8 +15,15 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from platelet.cache import cached
-from platelet.circuit.jit.language import ARRAYS, FOREIGN, raise_pending, to_bits
-from platelet.circuit.jit.translate import Function, field_kinds, signature, symbol, translate
+from platelet.circuit.jit.language import ARRAYS, CHECKED, FOREIGN, raise_pending, to_bits
+from platelet.circuit.jit.translate import (
+    Function,
+    field_kinds,
+    signature,
+    symbol,
+    translate,
+    word_count,
+)
 from platelet.diagnostics import ModelError, error
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -74,7 +81,15 @@ class Library:
 
         names = [symbol(function) for function in self._functions]
         key = repr(
-            (names, _source_digest(), llvmlite.__version__, machine.triple, processor, features)
+            (
+                names,
+                _source_digest(),
+                CHECKED,
+                llvmlite.__version__,
+                machine.triple,
+                processor,
+                features,
+            )
         )
         code = cached(key, compile_all)
         for foreign in FOREIGN.values():
@@ -116,29 +131,34 @@ def _source_digest() -> str:
 
 def _caller(function: Function, address: int) -> Function:
     kinds, result = signature(function)
-    types = [ctypes.c_double if kind == "float" else ctypes.c_int64 for kind in kinds]
+    words = [kind for kind in kinds for _ in range(word_count(kind))]
+    types = [ctypes.c_double if kind == "float" else ctypes.c_int64 for kind in words]
     entry = ctypes.CFUNCTYPE(_RESULTS[result], *types)(address)
 
     def call(*arguments: Any) -> Any:
         alive: list[np.ndarray] = []
-        pairs = zip(arguments, kinds, strict=True)
-        result = entry(*[v if kind == "float" else _word(v, kind, alive) for v, kind in pairs])
+        passed = []
+        for value, kind in zip(arguments, kinds, strict=True):
+            passed += [value] if kind == "float" else _words(value, kind, alive)
+        result = entry(*passed)
         raise_pending()
         return result
 
     return call
 
 
-def _word(value: Any, kind: Any, alive: list[np.ndarray]) -> int:
-    """A value as 64 bits. A dataclass becomes a pointer to one word for each field."""
+def _words(value: Any, kind: Any, alive: list[np.ndarray]) -> list[int]:
+    """A value in 64 bits. A dataclass becomes a pointer to the words of its fields."""
     if kind == "int":
-        return int(value)
+        return [int(value)]
     if kind == "float":
-        return to_bits(value)
+        return [to_bits(value)]
     if kind not in ARRAYS:
-        words = [_word(getattr(value, name), k, alive) for name, k in field_kinds(kind).items()]
-        value = np.array(words, dtype=np.int64)
-        alive.append(value)
-    elif value.dtype != ARRAYS[kind] or not value.flags.c_contiguous:
+        fields = field_kinds(kind).items()
+        words = [word for name, k in fields for word in _words(getattr(value, name), k, alive)]
+        alive.append(np.array(words, dtype=np.int64))
+        return [alive[-1].ctypes.data]
+    if value.dtype != ARRAYS[kind] or not value.flags.c_contiguous:
         raise TypeError(f"expected contiguous {kind}, not {value.dtype}")
-    return int(value.ctypes.data)
+    begin = value.ctypes.data
+    return [begin, begin, begin + value.nbytes] if CHECKED else [begin]

@@ -11,7 +11,14 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
-from platelet.circuit.jit.language import Foreign, from_bits, to_bits
+from platelet.circuit.jit.language import (
+    CHECKED,
+    Foreign,
+    call_routine,
+    from_bits,
+    report_overrun,
+    to_bits,
+)
 
 _SCALARS = {"float": "double", "int": "i64", "bool": "i1", "None": "void"}
 _ELEMENTS = {"Floats": "double", "Ints": "i32", "Bytes": "i8"}
@@ -39,7 +46,11 @@ class Operand(NamedTuple):
 
 
 def _llvm(kind: Any) -> str:
-    return _SCALARS.get(kind, "ptr")
+    return "{ptr, ptr, ptr}" if word_count(kind) > 1 else _SCALARS.get(kind, "ptr")
+
+
+def word_count(kind: Any) -> int:
+    return 3 if CHECKED and kind in _ELEMENTS else 1
 
 
 def symbol(function: Function) -> str:
@@ -86,7 +97,9 @@ class _Module:
             self.declare(name, *signature(function))
         elif name not in self.definitions:
             self.definitions[name] = ""  # a recursive call finds it taken
-            self.definitions[name] = _Body(self, function).definition()
+            self.definitions[name] = (_CheckedBody if CHECKED else _Body)(
+                self, function
+            ).definition()
 
 
 class _Body:
@@ -98,7 +111,7 @@ class _Body:
         self.lines: list[str] = []
         self.loops: list[tuple[str, str]] = []
         self.count = 0
-        self.vectorised = "vectorised" in function.__dict__
+        self.vectorised = "vectorised" in function.__dict__ and not CHECKED
 
     def definition(self) -> str:
         function = self.function
@@ -157,12 +170,19 @@ class _Body:
             self.assign(target.id, value)
             return
         assert isinstance(target, ast.Subscript)
-        place = self.address(target.value, target.slice)
+        place = self.element(target)
         element = _ELEMENTS[place.kind]
         value = self.cast(value, "float" if element == "double" else "int")
         if element in ("i32", "i8"):
             value = self.emit(f"trunc {value.typed} to {element}", "int")
         self.lines.append(f"store {element} {value.text}, ptr {place.text}")
+
+    def element(self, subscript: ast.Subscript) -> Operand:
+        """A plain pointer that is about to be read or written."""
+        return self.address(subscript.value, subscript.slice)
+
+    def pointer(self, array: Operand) -> Operand:
+        return array
 
     def address(self, array: ast.expr, index: ast.expr) -> Operand:
         base, offset = self.value(array), self.cast(self.value(index), "int")
@@ -255,14 +275,13 @@ class _Body:
             case ast.Attribute(owner, name):
                 record = self.value(owner)
                 kinds = field_kinds(record.kind)
-                place = self.emit(
-                    f"getelementptr i64, {record.typed}, i64 {[*kinds].index(name)}", None
-                )
+                before = sum(map(word_count, [*kinds.values()][: [*kinds].index(name)]))
+                place = self.emit(f"getelementptr i64, {record.typed}, i64 {before}", None)
                 return self.emit(f"load {_llvm(kinds[name])}, ptr {place.text}", kinds[name])
             case ast.Subscript(array, ast.Slice(ast.expr() as lower, None, None)):
                 return self.address(array, lower)
-            case ast.Subscript(array, index):
-                return self.load(self.address(array, index))
+            case ast.Subscript():
+                return self.load(self.element(node))
             case ast.BinOp(left, operator, right):
                 return self.arithmetic(type(operator), self.value(left), self.value(right))
             case ast.UnaryOp(ast.USub(), operand):
@@ -288,7 +307,7 @@ class _Body:
     def load(self, place: Operand) -> Operand:
         element = _ELEMENTS[place.kind]
         value = self.emit(
-            f"load {element}, {place.typed}", "float" if element == "double" else "int"
+            f"load {element}, ptr {place.text}", "float" if element == "double" else "int"
         )
         if element in ("i32", "i8"):
             widen = "sext" if element == "i32" else "zext"
@@ -331,6 +350,11 @@ class _Body:
         if callee in (to_bits, from_bits):
             kind = "int" if callee is to_bits else "float"
             return self.emit(f"bitcast {first.typed} to {_llvm(kind)}", kind)
+        if callee is call_routine:
+            routine = self.emit(f"inttoptr {first.typed} to ptr", None)
+            pointers = ", ".join(f"ptr {self.pointer(array).text}" for array in arguments[1:])
+            self.lines.append(f"call void {routine.text}({pointers})")
+            return Operand("", "None")
         if inspect.isfunction(callee):
             self.module.require(callee)
             name, (parameters, result) = symbol(callee), signature(callee)
@@ -346,6 +370,40 @@ class _Body:
             self.lines.append(instruction)
             return Operand("", result)
         return self.emit(instruction, result)
+
+
+class _CheckedBody(_Body):
+    """A subscript outside its array is reported, and reads or writes a spare word in its place."""
+
+    def pointer(self, array: Operand, part: int = 0) -> Operand:
+        return self.emit(f"extractvalue {array.typed}, {part}", array.kind)
+
+    def address(self, array: ast.expr, index: ast.expr) -> Operand:
+        base, offset = self.value(array), self.cast(self.value(index), "int")
+        step = (
+            f"getelementptr {_ELEMENTS[base.kind]}, ptr {self.pointer(base).text}, {offset.typed}"
+        )
+        return self.emit(
+            f"insertvalue {base.typed}, ptr {self.emit(step, None).text}, 0", base.kind
+        )
+
+    def element(self, subscript: ast.Subscript) -> Operand:
+        array = self.address(subscript.value, subscript.slice)
+        place, begin, end = (self.pointer(array, part).text for part in range(3))
+        early = self.emit(f"icmp ult ptr {place}, {begin}", "bool")
+        late = self.emit(f"icmp uge ptr {place}, {end}", "bool")
+        outside = self.emit(f"or {early.typed}, {late.text}", "bool")
+        words = f"{self.function.__name__}: {ast.unparse(subscript)}"
+        label = f'@"{symbol(self.function)}.{self.fresh()}"'
+        self.module.declarations[label] = (
+            f'{label} = private constant [{len(words) + 1} x i8] c"{words}\\00"'
+        )
+        self.module.declarations["spare"] = "@spare = internal global i64 0"
+        report, after = self.fresh(), self.fresh()
+        self.branch(outside, report, after)
+        self.call(report_overrun, [self.emit(f"ptrtoint ptr {label} to i64", "int")])
+        self.jump(after, after)
+        return self.emit(f"select {outside.typed}, ptr @spare, ptr {place}", array.kind)
 
 
 def _external(callee: Any, arity: int) -> tuple[str, list[Any], Any]:

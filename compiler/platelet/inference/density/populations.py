@@ -19,14 +19,13 @@ from platelet.circuit import primitives as p
 from platelet.circuit.graph import NONNEGATIVE, UNSET, WHOLE, groups, ragged
 from platelet.circuit.linalg import running_total, transpose
 from platelet.circuit.primitives import Value
-from platelet.circuit.tape import defining, equals
+from platelet.circuit.tape import defining, depths, equals
 from platelet.circuit.values import (
     choose,
     column,
     ids_of,
     join,
     known,
-    rearrange,
     select,
     wrap,
 )
@@ -40,7 +39,8 @@ from platelet.library.distribution import INF
 from platelet.network.bound import take
 
 # A first guess at the number of values: so many, and so many for each individual ever seen.
-_LEAST_VALUES, _VALUES_FOR_EACH_SEEN, _VALUES_STEP = 12, 3, 4
+_LEAST_VALUES, _VALUES_FOR_EACH_SEEN = 12, 3
+_NEXT_SIZE = 1.35  # times the last; each size has a transition matrix of its own
 # In operands. Gibbs steps on a chain cost about a hundred for each state, and need about a hundred
 # times as many iterations.
 _ALWAYS_AFFORDABLE, _FOR_EACH_STATE, _MOST_OPERANDS = 200_000, 4000, 16_000_000
@@ -119,14 +119,13 @@ class _Chains:
         guess = (_LEAST_VALUES + _VALUES_FOR_EACH_SEEN * seen) * widening_of(
             widening, lineages.parts[:, 0]
         )
-        return np.asarray(_VALUES_STEP * np.ceil(np.minimum(guess, 1e5) / _VALUES_STEP), int)[
-            lineages.first
-        ]
+        steps = np.ceil(np.log(np.minimum(guess, 1e5) / _LEAST_VALUES) / np.log(_NEXT_SIZE))
+        return np.asarray(_LEAST_VALUES * _NEXT_SIZE**steps, int)[lineages.first]
 
     def is_worthwhile(self, sizes: np.ndarray) -> bool:
         sound = self.lineages.is_sound
         kinds = np.unique(np.column_stack([self.transition, sizes])[sound], axis=0)[:, 1] * 1.0
-        operands = 2 * (sizes[sound] ** 2.0).sum() + (kinds**3 + 20 * kinds**2).sum()
+        operands = 2 * (sizes[sound] ** 2.0).sum() + (2 * kinds**3 + 20 * kinds**2).sum()
         budget = np.clip(_FOR_EACH_STATE * sound.sum(), _ALWAYS_AFFORDABLE, _MOST_OPERANDS)
         if operands > budget:
             return False
@@ -162,6 +161,11 @@ class _Chains:
             otherwise = circuit.constants(0.0 if is_probability(factor) else INF)
             result[own] = np.where(steady, bound, otherwise)
         return wrap(circuit, result)
+
+    def reads_state(self, states: np.ndarray, side: int) -> np.ndarray:
+        parameters = self.parameters[states, side]
+        depth = depths(self.draft.circuit, parameters, self.placeholder[None])
+        return np.asarray(depth[parameters].any(axis=1))
 
     def masses(self, states: np.ndarray, side: int, size: int) -> tuple[Value, Value]:
         """Of one part, by the previous value: the probability of each value, and of a greater."""
@@ -205,6 +209,8 @@ class _Run:
         self.kind, evidence_of, history = np.full((3, len(lineages.parts)), UNSET)
         first, self.kind[states] = _classes(chains.transition[states])
         self.matrices, escapes = self._transitions(states[first])
+        # (kind, value or overflow, previous value or overflow). An overflow may lead anywhere.
+        into = join([transpose(join([self.matrices, column(escapes)])), np.ones(1)])
         evidence_of[states], heights, evidence, ceilings = self._evidence(states)
         self.steps: list[_Step] = []
         marginals, sources = [], []
@@ -215,31 +221,30 @@ class _Run:
             rows = np.column_stack([self.kind[now], before, evidence_of[now]])
             first, history[now] = _classes(rows)
             kind, before, seen = rows[first].T
-            # Values run along the first axis, so that the nodes of one value lie side by side.
-            predicted = _inner(filtered[before], self._into_each_value(kind)) + beyond[before]
-            joint = transpose(predicted * transpose(evidence[seen]))
+            earlier = join([filtered, column(beyond)])[before, None]
+            joint = _inner(earlier, into[kind, :-1]) * evidence[seen]
             allowed = cuts.allow(
                 circuit, history[now], lineages.parts[lineages.first[now], 0], size
             )
-            escaped = (_inner(filtered[before], escapes[kind]) + beyond[before]) * ceilings[seen]
+            escaped = _inner(earlier[:, 0], into[kind, -1]) * ceilings[seen]
             escaped = cuts.only_when_bounding(circuit, allowed * escaped)
             total = p.total(joint) + escaped
-            filtered, beyond = transpose(transpose(joint) * (1 / total)), escaped * (1 / total)
+            filtered, beyond = joint * column(1 / total), escaped * (1 / total)
             self.steps.append(_Step(now, history[now], filtered))
             marginals.append(ids_of(circuit, p.log(total) + heights[seen])[history[now]])
             sources.append(lineages.parts[now, 0])
         self.marginals, self.sources = concatenated(marginals), concatenated(sources)
 
-    def _into_each_value(self, kind: np.ndarray) -> Value:
-        """(value, history, previous value)"""
-        return rearrange(lambda ids: np.moveaxis(ids[kind], 2, 0), self.matrices)
-
     def _transitions(self, states: np.ndarray) -> tuple[Value, Value]:
         """(kind, previous value, value), and at least the probability of passing the last."""
         (a, a_above), (b, b_above) = (self.chains.masses(states, k, self.size) for k in (0, 1))
-        sums = [column(_inner(a[..., : k + 1], b[..., k::-1])) for k in range(self.size)]
+        # Where the second part does not depend on the previous value, this is a matrix product.
+        swap = self.chains.reads_state(states, 1)[:, None, None]
+        a, b = p.where(swap, b, a), p.where(swap, a, b)
+        rest = np.arange(self.size)[:, None] - np.arange(self.size)
+        sums = _inner(a[..., None, :], join([b, np.zeros(1)])[..., np.maximum(rest, -1)])
         too_many = _inner(a[..., 1:], running_total(b[..., :0:-1]))
-        return join(sums), too_many + a_above + b_above
+        return sums, too_many + a_above + b_above
 
     def _evidence(self, states: np.ndarray) -> tuple[np.ndarray, Value, Value, Value]:
         """The kind of each state's data; and for each kind the greatest log likelihood, and

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from platelet.circuit import primitives as p
 from platelet.circuit.graph import ragged
 from platelet.circuit.machine import (
     ARITY,
     BY_ROWS,
     COUNT,
+    FIRST_COLUMN,
     FIRST_NODE,
     FIRST_OPERAND,
+    OP,
 )
 from platelet.circuit.tape import NOTHING, Tape
 from platelet.inference.density.build import Density
@@ -90,7 +93,8 @@ def _dependent_runs(tape: Tape, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarr
             np.diff(heads, append=reached.size),
             tape.start[reached[heads]],
         )
-        runs[runs[:, COUNT] != tape.runs[run_of[reached[heads]], COUNT], 5] = BY_ROWS
+        partial = runs[:, COUNT] != tape.runs[run_of[reached[heads]], COUNT]
+        runs[partial | (runs[:, OP] == p.inner.code), FIRST_COLUMN] = BY_ROWS  # panels are shared
         table.append(runs)
         begin[site], count[site], used = used, len(runs), used + len(runs)
     return np.concatenate(table), begin, count
