@@ -21,8 +21,8 @@ def network(body, **data):
 @pytest.mark.parametrize(
     ("text", "code"),
     [
-        ("model { a ~ dvonmises(0, 1) }", "unknown-distribution"),
-        ("model { a ~ dnorm(0, 1); b <- mexp(a) }", "unknown-function"),
+        ("model { a ~ dgumbel(0, 1) }", "unknown-distribution"),
+        ("model { a ~ dnorm(0, 1); b <- gammap(a, 1) }", "unknown-function"),
         ("model { a ~ dnorm(0, 1); for (i in 1:quux(2)) { b[i] <- a } }", "unknown-function"),
         ("model { a ~ dnorm(0, 1); b[quux(2)] <- a }", "unknown-function"),
         ("model { a ~ dnorm(0, 1) T(quux(2), ) }", "unknown-function"),

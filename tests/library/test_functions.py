@@ -15,6 +15,7 @@ INF, NAN = math.inf, math.nan
 V, U, TIES = [3.5, -1.2, 0.4, 2.2, -4], [0.5, 2, -1, 3, 1.5], [3, 1, 3, 2, 1]
 A, B = np.array([[1.5, -2, 0.3], [4, 0.7, -1]]), np.array([[2, 1.1], [-3, 0.2], [0.6, 5]])
 S = np.array([[2.5, 0.9, -0.4], [0.9, 0.8, 0.1], [-0.4, 0.1, 4]])
+ROTATION = np.array([[math.cos(1.1), -math.sin(1.1)], [math.sin(1.1), math.cos(1.1)]])
 KNOTS = ([1, 2, 4.5], [10, 6, 11])
 CIRCULAR = ["sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "asinh", "atanh"]
 
@@ -48,6 +49,7 @@ SMOOTH = [
     ("inprod", [V, U], np.dot(V, U)),
     ("inprod", [A, A.T], np.dot(A.T.ravel(), A.ravel())),
     ("t", [A], A.T),
+    ("mexp", [[[0.3, -1.1], [1.1, 0.3]]], math.exp(0.3) * ROTATION),
     ("inverse", [4], [[0.25]]),
     ("logdet", [4], math.log(4)),
     ("interp.lin", [1.25, *KNOTS], 9),
@@ -124,7 +126,8 @@ def prepared(name, arguments):
 def test_every_function_and_operator_has_a_case():
     tested = {row_of(name, arguments) for name, arguments, _ in SMOOTH + OTHERS}
     untested = {*FUNCTION_ROWS, *OPERATORS.values()} - tested
-    assert [row.name for row in untested] == ["cut"]  # which has a test to itself
+    # Each of these has a test to itself, here or in test_modules.py.
+    assert {row.name for row in untested} == {"cut", "min.bound", "max.bound"}
 
 
 @pytest.mark.parametrize(("name", "arguments", "expected"), SMOOTH + OTHERS)

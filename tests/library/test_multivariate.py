@@ -93,6 +93,8 @@ def free(name, count):
 
 def test_every_distribution_has_a_case():
     tested = {case.name for case in CASES} | set(DENSITIES) | {case[0] for case in DECIDED}
+    # In test_modules.py:
+    tested |= {"dwiener", "dwieners", "dvonmises", "dmstate", "spatial.exp", "car.proper"}
     assert {row.name for row in DISTRIBUTION_ROWS} == tested | {"dflat"}  # among the edge cases
 
 

@@ -18,7 +18,7 @@ from platelet.library import DISTRIBUTIONS, FUNCTIONS, LINKS, OPERATORS
 _AS_IN_R = {
     ("pnorm", 1): "phi(x)", ("qnorm", 1): "probit(p)", ("plogis", 1): "ilogit(x)",
     ("qlogis", 1): "logit(p)", ("log", 2): "log(x) / log(base)",
-    ("round", 2): "round(x * 10^d) / 10^d", ("rank", 2): "one element of rank(x)",
+    ("round", 2): "round(x * 10^d) / 10^d", ("rank", 2): "sum(x <= x[s])",
     ("mean", 2): "mean(c(a, b))",
 }  # fmt: skip
 _OPERATORS = {"%%": "write a - b * trunc(a / b)", "%/%": "write trunc(a / b)"}

@@ -120,7 +120,7 @@ def _with_definition(fault: Diagnostic, place: Place, expression: t.Expression) 
 
 def not_definite(network: Network, term: Term) -> Iterator[Diagnostic]:
     for name, domain, expression, value in arguments(term):
-        if domain.rank == 2 and (flaw := matrix_flaw(known(value))):
+        if domain.definite and (flaw := matrix_flaw(known(value))):
             place = Place.of(network, term, flaw[0])
             message = (
                 f"{_role(term, name, flaw[0])} must be {domain.description}, "

@@ -8,13 +8,13 @@ from collections.abc import Iterable
 # Real names from modules of JAGS, WinBUGS and OpenBUGS that platelet does not have.
 ADD_ONS = frozenset(
     """
-    dwiener dlogwiener dvonmises dvm dmstate mexp dbern.logit dbernoulli.logit dlba dalcove
-    dpar1 dpar2 dpar3 dpar4 dgenpar dlomax dmouch dhalfcauchy dRW1 dmnorm.cens dwish.scaled
+    dvm dbern.logit dbernoulli.logit dlba dalcove
+    dRW1 dmnorm.cens dwish.scaled
     dgev dgpar dgumbel dinv.gauss dlog.logis dexp.power dexp.weib dext.exp dext.weib dflex.weib
     dgen.exp dgp.weib dgpz dinv.weib dlin.fr dlog.weib dlogistic.exp dweib.modified dbs dburrX
     dburrXII dweib3 dtriang dtrap dstable dpolygene dgeom dgeom0 dzipf dloglik dprior dgeneric
-    djl.dnorm.trunc dpois.conv car.l1 car.proper mv.car spatial.exp spatial.disc spatial.matern
-    spatial.pred spatial.unipred min.bound max.bound cumulative density deviance eigen.vals gammap
+    djl.dnorm.trunc dpois.conv car.l1 mv.car spatial.disc spatial.matern
+    spatial.pred spatial.unipred cumulative density deviance eigen.vals gammap
     integral ode p.valueM post.p.value prior.p.value replicate.post replicate.postM
     replicate.prior solution
     """.split()  # noqa: SIM905
@@ -33,7 +33,7 @@ _LAWS = {
 _RECIPES = {
     "dt(location, 1 / scale^2, 1)": "cauchy",
     "dnorm(0, tau) T(0, )": "halfnorm halfnormal hnorm",
-    "dt(0, 1 / scale^2, k) T(0, )": "halft halfcauchy",
+    "dt(0, 1 / scale^2, k) T(0, )": "halft",
     "dnorm(mu, tau) T(lower, upper)": "truncnorm tnorm truncnormal",
     "dgamma(a, b) for the inverse of the variable": "invgamma igamma inversegamma",
     "dwish(R, k) for the inverse of the matrix": "invwish invwishart iwish",

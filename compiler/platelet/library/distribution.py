@@ -34,7 +34,8 @@ class Domain:
     upper: float = INF
     strict: bool = False  # the lower bound itself is excluded
     whole: bool = False
-    rank: int = 0  # scalar, vector or matrix; a matrix is symmetric and positive definite
+    rank: int = 0  # scalar, vector or matrix
+    definite: bool = False  # symmetric and positive definite
 
 
 REAL = Domain("a number")
@@ -45,7 +46,7 @@ COUNT = Domain("a whole number, zero or more", 0, whole=True)
 VECTOR = Domain("a vector", rank=1)
 POSITIVE_VECTOR = Domain("a vector of positive numbers", 0, strict=True, rank=1)
 WEIGHTS = Domain("a vector of numbers that are zero or more", 0, rank=1)
-DEFINITE = Domain("a symmetric positive definite matrix", rank=2)
+DEFINITE = Domain("a symmetric positive definite matrix", rank=2, definite=True)
 
 
 class Condition(NamedTuple):
@@ -101,9 +102,11 @@ class Distribution:
     confines: Formula | None = None
     variadic: bool = False
     proper: bool = True
+    has_gap: bool = False  # in its support, which a sampler would not cross
     truncatable: bool = True
     aliases: tuple[str, ...] = ()
     module: str = "bugs"
+    log_function: str | None = None  # its module's own name for logdensity.NAME
     # The PyMC distribution in terms of the parameters' names, where PyMC has an equal.
     pymc: str | None = None
 
@@ -126,7 +129,7 @@ class Distribution:
                 yield Condition(value, domain.upper, False, meaning, domain.rank)
             if domain.whole and (whole := whole_part(value)) is not value:
                 yield Condition(value - whole, 1e-9, False, meaning, domain.rank)
-            if domain.rank == 2 and not is_symmetric(value):
+            if domain.definite and not is_symmetric(value):
                 gap = p.absolute(value - transpose(value))
                 yield Condition(gap, 1e-7 * (1 + p.absolute(value)), False, meaning, 2)
         yield from self.requires(*parameters) if self.requires else ()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +27,8 @@ def ranked_parameters(row: Distribution, values: Sequence[Value]) -> list[Value]
 
 
 def value_shape(row: Distribution, parameters: Sequence[Value]) -> tuple[int, ...]:
+    if any(value.ndim == 3 and value.shape[1] != value.shape[2] for value in parameters):
+        raise ShapeError("parameters whose sizes agree" if row.shape else "a square matrix")
     shape = row.shape(*[value.shape[1:] for value in parameters]) if row.shape else ()
     if shape is None:
         raise ShapeError("parameters whose sizes agree")
@@ -36,7 +39,7 @@ def family_functions(rows: Iterable[Distribution]) -> Iterator[Function]:
     for row in rows:
         if row.function:
             yield _as_function(row, row.function)
-        elif row.proper:
+        elif row.proper and row.name.startswith("d"):
             yield from _family(row)
 
 
@@ -82,9 +85,11 @@ def _family(row: Distribution) -> Iterator[Function]:
         x = row.invert(p.log(q), p.log1m(q), parameters)
         return p.where(p.less_equal(0.0, q) * p.less_equal(q, 1.0), x, np.nan)
 
-    yield member("logdensity.", "log density", log_density)
+    aliases = (row.log_function,) if row.log_function else ()
+    yield replace(member("logdensity.", "log density", log_density), aliases=aliases)
     if elementwise:
         yield member("d", "density", lambda x, parameters: p.exp(log_density(x, parameters)))
+    if elementwise and (row.tails or row.discrete):
         yield member(
             "p",
             "distribution function",

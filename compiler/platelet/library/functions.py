@@ -78,7 +78,7 @@ def _matmul(a: Value, b: Value) -> Value:
     return linalg.matmul(left, right)
 
 
-def _square(value: Value) -> Value:
+def square(value: Value) -> Value:
     matrix = with_rank(value, 2)
     if matrix.shape[1] != matrix.shape[2]:
         raise ShapeError("a square matrix")
@@ -89,7 +89,7 @@ def _symmetric_only(function: Callable[[Value], Value]) -> Callable[[Value], Val
     """Only the lower triangle is read, so any other matrix gives NaN and not a wrong number."""
 
     def checked(value: Value) -> Value:
-        matrix = _square(value)
+        matrix = square(value)
         if linalg.is_symmetric(matrix):
             return function(matrix)
         rows, columns = np.tril_indices(matrix.shape[-1])
@@ -184,7 +184,7 @@ _CIRCULAR = (
     p.arctanh,
 )
 
-FUNCTION_ROWS = (
+ROWS = (
     Function("abs", "absolute value", 1, p.absolute),
     Function("sqrt", "square root", 1, p.sqrt),
     Function("exp", "exponential", 1, p.exp),

@@ -111,6 +111,9 @@ STEMS = {
     "dhyper": "hypergeometric", "dbetabin": "beta_binomial", "dwish": "wishart",
     "ddirch": "dirichlet", "dmulti": "multinomial",
     "dsample": "subset", "drw1": "random_walk", "car.normal": "car_normal",
+    "dpar1": "pareto_1", "dpar2": "pareto_2", "dpar3": "pareto_3", "dpar4": "pareto_4",
+    "dmouch": "dumouchel", "dgenpar": "generalised_pareto", "dhalfcauchy": "half_cauchy",
+    "dwieners": "scaled_wiener", "dvonmises": "von_mises",
 }  # fmt: skip
 SIGNATURES = {
     "dordered.logit": "(),(k)->()",
@@ -149,6 +152,9 @@ CENTRES: dict[str, Callable[..., Value]] = {
     **dict.fromkeys(
         ("dnorm", "dt", "dlogis", "ddexp", "dmnorm", "dmnorm.vcov", "dmt"), lambda mu, *_: mu
     ),
+    **dict.fromkeys(("spatial.exp", "car.proper"), lambda mu, *_: mu),
+    "dhalfcauchy": lambda sigma: sigma,
+    "dpar1": lambda alpha, c: c * 2 ** (1 / alpha),
     "dlnorm": lambda mu, tau: p.exp(mu + 0.5 / tau),
     "dunif": lambda lower, upper: (lower + upper) / 2,
     "dflat": lambda: 0.0,

@@ -36,7 +36,16 @@ class _Counter(NamedTuple):
 
 
 # The distributions whose value, or whose categories, run in step with their first parameter.
-_VECTOR_VALUED = ("dmnorm", "dmnorm.vcov", "dmt", "ddirch", "ddirich", "dmulti")
+_VECTOR_VALUED = (
+    "dmnorm",
+    "dmnorm.vcov",
+    "dmt",
+    "ddirch",
+    "ddirich",
+    "dmulti",
+    "spatial.exp",
+    "car.proper",
+)
 
 
 class Axes:

@@ -47,11 +47,17 @@ def bind(
         binder.broken = set(first.definers) if first.found else set()
         binder.run()
     found = sorted(binder.found.values(), key=lambda fault: fault.line or 0)
-    return Network(
+    network = Network(
         program, binder.tracer.circuit, binder.variables, binder.blocks, binder.relations.terms,
         faults=[fault for fault in found if fault.code != "unsupported"],
         refusals=[fault for fault in found if fault.code == "unsupported"],
     )  # fmt: skip
+    network.refusals += [
+        faults.across_a_gap(term.block, term.row.name)
+        for term in network.terms
+        if term.row.has_gap and not term.observed and network.informed[term.leaves].any()
+    ]
+    return network
 
 
 def _unobserved(data: Mapping[str, np.ndarray], network: Network) -> dict[str, np.ndarray]:

@@ -201,12 +201,17 @@ def observed_deterministic(block: Block, names: str) -> Diagnostic:
     return error("observed-deterministic", message, block.relation.target.span, hint)
 
 
-def partly_observed(block: Block, names: str) -> Diagnostic:
+def across_a_gap(block: Block, distribution: str) -> Diagnostic:
     message = (
-        f"{names} is partly observed, but a multivariate node is "
-        "either observed or missing as a whole"
+        f"a node of {distribution} must be observed or only predict, but data depend on "
+        f"{block.name}; a sampler would not cross the gap in its values"
     )
-    hint = "write the law of the missing elements given the others"
+    return error("unsupported", message, block.relation.target.span)
+
+
+def partly_observed(block: Block, names: str) -> Diagnostic:
+    message = f"{names} is partly observed, which only a node of dmnorm, dmnorm.vcov or dmt can be"
+    hint = "give all of its elements or none, or write the distribution of each given the others"
     return error("partly-observed", message, block.relation.target.span, hint)
 
 

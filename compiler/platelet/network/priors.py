@@ -47,7 +47,7 @@ def _scales(name: str, expression: t.Expression) -> bool:
 
 
 def _prior_for(domain: Domain) -> str:
-    if domain.rank == 2:
+    if domain.definite:
         return "dwish(R, k)"
     if domain.whole:
         return "dpois(100)"

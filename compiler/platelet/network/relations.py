@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from platelet.circuit import primitives as p
-from platelet.circuit.graph import AT_MOST_ONE, NONNEGATIVE, POSITIVE, UNSET, WHOLE
+from platelet.circuit.graph import AT_MOST_ONE, NONNEGATIVE, POSITIVE, UNSET, WHOLE, groups
+from platelet.circuit.linalg import cholesky, diagonal, transpose
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, broadcast, is_constant, known, rearrange
 from platelet.diagnostics import ModelError, error
@@ -17,6 +18,7 @@ from platelet.library import DISTRIBUTIONS, LINKS, Distribution
 from platelet.library.distribution import INF, Unsupported
 from platelet.library.families import ranked_parameters, value_shape
 from platelet.library.functions import ShapeError, flat
+from platelet.library.partly_observed import SPLITTABLE, split
 from platelet.network import faults
 from platelet.network.bound import Block, Frame, Term, Variable, take
 from platelet.network.tracing import NotReady, Tracer, aligned, dropped
@@ -94,12 +96,17 @@ class Relations:
             cells, passes = cells.ravel(), passes.repeat(cells[0].size)
         given = variable.given[cells].reshape(len(cells), -1)
         if (partly := given.any(axis=1) & ~given.all(axis=1)).any():
-            raise ModelError(faults.partly_observed(block, variable.elements(cells[partly][0])))
+            if row.name not in SPLITTABLE:
+                raise ModelError(faults.partly_observed(block, variable.elements(cells[partly][0])))
+            whole = Term(
+                block, variable, passes, cells, row, True, variable.values[cells], tuple(parameters)
+            )
+            self._record_in_parts(whole[np.flatnonzero(partly)])
         # JAGS takes I(,) only where the parameters are fixed, and then as truncation.
         kind = relation.bounds.kind if relation.bounds else None
         truncated = kind == "T" or (kind == "I" and all(is_constant(v).all() for v in parameters))
         for observed in (True, False):
-            if (rows := np.flatnonzero(given[:, 0] == observed)).size:
+            if (rows := np.flatnonzero((given[:, 0] == observed) & ~partly)).size:
                 chosen = bounds and (take(bounds[0], rows), take(bounds[1], rows))
                 term = Term(
                     block,
@@ -116,6 +123,25 @@ class Relations:
                     None if truncated else chosen,
                 )
                 self._record(term)
+
+    def _record_in_parts(self, term: Term) -> None:
+        """For each pattern of missing elements, a term for the data and one for the rest."""
+        variable = term.variable
+        if isinstance(matrix := term.parameters[1], np.ndarray) and not _is_definite(matrix):
+            self.terms.append(term)  # as it is written, for the check of parameters to explain
+            return
+        for rows in groups(variable.given[term.cells]):
+            own = term[rows]
+            seen = variable.given[own.cells[0]]
+            marginal, conditional = split(own.row, own.value, seen, own.parameters)
+            observed, missing = own.cells[:, seen], own.cells[:, ~seen]
+            self._record(
+                replace(own, cells=observed, value=own.value[:, seen], parameters=marginal)
+            )
+            leaves = Nodes(self.tracer.circuit, variable.nodes[missing])
+            self._record(
+                replace(own, cells=missing, observed=False, value=leaves, parameters=conditional)
+            )
 
     def _bounds(
         self, bounds: t.Bounds | None, row: Distribution, frame: Frame
@@ -171,6 +197,11 @@ class Relations:
         )
         if reads.size:
             circuit.set_parents(siblings, circuit.append(p.total.code, reads, 0)[:, None])
+
+
+def _is_definite(matrices: np.ndarray) -> bool:
+    symmetric = np.allclose(matrices, transpose(matrices), 1e-7, 1e-7)
+    return symmetric and bool((diagonal(cholesky(matrices)) > 0).all())
 
 
 def half_open(row: Distribution, bounds: tuple[Value, Value] | None) -> tuple[Value, Value]:

@@ -37,7 +37,7 @@ class Text:
 
         A line that the script puts together goes to where its first characters stand.
         """
-        parts = []
+        parts: list[Text] = []
         for line in value.splitlines(keepends=True):
             words = line.strip()
             indent = len(line) - len(line.lstrip())

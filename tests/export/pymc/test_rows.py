@@ -28,6 +28,18 @@ SCALARS = {
     "dgen.gamma": ("2 * a, 3 * a, 1.5 * a", [0.4, 2.1]),
     "dweib": ("2 * a, 3 * a", [0.4, 2.1]),
     "dpar": ("3 * a, 0.2 * a / (1 + a)", [0.4, 2.1]),
+    "dpar1": ("3 * a, 0.2 * a / (1 + a)", [0.4, 2.1]),
+    "dpar2": ("3 * a, 2 * a, -0.5", [0.4, 2.1]),
+    "dpar3": ("2 * a, -0.5, 0.4 * a", [0.4, 2.1]),
+    "dpar4": ("3 * a, 2 * a, -0.5, 0.4 * a", [0.4, 2.1]),
+    "dlomax": ("3 * a, 2 * a", [0.4, 2.1]),
+    "dmouch": ("2 * a", [0.4, 2.1]),
+    "dgenpar": ("3 * a, -0.5, a - 1.1", [0.4, 2.1]),
+    "dhalfcauchy": ("2 * a", [0.4, 2.1]),
+    "dvonmises": ("a, 3 * a", [0.4, 5.1]),
+    "dwiener": ("2 * a, 0.1 * a, a / (2 + a), a", [-0.4, 2.1]),
+    "dwieners": ("a, 0.1 * a, a / (2 + a), a, 0.5", [-0.4, 2.1]),
+    "dmstate": ("2, 0.7, a * Q", [1, 3]),
     "dchisqr": ("3.5 * a", [0.4, 2.1]),
     "dnchisqr": ("3.5 * a, 2 * a", [0.4, 2.1]),
     "df": ("5 * a, 9 * a", [0.4, 2.1]),
@@ -44,6 +56,8 @@ SCALARS = {
     "dordered.probit": ("a, c(-1, a, 2 + a)", [1, 2, 3, 4]),
 }
 S = [[2, 0.6, 0.1], [0.6, 1, -0.3], [0.1, -0.3, 3]]
+Q = [[-0.7, 0.5, 0.2], [0.4, -1, 0.6], [0, 0, 0]]
+MAP = "c(1, 0.5, 0.5, 1), c(2, 1, 3, 2), c(1, 2, 1), c(1, 0.5, 1)"
 VECTORS = {
     "dmnorm": ("c(a, 0, 2), a * S", [0.3, -1, 2]),
     "dmnorm.vcov": ("c(a, 0, 2), a * S", [0.3, -1, 2]),
@@ -54,6 +68,8 @@ VECTORS = {
     "dmulti": ("c(a, 3, 4), 7", [1, 4, 2]),
     "dsample": ("c(a, 3, 4), 2", [1, 0, 1]),
     "drw1": ("3 * a, 1:3", [0.5, -0.2, -0.3]),
+    "spatial.exp": ("c(a, 0, 2), c(0, 1, 3), c(0, 2, 1), 3 * a, a / 2, 1.3 * a", [0.3, -1, 2]),
+    "car.proper": (f"c(a, 0, 2), {MAP}, 3 * a, a / (1 + a)", [0.3, -1, 2]),
     "car.normal": ("c(2, 1, 3, 2), c(1, 1, 2, 2), c(1, 2, 1), 3 * a", [0.5, -0.2, -0.3]),
 }
 DECIDED = {"dround", "dinterval", "dsum"}  # in test_constructs.py
@@ -68,7 +84,9 @@ def scalar_model(name, bounds=""):
     arguments, values = SCALARS[name]
     law = f"{name}({arguments}) {bounds}"
     text = f"{UNKNOWN} x ~ {law} \n z ~ dnorm(x, 1) \n for (i in 1:length(y)) {{ y[i] ~ {law} }}"
-    return network_of(text, y=values, z=1)
+    if DISTRIBUTIONS[name].has_gap:  # it cannot be a parameter
+        text = text.replace(f"x ~ {law}", "x <- a")
+    return network_of(text, y=values, z=1, Q=Q)
 
 
 def vector_model(name):
@@ -118,7 +136,9 @@ def test_forward_draws_follow_the_same_law(name):
 
     arguments, value = {**SCALARS, **VECTORS}[name]
     rest = ", 1:3" * (np.ndim(value) if name in VECTORS else 0)
-    network = network_of(f"for (i in 1:200) {{ x[i{rest}] ~ {name}({arguments}) }}", a=1.2, S=S)
+    network = network_of(
+        f"for (i in 1:200) {{ x[i{rest}] ~ {name}({arguments}) }}", a=1.2, S=S, Q=Q
+    )
     ours = pm.draw(build_model(network)["x"], 10, random_seed=1, mode="FAST_COMPILE")
     theirs = native_draws(network, "x", 10).reshape(2000, -1)
     for one, other in zip(ours.reshape(2000, -1).T, theirs.T, strict=True):
@@ -145,6 +165,9 @@ ARRAYS = {
     "dim": "a * sum(dim(M))",
     "rep": "inprod(rep(M[i, 1:2], c(1, 2)), v) + sum(rep(a, 2))",
     "ranked": "ranked(v, i) + ranked(v, 3)",
+    "mexp": "sum(mexp(i * M / 4) %*% v) + mexp(a)",
+    "min.bound": f"a * min.bound({MAP})",
+    "max.bound": f"a * max.bound({MAP})",
     "cut": "a * cut(2)",
     "ifelse": "ifelse(a > i, a, 2) + ifelse(a > 0.9, 100, 90) * 2 + ifelse(i == 1, a, 0.1)",
     "pow": "pow(a, i) + pow(i, -i) + pow(step(a) + 1, -2)",
@@ -156,7 +179,7 @@ ARRAYS = {
 def computed(expressions):
     lines = "\n".join(f"f{k}[i] <- {text}" for k, text in enumerate(expressions))
     text = f"{UNKNOWN} v <- c(2 * a, -a, 0.3) \n M <- a * S \n for (i in 1:2) {{ {lines} }}"
-    return network_of(text, S=S)
+    return network_of(text, S=S, Q=Q)
 
 
 def test_every_function():

@@ -197,6 +197,10 @@ def nth(vectors: Code, place: Code) -> Code:
     return replace(found, tensor=True)
 
 
+def _car_bound(end: int, a: Code, b: Code, c: Code, d: Code) -> Code:
+    return combined(f"car_bounds(a, b, c, d)[{end}]", (), a=as_tensor(a), b=b, c=c, d=d)
+
+
 ON_ARRAYS: dict[str, Callable[..., Code]] = {
     **{name: lambda *codes, name=name: reduction(name, list(codes)) for name in REDUCTIONS},
     "mean": lambda a: reduced("mean", a),
@@ -211,6 +215,11 @@ ON_ARRAYS: dict[str, Callable[..., Code]] = {
     "t": _transposed,
     "inverse": lambda a: combined("xp.linalg.inv(a)" if a.own else "1 / a", a.own, a=a),
     "logdet": lambda a: combined("log_det(a)" if a.own else "xp.log(a)", (), a=as_tensor(a)),
+    "mexp": lambda a: combined(
+        "matrix_exponential(a)" if a.own else "xp.exp(a)", a.own, a=as_tensor(a)
+    ),
+    "min.bound": lambda *chart: _car_bound(0, *chart),
+    "max.bound": lambda *chart: _car_bound(1, *chart),
     "interp.lin": lambda at, x, y: combined("interpolate(a, x, y)", (), a=at, x=x, y=y),
     "ranked": lambda a, k: nth(_sorted(a), k),
     "dinterval": count_below,

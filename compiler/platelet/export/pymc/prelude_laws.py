@@ -250,3 +250,122 @@ def car_normal_logp(value, area, neighbour, weights, rank, tau, counts):
     gaps = value[..., area.flatten()] - value[..., neighbour.flatten()]
     squares = (weights * gaps**2).sum(axis=-1)
     return if_valid(tau > 0, rank / 2 * pt.log(tau / (2 * np.pi)) - tau * squares / 4)
+
+
+def pareto_4_random(alpha, sigma, mu, gamma, *, rng, size):
+    return stats.burr12.rvs(1 / gamma, alpha, mu, sigma, size=size, random_state=rng)
+
+
+def pareto_3_random(sigma, mu, gamma, *, rng, size):
+    return stats.fisk.rvs(1 / gamma, mu, sigma, size=size, random_state=rng)
+
+
+def pareto_2_random(alpha, sigma, mu, *, rng, size):
+    return stats.lomax.rvs(alpha, mu, sigma, size=size, random_state=rng)
+
+
+def lomax_random(alpha, sigma, *, rng, size):
+    return stats.lomax.rvs(alpha, scale=sigma, size=size, random_state=rng)
+
+
+def dumouchel_random(sigma, *, rng, size):
+    return stats.lomax.rvs(1, scale=sigma, size=size, random_state=rng)
+
+
+def generalised_pareto_random(sigma, mu, xi, *, rng, size):
+    return stats.genpareto.rvs(xi, mu, sigma, size=size, random_state=rng)
+
+
+def von_mises_logp(value, mu, kappa):
+    """Angles run from 0 to 2 pi, where those of pm.VonMises run from -pi to pi."""
+    value, mu, kappa = as_floats(value, mu, kappa)
+    density = kappa * (pt.cos(value - mu) - 1) - pt.log(2 * np.pi * pt.ive(0.0, kappa))
+    return if_valid((kappa >= 0) & (value >= 0) & (value <= 2 * np.pi), density)
+
+
+def von_mises_random(mu, kappa, *, rng, size):
+    return rng.vonmises(mu, kappa, size) % (2 * np.pi)
+
+
+def wiener_random(alpha, tau, beta, delta, *, rng, size):
+    """The boundary by its chance, and then the time by bisection on the log scale."""
+    size = np.broadcast(alpha, tau, beta, delta).shape if size is None else size
+    speed = np.maximum(np.abs(1.0 * alpha * delta), 1e-9)
+
+    def log_mass(start):
+        return np.log(np.expm1(-2 * speed * (1 - start)) / np.expm1(-2 * speed)) - speed * start
+
+    bottom = np.log(rng.random(size)) < log_mass(beta) - alpha * beta * delta
+    start, share = np.where(bottom, beta, 1 - beta), rng.random(size)
+    early, late = np.full(size, -30.0), np.full(size, 3.0)
+    for _ in range(30):
+        middle, reached = (early + late) / 2, 0.0
+        time = np.exp(middle)
+        for reflection in range(-15, 15):
+            far = np.abs(start + 2 * reflection)
+            for way in (1, -1):
+                tail = stats.norm.logcdf((way * speed * time - far) / np.sqrt(time))
+                term = np.exp(tail - way * speed * far - log_mass(start))
+                reached = reached + (term if reflection >= 0 else -term)
+        early, late = np.where(reached < share, (middle, late), (early, middle))
+    return np.where(bottom, -1, 1) * (tau + alpha**2.0 * np.exp(early))
+
+
+def scaled_wiener_random(alpha, tau, beta, delta, s, *, rng, size):
+    return wiener_random(alpha / s, tau, beta, delta / s, rng=rng, size=size)
+
+
+def matrix_exponential(matrix):
+    """A short series for matrix / 2**30, squared 30 times. Unlike expm, it is smooth everywhere."""
+    (matrix,) = as_floats(matrix)
+    identity, small = pt.eye(matrix.shape[-1]), matrix * 2.0**-30
+
+    def product(a, b):
+        return (a[..., None] * b[..., None, :, :]).sum(axis=-2)
+
+    excess = small + product(small, small + product(small, small) / 3) / 2
+    for _ in range(18):  # beside the identity, small entries would be rounded away
+        excess = product(excess, excess + 2 * identity)
+    power = identity + excess
+    for _ in range(12):
+        power = product(power, power)
+    return pt.switch((matrix**2).sum(axis=(-2, -1), keepdims=True) < 2.0**56, power, np.nan)
+
+
+def state_chances(initial, time, intensity):
+    """Of each state of a Markov chain, some time after it was in the state `initial`."""
+    initial, time, intensity = as_floats(initial, time, intensity)
+    transitions = matrix_exponential(time[..., None, None] * intensity)
+    return nth(transitions.swapaxes(-1, -2), initial[..., None] - 1)
+
+
+def powered_exponential(east, north, tau, phi, kappa):
+    """The covariance exp(-(phi * distance)**kappa) / tau between places."""
+    east, north = (x[..., None] - x[..., None, :] for x in as_floats(east, north))
+    tau, phi, kappa = (x[..., None, None] for x in as_floats(tau, phi, kappa))
+    apart = east**2 + north**2 > 0
+    distance = pt.sqrt(pt.switch(apart, east**2 + north**2, 1.0))
+    covariance = pt.exp(-pt.switch(apart, (phi * distance) ** kappa, 0.0)) / tau
+    return pt.switch((phi > 0) & (kappa > 0) & (kappa <= 2), covariance, np.nan)
+
+
+def neighbour_matrix(weights, adjacent, counts, variances):
+    """M**-0.5 C M**0.5 of a proper CAR, which is symmetric."""
+    weights, adjacent, counts, variances = as_floats(weights, adjacent, counts, variances)
+    area = (pt.arange(adjacent.shape[-1])[:, None] >= counts.flatten().cumsum()).sum(axis=-1)
+    size, roots = counts.shape[-1], pt.sqrt(variances.flatten())
+    neighbour = adjacent.flatten().astype("int64") - 1
+    matrix = pt.zeros((size, size))[area, neighbour].inc(weights.flatten()) * roots / roots[:, None]
+    return (matrix + matrix.T) / 2
+
+
+def car_bounds(weights, adjacent, counts, variances):
+    """The least and the greatest gamma of a proper CAR."""
+    return 1 / pt.linalg.eigh(neighbour_matrix(weights, adjacent, counts, variances))[0][[0, -1]]
+
+
+def car_precision(weights, adjacent, counts, variances, tau, gamma):
+    matrix = neighbour_matrix(weights, adjacent, counts, variances)
+    tau, gamma = (x[..., None, None] for x in as_floats(tau, gamma))
+    roots = pt.sqrt(pt.as_tensor(variances).flatten().astype("float64"))
+    return tau * (pt.eye(matrix.shape[0]) - gamma * matrix) / pt.outer(roots, roots)

@@ -9,7 +9,7 @@ from typing import Literal
 from platelet.diagnostics import Diagnostic, note, warning
 from platelet.language import tree as t
 from platelet.language.jags.printer import expression_text
-from platelet.language.jags.rewriting import rewritten, widened
+from platelet.language.jags.rewriting import counted_rank, rewritten, widened
 from platelet.language.jags.transformations import random_names, to_data_block, transformations
 
 Dialect = Literal["jags", "winbugs"]
@@ -20,6 +20,7 @@ _ONLY_WINBUGS = (
     "ranked",
     "car.normal",
     "car.proper",
+    "spatial.exp",
     "car.l1",
     "mv.car",
     "dloglik",
@@ -102,7 +103,9 @@ def in_jags_terms(program: t.Program, choice: Choice) -> tuple[t.Program, list[D
     said = [*_about_bounds(program, choice)]
 
     if choice.dialect == "jags":
-        return program, said  # the checks warn of 1:n-1, whichever language the model is in
+        return _with_ranks(
+            program
+        ), said  # the checks warn of 1:n-1, whichever language the model is in
 
     def as_range(expression: t.Expression) -> t.Expression:
         if (wide := widened(expression)) is not None:
@@ -110,7 +113,7 @@ def in_jags_terms(program: t.Program, choice: Choice) -> tuple[t.Program, list[D
             said.append(choice.saying("dialect", message, wide))
         return wide or expression
 
-    program = rewritten(program, as_range, _censoring)
+    program = _with_ranks(rewritten(program, as_range, _censoring))
     moved = transformations(program) if choice.certain else []
     for relation in moved:
         message = (
@@ -119,6 +122,12 @@ def in_jags_terms(program: t.Program, choice: Choice) -> tuple[t.Program, list[D
         )
         said.append(choice.saying("dialect", message, relation))
     return to_data_block(program, moved), said
+
+
+def _with_ranks(program: t.Program) -> t.Program:
+    """JAGS has no rank of two arguments, so in either dialect it is WinBUGS's."""
+    ranks = any(getattr(part, "function", "") == "rank" for part in _parts(program))
+    return rewritten(program, on_call=counted_rank) if ranks else program
 
 
 def _censoring(bounds: t.Bounds) -> t.Bounds:

@@ -1,4 +1,4 @@
-"""Changes to the ranges and bounds of a whole tree."""
+"""Changes to the ranges, bounds and calls of a whole tree."""
 
 from __future__ import annotations
 
@@ -31,8 +31,32 @@ def _as_range(operand: t.Expression) -> t.Binary | None:
     return operand if operand.operator == ":" else widened(operand)
 
 
+def counted_rank(call: t.Expression) -> t.Expression:
+    """WinBUGS's rank(v[], s) as sum(v[] <= v[s]). Any other call stays as it is."""
+    match call:
+        case t.Call("rank", (t.Name(name) as vector, place)):
+            subscripts: list[t.Expression | None] = [None]
+        case t.Call("rank", (t.Index(name, written) as vector, place)):
+            subscripts = list(written)
+        case _:
+            return call
+    along = [k for k, s in enumerate(subscripts) if s is None or getattr(s, "operator", "") == ":"]
+    if len(along) != 1:
+        return call
+    at = call.span
+    if isinstance(run := subscripts[along[0]], t.Binary) and run.left != t.Number(1, span=at):
+        before = t.Binary("-", run.left, t.Number(1, span=at), span=at)
+        place = t.Binary("+", before, place, span=at)
+    subscripts[along[0]] = place
+    element = t.Index(name, tuple(subscripts), span=vector.span)
+    return replace(call, function="sum", arguments=(t.Binary("<=", vector, element, span=at),))
+
+
 def rewritten(
-    program: t.Program, on_range: Change, on_bounds: Callable[[t.Bounds], t.Bounds]
+    program: t.Program,
+    on_range: Change = lambda part: part,
+    on_bounds: Callable[[t.Bounds], t.Bounds] = lambda bounds: bounds,
+    on_call: Change = lambda part: part,
 ) -> t.Program:
     """`on_range` gets each subscript and each loop's range, its own parts rewritten already."""
 
@@ -43,7 +67,7 @@ def rewritten(
                     part, subscripts=tuple([s and on_range(expression(s)) for s in subscripts])
                 )
             case t.Call(_, arguments):
-                return replace(part, arguments=tuple([expression(a) for a in arguments]))
+                return on_call(replace(part, arguments=tuple([expression(a) for a in arguments])))
             case t.Unary(_, operand):
                 return replace(part, operand=expression(operand))
             case t.Binary(_, left, right):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from platelet.diagnostics import Diagnostic, raise_errors, warning
+from platelet.diagnostics import Diagnostic, error, raise_errors, warning
 from platelet.export.pymc.code import call, fill, node_of
 from platelet.export.pymc.literal.order import Order
 from platelet.export.pymc.literal.pieces import WRITING, Piece, Plan, Role
@@ -32,6 +32,11 @@ class Program:
 
 def lower(network: Network, data_file: str | None = None) -> Program:
     raise_errors(network.faults + network.refusals)
+    for term in network.terms:
+        sizes = {cells[0].size for passes, cells in term.block.parts if term.passes[0] in passes}
+        if not term.row.is_scalar and term.cells[0].size not in sizes:
+            message = f"{term.variable.name} is partly observed, which has no PyMC form"
+            raise_errors([error("unsupported", message, term.block.relation.span)])
     with np.errstate(all="ignore"):
         plan = Plan(network)
         order, statements = Order(plan), Statements(plan)
