@@ -33,10 +33,11 @@ def load(
     dialect: Dialect | None = None,
     model: int | None = None,
     run_r: bool = False,
+    run_python: bool = False,
     array_order: Literal["row", "column"] | None = None,
 ) -> Model:
     """Read a model file, a script or a bundled spec. `data` is a path, a mapping, or a list."""
-    how = Reading(dialect, model, run_r, array_order, has_winbugs_data(_listed(data)))
+    how = Reading(dialect, model, run_r, array_order, has_winbugs_data(_listed(data)), run_python)
     document = read_model(path, how)
     return Model(Analysis(document, _listed(data), array_order))
 

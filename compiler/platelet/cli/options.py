@@ -68,6 +68,9 @@ class Inputs:
     run_r: Annotated[
         bool, typer.Option("--run-r", help="Run an R script in Rscript to get its data.")
     ] = False
+    run_python: Annotated[
+        bool, typer.Option("--run-python", help="Run a pyjags script in Python to get its data.")
+    ] = False
     array_order: Annotated[
         Literal["row", "column"] | None, typer.Option(help="How list(...) data fill their arrays.")
     ] = None
@@ -76,7 +79,7 @@ class Inputs:
         from platelet.reading import Reading, has_winbugs_data
 
         winbugs = has_winbugs_data(self.data or ())
-        return Reading(self.dialect, self.number, self.run_r, self.array_order, winbugs)
+        return Reading(self.dialect, self.number, self.run_r, self.array_order, winbugs, self.run_python)
 
     def sources(self) -> list[DataSource]:
         from platelet.data import parse_setting

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import platelet
 from platelet.diagnostics import ModelError
 from platelet.reading import Reading, read_all_models, read_model
 
@@ -102,6 +103,16 @@ def test_each_way_to_give_the_model(call, run_python):
     documents = read_all_models("s.py", Reading(run_python=run_python))
     (fitted,) = [document for document in documents if document.data]
     assert fitted.program.model[1].distribution.arguments[0].value == 7
+
+
+def test_python_is_run_only_when_asked(cli):
+    read("open('ran', 'w').close()\ny = [k * k for k in (1, 2, 3)]" + FIT)
+    for flags in ((), ("--run-r",)):
+        refused = cli("run", "s.py", *flags)
+        assert refused.status == 1 and "--run-python" in refused.err and not Path("ran").exists()
+    ran = cli("run", "s.py", "--run-python", "--json")
+    assert ran.json["summary"]["rate"]["mean"] == pytest.approx(16 / 4) and Path("ran").exists()
+    assert platelet.load("s.py", run_python=True).fit().summary().loc["rate", "mean"] == 4
 
 
 def test_a_later_model_is_reached_without_the_earlier_fit():
