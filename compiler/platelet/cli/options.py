@@ -79,7 +79,9 @@ class Inputs:
         from platelet.reading import Reading, has_winbugs_data
 
         winbugs = has_winbugs_data(self.data or ())
-        return Reading(self.dialect, self.number, self.run_r, self.array_order, winbugs, self.run_python)
+        return Reading(
+            self.dialect, self.number, self.run_r, self.array_order, winbugs, self.run_python
+        )
 
     def sources(self) -> list[DataSource]:
         from platelet.data import parse_setting
