@@ -57,8 +57,19 @@ def test_overdispersion_shows_in_the_spread_and_not_in_the_mean():
     fit = checked(COUNTS, {"y": stats.nbinom(1, 0.15).rvs(60, random_state=1)})
     p_values = {name: own["p_value"] for name, own in fit.ppc["y"].items()}
     assert 0.3 < p_values["mean"] < 0.7
-    assert max(p_values[name] for name in ("sd", "max", "zeros", "chi2")) < 0.01
+    assert max(p_values[name] for name in ("sd", "max", "zeros", "deviance")) < 0.01
     assert "* marks" in repr(fit)
+
+
+def test_the_deviance_is_taken_given_each_draw():
+    """Group effects fitted to these very data must not make them look too good."""
+    text = "model { for (i in 1:40) { u[i] ~ dnorm(0, 1); y[i] ~ dnorm(u[i], 1) } }"
+    y = stats.norm.ppf(np.arange(0.5, 40) / 40, 0, 2**0.5)
+    deviance = checked(text, {"y": y}).ppc["y"]["deviance"]
+    assert deviance["replicated"] == pytest.approx(
+        40 * np.log(2 * np.pi) + stats.chi2.median(40), abs=1
+    )
+    assert deviance["p_value"] == pytest.approx(0.5, abs=0.06)
 
 
 def test_latent_states_are_kept_even_when_summed_out():

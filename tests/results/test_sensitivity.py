@@ -53,6 +53,11 @@ def test_only_priors_with_fixed_parameters_are_scaled():
     np.testing.assert_allclose(log_prior["m"], stats.norm.logpdf(fit["m"], 0, 1000))
 
 
+def test_a_discrete_model_whose_densities_take_few_values():
+    fit = fitted("z ~ dbern(0.2); y ~ dbern(0.1 + 0.7 * z)", {"y": 1})
+    assert min(fit.sensitivity["z"]["prior"], fit.sensitivity["z"]["likelihood"]) > 0.1
+
+
 def test_a_flat_prior_is_not_passed_as_harmless():
     fit = platelet.load("model-b").fit(sensitivity=True, seed=1, draws=500)
     assert fit.sensitivity["rho"]["prior"] == 0 < fit.sensitivity["rho"]["likelihood"]

@@ -49,6 +49,11 @@ def test_the_columns_are_those_of_coda():
     ]
 
 
+def test_rounding_errors_get_no_digits():
+    row = Row(1.0, 1.4e-16, (1 - 2e-16, 1.0, 1.0, 1.0, 1 + 2e-16))
+    assert cells([row])[1] == ["1", "1.400e-16", "1", "1", "1", "1", "1"]
+
+
 def test_a_moment_that_does_not_exist_is_said_so():
     row = Row(2.0, math.inf, (0.1, 0.5, 1.1, 2.2, 9.9), mode=0.3, distribution="beta prime(2, 2)")
     assert "rho ~ beta prime(2, 2); its sd does not exist" in repr(exact(row))

@@ -76,7 +76,8 @@ class Extras:
         fit.log_likelihood = draws.get("pointwise")
         fit.diagnostics += self.said
         if "replicates" in draws:
-            fit.predictive = predictive.PredictiveCheck.of(draws["replicates"], draws["completed"])
+            names = ("replicates", "completed", "deviance of replicates", "deviance of data")
+            fit.predictive = predictive.PredictiveCheck.of(*(draws[name] for name in names))
             fit.diagnostics += _undefined(draws["replicates"])
         if "prior" in draws and fit.draws.count < sensitivity.LEAST_DRAWS:
             message = f"no sensitivities: they need at least {sensitivity.LEAST_DRAWS} draws"
@@ -119,6 +120,8 @@ class Extras:
         draws = settings.chains * settings.draws if settings.draws else 2 * settings.target_ess
         step = math.ceil(replication.size * draws / (_SHARE_FOR_REPLICATES * limits.STORED_VALUES))
         self.groups["replicates"], self.groups["completed"] = replication.quantities(step)
+        deviances = replication.deviances() if step == 1 else ([], [])
+        self.groups["deviance of replicates"], self.groups["deviance of data"] = deviances
         remarks = [*replication.remarks()]
         if step > 1:
             remarks.append(f"to fit in memory, only one observation in {step:,} is checked")

@@ -20,14 +20,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from platelet.circuit import primitives as p
 from platelet.circuit.graph import UNSET, Circuit
 from platelet.circuit.primitives import Value
-from platelet.circuit.values import Nodes, broadcast, ids_of, known
+from platelet.circuit.values import Nodes, broadcast, ids_of, join, known
 from platelet.diagnostics import ModelError, listed
 from platelet.language import tree as t
 from platelet.library.distribution import INF, Noise
 from platelet.network.bound import Network, Term, Variable
-from platelet.network.densities import draw
+from platelet.network.densities import draw, log_density
 from platelet.network.quantities import Quantity
 from platelet.network.tracing import Ragged, Tracer, cells_at
 from platelet.network.variables import variable_graph
@@ -43,6 +44,7 @@ class Replication:
         # The node of each cell's replicate, or UNSET.
         self.nodes: dict[Variable, np.ndarray] = {}
         self.redrawn: dict[Variable, None] = {}  # in order; those with unknowns drawn anew
+        self.draws: dict[Variable, list[tuple[Term, Value]]] = defaultdict(list)
         self.failed: dict[str, str] = {}  # the variables without replicates, and why
         observed = [term.on(circuit) for term in network.terms if term.observed]
         self.direct = [term for term in observed if not term.row.function]
@@ -79,6 +81,16 @@ class Replication:
                 completed.append(Quantity(name, shape, cells, *own))
         return replicates, completed
 
+    def deviances(self) -> tuple[list[Quantity], list[Quantity]]:
+        """For each variable with a density, the deviances of its replicates and of its data."""
+        replicated, completed = [], []
+        for variable in self.shown:
+            if draws := self.draws.get(variable):
+                again = [replace(term, value=value) for term, value in draws]
+                replicated.append(_deviance(variable.name, again))
+                completed.append(_deviance(variable.name, [term for term, _ in draws]))
+        return replicated, completed
+
     def remarks(self) -> Iterator[str]:
         """What a reader must know of how the replicates were made."""
         latent = [
@@ -108,12 +120,14 @@ class Replication:
             yield f"what depends on {listed(given)} was replicated given the observed values"
 
     def _draw(self, term: Term) -> None:
+        term = replace(term, censoring=None)
         try:
-            value = draw(replace(term, censoring=None), self.noise_for(len(term)), -INF, INF)
+            value = draw(term, self.noise_for(len(term)), -INF, INF)
         except ModelError as fault:
             self.failed[term.variable.name] = fault.diagnostics[0].message
         else:
             self._store(term, value)
+            self.draws[term.variable].append((term, value))
 
     def _store(self, term: Term, value: Value) -> None:
         nodes = self.nodes.setdefault(term.variable, np.full(term.variable.size, UNSET, np.int32))
@@ -185,6 +199,10 @@ class Replication:
             above |= parents
             pending += [name for name in parents if graph.nodes[name]["kind"] != "stochastic"]
         return [name for name in outcomes if name in above]
+
+
+def _deviance(name: str, terms: list[Term]) -> Quantity:
+    return Quantity.of(name, -2 * p.total(join([log_density(term) for term in terms])))
 
 
 def _limits_differ(terms: list[Term]) -> bool:

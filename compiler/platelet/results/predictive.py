@@ -21,6 +21,21 @@ class Statistic:
     replicated: tuple[float, float, float]  # the 2.5%, 50% and 97.5% quantiles
     p_value: float  # P(replicated > observed), with half of the ties
 
+    @classmethod
+    def of(cls, observed: np.ndarray, replicated: np.ndarray) -> Statistic | None:
+        """From its value in each draw. None if the two never differ, as a multinomial's means."""
+        observed, replicated = np.broadcast_arrays(observed, replicated)
+        usable = ~np.isnan(observed) & ~np.isnan(replicated)
+        observed, replicated = observed[usable], replicated[usable]
+        tied = np.isclose(replicated, observed, rtol=_TIE, atol=0)
+        if tied.all():
+            return None
+        low, median, high = np.quantile(replicated, [0.025, 0.5, 0.975], method="nearest")
+        central = float(np.quantile(observed, 0.5, method="nearest"))
+        return cls(
+            central, (low, median, high), float(np.where(tied, 0.5, replicated > observed).mean())
+        )
+
     @property
     def is_extreme(self) -> bool:
         return min(self.p_value, 1 - self.p_value) < EXTREME
@@ -40,11 +55,24 @@ class PredictiveCheck:
     statistics: dict[str, dict[str, Statistic]]  # by variable, then by name
 
     @classmethod
-    def of(cls, replicates: Draws, completed: Draws) -> PredictiveCheck:
+    def of(
+        cls, replicates: Draws, completed: Draws, replicated_deviance: Draws, deviance: Draws
+    ) -> PredictiveCheck:
+        """The deviances hold a total for each variable, given the unknowns of each draw."""
         check = cls(replicates, completed, {q.name: {} for q in replicates.quantities})
+        deviances = deviance.elements(), replicated_deviance.elements()
         with np.errstate(all="ignore"):
-            for name, data, replicated in check.pairs():
-                check.statistics[name] |= _statistics(data, replicated)
+            for variable, data, replicated in check.pairs():
+                measures = _measures(data, replicated).items()
+                pairs = {name: (measure(data), measure(replicated)) for name, measure in measures}
+                if variable in deviances[0] and data.shape[1] > 1:
+                    pairs["deviance"] = (
+                        deviances[0][variable].ravel(),
+                        deviances[1][variable].ravel(),
+                    )
+                check.statistics[variable] |= {
+                    name: found for name, pair in pairs.items() if (found := Statistic.of(*pair))
+                }
         return check
 
     def pairs(self) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -56,10 +84,8 @@ class PredictiveCheck:
         for quantity, varying in self.completed.by_quantity():
             data = quantity.filled(varying if varying.size else varying[:1, :1])
             twin, own = replicated[quantity.name]
-            # In one order in memory, so that a saved fit adds them up to the same last digit.
-            data, own = np.ascontiguousarray(data), np.ascontiguousarray(twin.filled(own))
             size = quantity.cells.size
-            yield quantity.name, data.reshape(-1, size), own.reshape(-1, size)
+            yield quantity.name, data.reshape(-1, size), twin.filled(own).reshape(-1, size)
 
     def as_json(self) -> dict[str, dict[str, dict[str, float | None]]]:
         return {
@@ -70,21 +96,6 @@ class PredictiveCheck:
 
 def are_whole(values: np.ndarray) -> bool:
     return bool((values == np.round(values))[np.isfinite(values)].all())
-
-
-def _statistics(data: np.ndarray, replicates: np.ndarray) -> dict[str, Statistic]:
-    found = {}
-    for name, statistic in _measures(data, replicates).items():
-        observed, replicated = np.broadcast_arrays(statistic(data), statistic(replicates))
-        usable = ~np.isnan(observed) & ~np.isnan(replicated)
-        observed, replicated = observed[usable], replicated[usable]
-        tied = np.isclose(replicated, observed, rtol=_TIE, atol=0)
-        if not tied.all():  # as they are for the mean of a multinomial, which tells nothing
-            low, median, high = np.quantile(replicated, [0.025, 0.5, 0.975], method="nearest")
-            p_value = np.where(tied, 0.5, replicated > observed).mean()
-            central = np.quantile(observed, 0.5, method="nearest")
-            found[name] = Statistic(float(central), (low, median, high), float(p_value))
-    return found
 
 
 def _measures(data: np.ndarray, replicates: np.ndarray) -> dict[str, Callable[..., np.ndarray]]:
@@ -101,7 +112,4 @@ def _measures(data: np.ndarray, replicates: np.ndarray) -> dict[str, Callable[..
     }
     if counts and (not data.all() or not replicates.all()):
         measures["zeros"] = lambda y: (y == 0).sum(axis=1).astype(float)
-    # Pearson's statistic sees a misfit of single elements that the others lose among covariates.
-    centre, variance = replicates.mean(axis=0), replicates.var(axis=0)
-    weights = np.where(variance > 0, 1 / variance, 0)
-    return measures | {"chi2": lambda y: (y - centre) ** 2 @ weights}
+    return measures

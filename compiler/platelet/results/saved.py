@@ -26,7 +26,7 @@ from platelet.results.fit import Fit
 from platelet.results.labels import Labels
 from platelet.results.netcdf import FORMAT_VERSION
 from platelet.results.observations import Observations
-from platelet.results.predictive import PredictiveCheck
+from platelet.results.predictive import PredictiveCheck, Statistic
 from platelet.results.sensitivity import Response, Sensitivity
 from platelet.results.summary import Row
 
@@ -169,7 +169,19 @@ def _predictive(
         elif saved[quantity.name]:
             values = data[quantity.name].ravel()[quantity.cells]
             completed.append(Quantity.of(quantity.name, values, quantity.shape, quantity.cells))
-    return PredictiveCheck.of(replicates, Draws(completed, np.concatenate(columns, axis=2)))
+    statistics = {
+        variable: {name: _statistic(figures) for name, figures in own.items()}
+        for variable, own in saved.items()
+    }
+    return PredictiveCheck(
+        replicates, Draws(completed, np.concatenate(columns, axis=2)), statistics
+    )
+
+
+def _statistic(figures: Mapping[str, float | None]) -> Statistic:
+    keys = ("observed", "lower", "replicated", "upper", "p_value")
+    observed, low, median, high, p_value = (_number(figures[key]) for key in keys)
+    return Statistic(observed, (low, median, high), p_value)
 
 
 def _arrays(group: xr.Dataset) -> dict[str, xr.DataArray]:

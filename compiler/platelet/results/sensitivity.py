@@ -23,6 +23,7 @@ LEAST_DRAWS = 100  # with fewer, ArviZ cannot fit the tail of the weights
 # The sd of a log prior over the draws. Below it the prior is level to a thousandth where the
 # posterior lies, and any power of it is as level.
 _FLAT = 1e-3
+_JITTER = 1e-6  # added to a log density; far too little to show in a sensitivity
 
 
 @dataclass(frozen=True)
@@ -102,4 +103,6 @@ def _responses(values: np.ndarray, log_density: np.ndarray) -> np.ndarray:
         return np.full(values.shape[2], np.nan)
     if _is_flat(log_density):
         return np.zeros(values.shape[2])
-    return power_scaling(values, log_density - log_density.mean())
+    # Discrete unknowns give a density few values, and ArviZ refuses to fit a tail to equal weights.
+    jitter = _JITTER * np.random.default_rng(0).standard_normal(log_density.shape)
+    return power_scaling(values, log_density - log_density.mean() + jitter)

@@ -10,6 +10,7 @@ from platelet.results.summary import PERCENTS, Row
 Table = list[list[str]]  # the column names, then the rows
 # What gives way, in turn, where the summary is too wide. The MCSE follows from the SD and the ESS.
 _DISPENSABLE = (("25%", "75%"), ("MCSE",), ("Mode",))
+_ROUNDING = 1e-14  # a relative spread below this is rounding, as on the diagonal of a correlation
 
 
 def figure(value: float, spread: float = math.nan) -> str:
@@ -35,6 +36,7 @@ def cells(rows: Sequence[Row]) -> Table:
     table[0] += ["ESS", "R-hat"] * sampled
     for row in rows:
         spread = row.sd if math.isfinite(row.sd) else row.quantiles[3] - row.quantiles[1]
+        spread = 0 if spread < _ROUNDING * abs(row.mean) else spread
         whole = all(q.is_integer() and abs(q) < 1e15 for q in map(float, row.quantiles))
         quantiles = [f"{q + 0.0:.0f}" if whole else figure(q, spread) for q in row.quantiles]
         error, ess, r_hat = "-", "-", "-"
