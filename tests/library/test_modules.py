@@ -13,6 +13,7 @@ import platelet
 from circuit.machine import Compiled, assert_gradient, assert_value, in_numpy, natively
 from densities import bound, joint_density
 from library.drawing import FORMS
+from platelet.circuit import primitives as p
 from platelet.diagnostics import ModelError
 from platelet.library import DISTRIBUTIONS, FUNCTIONS
 
@@ -59,6 +60,13 @@ def test_wiener_with_its_own_noise_and_as_a_function():
     expected = wiener(0.9, 1.7, 0.25, 0.3, 0.8)
     assert_value(density("dwieners"), (0.9, 0.17, 0.25, 0.3, 0.08, 0.1), expected)
     assert_value(FUNCTIONS["dlogwiener"].compute, (0.9, *WIENERS[0]), expected)
+
+
+def test_a_mixture_with_lapses_has_slopes_at_times_that_are_too_short():
+    def mixed(*arguments):
+        return p.log(0.05 + FUNCTIONS["dwiener"].compute(*arguments))
+
+    assert_gradient(mixed, ([0.1, -0.2, 0.9], *WIENERS[0]))
 
 
 @both_forms

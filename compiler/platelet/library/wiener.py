@@ -46,6 +46,7 @@ def _without_drift(u: Value, w: Value) -> Value:
 
 def _density(x: Value, alpha: Value, tau: Value, beta: Value, delta: Value) -> Value:
     bottom, time = p.less(x, 0.0), p.absolute(x) - tau
+    time = where(p.less(0.0, time), time, 1.0)  # a mixture with lapses needs slopes outside too
     w, drift = where(bottom, beta, 1 - beta), where(bottom, delta, -delta)
     tilt = -drift * alpha * w - delta * delta * time / 2
     return tilt - 2 * log(alpha) + _without_drift(time / (alpha * alpha), w)
