@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from platelet.diagnostics import ModelError, Source
 from platelet.reading import Reading, read_text
 from platelet.reading.cmd_script import read_command_script
+from platelet.reading.python.script import read_python_script
 from platelet.reading.r.builtins import BUILTINS
 from platelet.reading.r.script import read_r_script
 from platelet.reading.scripts import Script
@@ -77,6 +78,49 @@ def test_r_programs(lines, data, inits):
 def test_r_noise(before, after):
     outcome(read_r_script, f"{before}run.jags({MODEL}, data = d){after}")
     outcome(read_r_script, before + after)
+
+
+PYTHON_ATOMS = [
+    "y",
+    "d",
+    "f",
+    "s",
+    "1",
+    "-2.5",
+    "'y'",
+    "None",
+    "[]",
+    "np",
+    "np.array",
+    "len",
+    "open",
+]
+PYTHON_FORMS = [
+    "{}({})", "{}[{}]", "{}[{}:]", "({} + {})", "({} * {})", "({} % {})", "({} ** {})", "[{}, {}]",
+    "{{{}: {}}}", "dict(y={}, **{})", "({}).update({})", "({}).format({})", "({}).write({})",
+    "({}).reshape({})", "({}).replace({})", "np.repeat({}, {})", "np.diag({}, {})", "range({}, {})",
+    "(lambda y: {})({})", "[{} for y in {}]", "f(*{}, a={})", "pyjags.Model({}, {})",
+    "({}).sample(9, {})", "open({}, {})",
+]  # fmt: skip
+PYTHON_LINES = [
+    "y = {}; s = {}", "d = {}; d['y'] = {}", "y, d = {}, {}", "y += {}; {}", "for y in {}: {}",
+    "if {}: y = {}", "with {} as d: {}", "def f(a={}): return {}",
+]  # fmt: skip
+python_expressions = st.recursive(
+    st.sampled_from(PYTHON_ATOMS),
+    lambda parts: st.builds(str.format, st.sampled_from(PYTHON_FORMS), parts, parts),
+    max_leaves=6,
+)
+python_lines = st.builds(str.format, st.sampled_from(PYTHON_LINES), *[python_expressions] * 2)
+
+
+@fuzz
+@given(st.lists(python_lines, max_size=4), python_expressions, python_expressions)
+def test_python_programs(lines, data, inits):
+    start = f"import numpy as np, pyjags\ns = {MODEL}"
+    fit = f"pyjags.Model(s, {data}, {inits})"
+    for document in outcome(read_python_script, "\n".join([start, *lines, fit])) or ():
+        assert all(fault.line and str(fault) for fault in document.computed.values())
 
 
 WORDS = [

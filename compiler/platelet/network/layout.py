@@ -42,9 +42,9 @@ def enter_loop(tracer: Tracer, loop: t.Loop, outer: Frame) -> Frame:
             row % len(listed), step
         ]
 
-    pieces = [piece for _, piece in each_shape(outer, expand)]
-    parent, counter = (np.concatenate(column) for column in zip(*pieces, strict=True))
-    if len(pieces) > 1:
+    parts = [part for _, part in each_shape(outer, expand)]
+    parent, counter = (np.concatenate(column) for column in zip(*parts, strict=True))
+    if len(parts) > 1:
         order = np.argsort(parent, kind="stable")
         parent, counter = parent[order], counter[order]
     return Frame(

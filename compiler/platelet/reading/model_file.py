@@ -90,26 +90,26 @@ def _with_lists(document: Document, trailer: Span, how: Reading) -> Document:
     nodes = _Nodes(document.program)
     certain = {name for b, _ in blocks if nodes.constants & b.arrays.keys() for name in b.arrays}
     data: dict[str, np.ndarray] = {}
-    inits, account = [], []
+    inits, readings = [], []
     said: list[Diagnostic] = []
     for block, label in blocks:
         names = f"({listed(block.arrays, 5)})"
         if not nodes.names & block.arrays.keys():
-            account.append(f"{names} left out, as the model uses none of them")
+            readings.append(f"{names} left out, as the model uses none of them")
             continue
         if nodes.are_inits(block.arrays, label, data, certain | data.keys()):
             inits.append(block.arrays)
-            account.append(f"{names} as initial values")
+            readings.append(f"{names} as initial values")
         elif any(not _same(data.get(n, array), array) for n, array in block.arrays.items()):
             message = f"a further data set {names} follows the model; only the first is used"
             said.append(warning("several-data-sets", message, hint="give it with --data instead"))
             continue
         else:
             data |= block.arrays
-            account.append(f"{names} as data")
+            readings.append(f"{names} as data")
         said += block.notes
-    if account:
-        said.insert(0, note("lists-after-model", f"read after the model: {'; '.join(account)}"))
+    if readings:
+        said.insert(0, note("lists-after-model", f"read after the model: {'; '.join(readings)}"))
     notes = (*document.notes, *dict.fromkeys(said))
     return replace(document, data=data or None, inits=tuple(inits), notes=notes)
 

@@ -54,11 +54,11 @@ class Text:
 
     @classmethod
     def joined(cls, parts: Iterable[Text], between: Text | None = None) -> Text:
-        pieces = list(parts)
+        stretches = list(parts)
         if between is not None:
-            pieces = [piece for part in pieces for piece in (between, part)][1:]
-        origins = [np.empty(0, np.int32), *(piece.origins for piece in pieces)]
-        return cls("".join(piece.value for piece in pieces), np.concatenate(origins))
+            stretches = [stretch for part in stretches for stretch in (between, part)][1:]
+        origins = [np.empty(0, np.int32), *(stretch.origins for stretch in stretches)]
+        return cls("".join(stretch.value for stretch in stretches), np.concatenate(origins))
 
     def __getitem__(self, part: slice) -> Text:
         return Text(self.value[part], self.origins[part])

@@ -78,6 +78,9 @@ class Interpreter(State):
                 value = self.evaluate(source)
                 for target in targets:
                     self._assign(target, value, node)
+                for stored in changes.targets(node):
+                    cause = Unknown("it is put where it can be changed unseen", node.lineno)
+                    self.mutate(changes.roots(stored), cause)
             case ast.AnnAssign(target, _, ast.expr() as source):
                 self._assign(target, self.evaluate(source), node)
             case ast.AugAssign(ast.Name(name), sign, source) if isinstance(
@@ -101,6 +104,8 @@ class Interpreter(State):
                 for changed in changes.mutated(node) - _local_names(node):
                     self.volatile[changed] = Unknown(f"{name} can change it", node.lineno)
                 self.bind(name, Unknown(f"it depends on what {name} gives", node.lineno))
+            case ast.With(items) if any("suppress" in ast.dump(item) for item in items):
+                self._perhaps([node], node, "code that may stop early")
             case ast.With(items, body):
                 for item in items:
                     value = self.evaluate(item.context_expr)
@@ -114,7 +119,9 @@ class Interpreter(State):
             case ast.If() | ast.Try() | ast.Match():
                 self._perhaps([node], node, "a branch that only Python can choose")
             case _:
-                self._change(node, Unknown("it is changed in place, or deleted", node.lineno))
+                cause = Unknown("it is changed in place, or deleted", node.lineno)
+                self._change(node, cause)
+                self._sweep_calls(node, cause)
 
     def _import_from(self, module: str, aliases: list[ast.alias], node: ast.stmt) -> None:
         for alias in aliases:
@@ -128,7 +135,7 @@ class Interpreter(State):
 
     def _change(self, code: ast.AST, cause: Unknown) -> None:
         self.forget(changes.assigned(code), cause, changes.names_in(code))
-        self.mutate(changes.mutated(code), cause)
+        self.mutate(self._with_globals([*changes.mutated(code)]), cause)
 
     def _perhaps(self, code: Sequence[ast.AST], node: ast.AST, what: str) -> None:
         """Look for fits in code that may run any number of times, and forget all that it sets."""
@@ -143,7 +150,9 @@ class Interpreter(State):
             ]
             imports: dict[str, Variable] = {}
             for block in blocks if part is node else [[part]]:
-                if not isinstance(part, ast.If) and part is node:  # an earlier pass may have run
+                if (
+                    not isinstance(part, ast.If) and part is node
+                ):  # an earlier iteration may have run
                     self._change(part, cause)
                     self._sweep_calls(part, cause)
                 kept = dict(self.variables.maps[0])
@@ -223,6 +232,8 @@ class Interpreter(State):
             case ast.Dict(keys, values):
                 return self._dictionary(node, keys, values)
             case ast.Attribute(whole, name):
+                for target in changes.targets(node):
+                    self.mutate(changes.roots(target), Unknown(f".{name} changes it", node.lineno))
                 if isinstance(value := self.evaluate(whole), Imported):
                     return self._imported(Imported(f"{value.name}.{name}"))
                 return self._attempt(node, f".{name}", functions.attribute, value, name)
@@ -322,6 +333,8 @@ class Interpreter(State):
         cause = _unknown(f"{name}()", node)
         for target in changes.targets(node):
             self.mutate(changes.roots(target), Unknown(f"{name}() changes it", node.lineno))
+        if isinstance(function, Unknown):  # a class of the script's, or a function that it made
+            self.mutate(changes.names_in(node), Unknown(f"{name}() may change it", node.lineno))
         if any(isinstance(part, Function) for part in arguments) or name in changes.SWEEPING:
             self._sweep_calls(node, cause)
         if isinstance(keywords, Unknown):
@@ -415,6 +428,7 @@ class Interpreter(State):
         defaults |= zip((p.arg for p in signature.kwonlyargs), signature.kw_defaults, strict=True)
         given = dict(zip(positional, arguments or (), strict=False)) | named
         sources = self.named(changes.names_in(call)) if arguments is not None else []
+        sources += self.named(changes.names_in(signature))
         outer = self.variables
         # A function inside another sees that one's variables; one at the top sees only globals.
         nested = any(function in ast.walk(caller) for caller in self.active)

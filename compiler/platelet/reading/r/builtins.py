@@ -183,9 +183,9 @@ def _substitute(
     if not old or not plain or "\\" in new.value:
         raise Undecided
     parts, at = [], 0
-    for piece in text.value.split(old, most):
-        parts.append(text[at : at + len(piece)])
-        at += len(piece) + len(old)
+    for stretch in text.value.split(old, most):
+        parts.append(text[at : at + len(stretch)])
+        at += len(stretch) + len(old)
     return Strings((join(parts, new),))
 
 

@@ -1,4 +1,4 @@
-"""Which variables a piece of R code can change, judged by its text alone."""
+"""Which variables some R code can change, judged by its text alone."""
 
 from __future__ import annotations
 

@@ -151,21 +151,21 @@ class Files:
         adding: bool,
         node: Node,
     ) -> Value:
-        pieces = [value for _, value in rest] if function == "cat" else []
-        pieces += [named[name] for name in ("x", "text", "model") if name in named]
+        printed = [value for _, value in rest] if function == "cat" else []
+        printed += [named[name] for name in ("x", "text", "model") if name in named]
         try:
             before: Value = Strings((Text.made("", node.start),))
             if adding or ("append" in named and scalar(last_known(named["append"]))):
                 before = self.contents.get(key, before)
-            match pieces, before:
+            match printed, before:
                 case [Unknown(why, cause, was)], Strings([Text("")]) if was:
                     text = self._printed(function, named, [was], node.start)
                     return Unknown(why, cause, Strings((text,)))
-            for piece in (before, *pieces):
-                if isinstance(piece, Unknown):
-                    return Unknown(piece.why, piece.node)
+            for value in (before, *printed):
+                if isinstance(value, Unknown):
+                    return Unknown(value.why, value.node)
             text = Text.joined(
-                [one_text(before), self._printed(function, named, pieces, node.start)]
+                [one_text(before), self._printed(function, named, printed, node.start)]
             )
             if len(text.value) > limits.SCRIPT_VALUES:
                 raise Undecided
@@ -174,15 +174,15 @@ class Files:
         return Strings((text,))
 
     def _printed(
-        self, function: str, named: dict[str, Value], pieces: list[Value], at: int
+        self, function: str, named: dict[str, Value], printed: list[Value], at: int
     ) -> Text:
         if function in ("dump", "dput", "bugs.data", "bugsData"):
             raise Undecided
         if function in ("write.model", "writeModel"):
-            if len(pieces) != 1 or not isinstance(pieces[0], Closure):
+            if len(printed) != 1 or not isinstance(printed[0], Closure):
                 raise Undecided
-            return function_model(pieces[0].function, self.script)
-        texts = [text for piece in pieces for text in as_texts(piece, at, digits=7)]
+            return function_model(printed[0].function, self.script)
+        texts = [text for value in printed for text in as_texts(value, at, digits=7)]
         between = Text.made({"cat": " ", "write_file": ""}.get(function, "\n"), at)
         if "sep" in named and function != "write":
             between = one_text(named["sep"])

@@ -1,6 +1,6 @@
 """R tokens to a tree, by precedence climbing.
 
-Scripts are often run a piece at a time and hold lines that R would refuse, so a statement that
+Scripts are often run a few lines at a time and hold lines that R would refuse, so a statement that
 does not parse becomes a `Broken` node and reading goes on at the next line.
 """
 

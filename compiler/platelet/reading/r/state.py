@@ -88,7 +88,7 @@ class State:
             and value.texts
             and (at := value.texts[0].opening) is not None
         ):
-            # A piece that is added in a branch is not surely part of the model.
+            # Text that is added in a branch is not surely part of the model.
             branch = next(reversed(self.choices), None)
             if branch is None or branch.start <= at < branch.end:
                 self.models[at] = Text.joined(value.texts, Text.made("\n", at))
