@@ -18,7 +18,7 @@ from platelet.network.bound import Network
 from platelet.network.coding import code_labels
 from platelet.network.footprint import within_memory
 from platelet.network.graphs import Digraph
-from platelet.network.quantities import Request
+from platelet.network.quantities import DEVIANCE, Request, default_monitors
 from platelet.network.variables import variable_graph
 from platelet.reading.data_comment import as_sources
 from platelet.results.labels import Labels
@@ -87,7 +87,8 @@ class Analysis:
         network, said = self.checked(settings.seed, settings.prior)
         said += dict.fromkeys(d for inits in settings.inits for d in check_inits(network, inits))
         raise_errors(said)
-        settings = replace(settings, monitor=settings.monitor or self.document.monitor)
+        usual = (*default_monitors(network), DEVIANCE) if self.document.dic else ()
+        settings = replace(settings, monitor=settings.monitor or self.document.monitor or usual)
         with within_memory(network):
             wanted = self.labels.request(network, settings.monitor, settings.prob)
             fit = solve_exactly(network, wanted, settings) or _sample(network, wanted, settings)

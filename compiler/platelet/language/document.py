@@ -34,6 +34,7 @@ class Document:
     data_files: tuple[NamedFile, ...] = field(default=(), kw_only=True)  # unless others are given
     inits: tuple[Mapping[str, np.ndarray], ...] = ()
     monitor: tuple[str, ...] = ()
+    dic: bool = False  # whether the deviance joins the usual nodes, where `monitor` is empty
     chains: int | None = None
     coda: tuple[
         tuple[str, tuple[str, ...]], ...

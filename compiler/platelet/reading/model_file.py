@@ -49,7 +49,7 @@ def read_model_file(source: Source, how: Reading) -> Document:
 def with_monitors(document: Document, monitors: list[str], dic: bool = False) -> Document:
     """JAGS passes over a monitor that the model does not have, and so scripts keep them.
 
-    `dic` adds the deviance, from which a fit computes DIC, to a list that is not empty.
+    `dic` adds the deviance, from which a fit computes DIC.
     """
     names, monitors = t.variable_names(document.program), list(dict.fromkeys(monitors))
     kept = [text for text in monitors if text.partition("[")[0].strip() in names]
@@ -63,7 +63,7 @@ def with_monitors(document: Document, monitors: list[str], dic: bool = False) ->
         notes += (note("fit-measure", f"{listed(measures)} is not computed", hint=hint),)
     if (dic and kept) or any(text.lower() in _FROM_DEVIANCE for text in others):
         kept += [] if "deviance" in kept else ["deviance"]
-    return replace(document, monitor=tuple(kept), notes=notes)
+    return replace(document, monitor=tuple(kept), dic=dic and not kept, notes=notes)
 
 
 def _blocks(trailer: Span, how: Reading) -> Iterator[tuple[Data, str | None]]:

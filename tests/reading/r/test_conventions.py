@@ -116,6 +116,16 @@ def test_dic_is_given_unless_it_is_declined(cli):
     assert read("jags(d, NULL, 'rate', textConnection(s), DIC = FALSE)").monitor == ("rate",)
 
 
+@pytest.mark.parametrize(
+    "script",
+    ["jags(d, NULL, chosen(), textConnection(s))", "dic.samples(jags.model(textConnection(s), d))"],
+)
+def test_dic_joins_the_usual_nodes_where_the_script_names_none(script, cli):
+    read(script)
+    found = cli("run", "s.R", "--json", "--seed", 1).json
+    assert set(found["summary"]) == {"rate", "half", "deviance"} and "dic" in found
+
+
 @needs_r
 @pytest.mark.parametrize(
     "script",

@@ -56,11 +56,12 @@ class Settler:
             chains=self.fitting.chains or (len(inits) if len(inits) > 1 else None),
             notes=(*read.notes, *dict.fromkeys(self.notes)),
         )  # fmt: skip
+        if function == "jags.model" and set(monitors) == {"dic"}:  # from dic.samples() alone
+            return with_monitors(document, [], dic=True)
         dic = self.fitting.arguments.get("dic")
         declined = isinstance(dic, Numbers) and not dic.array.any()
-        return with_monitors(
-            document, monitors, "DIC" in interfaces.FITTING[function] and not declined
-        )
+        by_default = "DIC" in interfaces.FITTING[function]
+        return with_monitors(document, monitors, by_default and not declined)
 
     def _without_blocks(self, text: str, locate: Locate) -> tuple[str, Locate]:
         layout = read_layout(text)
@@ -240,13 +241,10 @@ class Settler:
         for value in (self._given("monitor"), *self.fitting.later_monitors):
             if (names := words(last_known(value))) is None and not isinstance(value, Numbers):
                 message = "the script computes its list of monitors; the usual nodes are reported"
-                hint = "choose with --monitor, and add deviance to the list for DIC"
+                hint = "choose with --monitor"
                 self.notes.append(note("computed-monitors", message, hint=hint))
             monitors += names or []
-        # dic.samples() alone asks for the deviance, and then the usual nodes are of more use.
-        return (
-            [] if self.fitting.function == "jags.model" and set(monitors) == {"dic"} else monitors
-        )
+        return monitors
 
 
 def _for_chain(value: Value, chain: int) -> Value:
