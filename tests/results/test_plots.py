@@ -130,6 +130,13 @@ def test_an_array_is_a_forest_with_its_labels_and_its_fixed_elements():
     assert "least ESS" in trace.get_title() and rendered(figure, "png", 30)
 
 
+def test_indicators_are_shown_by_their_probabilities():
+    fit = platelet.parse("model { for (i in 1:3) { z[i] ~ dbern(i / 10) } }").fit(draws=100, seed=1)
+    (axes,) = fit_figure(fit)[0].axes
+    np.testing.assert_allclose(axes.lines[-1].get_xdata(), [0.1, 0.2, 0.3])
+    assert axes.get_xlabel() == "probability of 1"
+
+
 def test_what_runs_along_a_recurrence_is_a_band():
     text = """model {
       for (i in 1:2) { x[i, 1] ~ dnorm(0, 1); for (t in 1:4) { x[i, t + 1] ~ dnorm(x[i, t], 1) } }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -26,26 +27,41 @@ _KEY = "median, 50% and 95% intervals"
 def forest(title: str, rows: Mapping[str, Row], labels: Labels) -> Panel:
     """`rows` are those of one array, by element."""
     names = [printable(labels.of(element), _LONGEST_NAME) for element in rows]
+    rows, key = _as_drawn(rows)
     quantiles = _quantiles(list(rows.values()))
     if len(rows) > _MOST_NAMED:
-        return Panel(title, partial(_side_by_side, names, quantiles))
+        return Panel(title, partial(_side_by_side, names, quantiles, key))
     height = canvas.ABOVE + canvas.BELOW + _ROW * (len(rows) + 1)
     left = max(canvas.LEFT, 0.25 + _LETTER * max(map(len, names)))
-    return Panel(title, partial(_stacked, names, quantiles), height, left)
+    return Panel(title, partial(_stacked, names, quantiles, key), height, left)
 
 
 def bands(title: str, rows: Mapping[str, Row], labels: Labels, axis: tuple[int, str]) -> Panel:
     """`axis` is the dimension along which the recurrence runs, and its name."""
     dimension, counter = axis
     series: dict[str, dict[int, Row]] = defaultdict(dict)
-    for element, row in rows.items():
+    drawn, key = _as_drawn(rows)
+    for element, row in drawn.items():
         name, subscripts = split_element(element)
         words = [labels.word(name, k, subscript) for k, subscript in enumerate(subscripts)]
         words[dimension] = ""
         series[f"{name}[{','.join(words)}]"][subscripts[dimension]] = row
     if all(len(steps) == 1 for steps in series.values()):  # only one step was monitored
         return forest(title, rows, labels)
-    return Panel(title, partial(_bands, series, counter, labels.along(name, dimension)))
+    return Panel(title, partial(_bands, series, counter, key, labels.along(name, dimension)))
+
+
+def _as_drawn(rows: Mapping[str, Row]) -> tuple[Mapping[str, Row], str]:
+    """With the words for the axis. Intervals say little of nodes that are 0 or 1."""
+
+    def is_binary(row: Row) -> bool:
+        # Rare counts have such quantiles too, but another spread.
+        variance = row.mean * (1 - row.mean)
+        return {*row.quantiles} <= {0, 1} and math.isclose(row.sd**2, variance, rel_tol=0.02)
+
+    if all(map(is_binary, rows.values())):
+        return {element: Row.fixed(row.mean) for element, row in rows.items()}, "probability of 1"
+    return rows, _KEY
 
 
 def _quantiles(rows: Sequence[Row]) -> np.ndarray:
@@ -64,7 +80,7 @@ def _straddles_zero(quantiles: np.ndarray) -> bool:
     return bool((quantiles < 0).any() and (quantiles > 0).any())
 
 
-def _stacked(names: list[str], quantiles: np.ndarray, axes: Axes) -> None:
+def _stacked(names: list[str], quantiles: np.ndarray, key: str, axes: Axes) -> None:
     low, lower, median, upper, high = quantiles
     places = np.arange(len(names))
     if _spans_decades(quantiles):
@@ -78,10 +94,10 @@ def _stacked(names: list[str], quantiles: np.ndarray, axes: Axes) -> None:
     axes.set_yticks(places, names, **PLAIN)
     axes.tick_params("y", length=0)
     axes.set_ylim(len(names) - 0.4, -0.6)
-    name_axes(axes, _KEY)
+    name_axes(axes, key)
 
 
-def _side_by_side(names: list[str], quantiles: np.ndarray, axes: Axes) -> None:
+def _side_by_side(names: list[str], quantiles: np.ndarray, key: str, axes: Axes) -> None:
     low, lower, median, upper, high = quantiles
     places, width = np.arange(len(names)), float(np.clip(130 / len(names), 0.2, 1.2))
     _scale_upright(axes, quantiles)
@@ -90,7 +106,7 @@ def _side_by_side(names: list[str], quantiles: np.ndarray, axes: Axes) -> None:
     axes.plot(places, median, ".", ms=2 * width, color="black", rasterized=True)
     named = np.linspace(0, len(names) - 1, 3 if max(map(len, names)) > 9 else 5).astype(int)
     axes.set_xticks(named, [printable(names[k], 14) for k in named], **PLAIN)
-    name_axes(axes, _KEY)
+    name_axes(axes, key)
 
 
 def _scale_upright(axes: Axes, quantiles: np.ndarray) -> None:
@@ -102,7 +118,11 @@ def _scale_upright(axes: Axes, quantiles: np.ndarray) -> None:
 
 
 def _bands(
-    series: Mapping[str, Mapping[int, Row]], counter: str, words: Sequence[str], axes: Axes
+    series: Mapping[str, Mapping[int, Row]],
+    counter: str,
+    key: str,
+    words: Sequence[str],
+    axes: Axes,
 ) -> None:
     _scale_upright(axes, _quantiles([row for own in series.values() for row in own.values()]))
     shaded, lines = len(series) <= _MOST_BANDS, []
@@ -125,4 +145,6 @@ def _bands(
         axes.set_xticks(named, [printable(words[k - 1], 10) for k in named], **PLAIN)
     if 1 < len(series) <= len(canvas.COLOURS):
         canvas.add_legend(axes, lines, [printable(name, 20) for name in series], fontsize=7)
-    name_axes(axes, f"{counter}; " + (_KEY if shaded else f"medians of {len(series):,} series"))
+    if key == _KEY and not shaded:
+        key = f"medians of {len(series):,} series"
+    name_axes(axes, f"{counter}; {key}")

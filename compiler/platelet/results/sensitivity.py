@@ -77,7 +77,7 @@ class Sensitivity:
     def remarks(self) -> Iterator[Diagnostic]:
         scaled = _sloping(self.log_prior)
         if scaled:
-            yield note(REMARK, f"scaled: the prior of {listed(scaled)}")
+            yield note(REMARK, f"the priors that were scaled: {listed(scaled)}")
         if flat := [q.name for q in self.log_prior.quantities if q.name not in scaled]:
             message = (
                 f"this cannot test the prior of {listed(flat)}: a flat prior stays flat under any "
