@@ -145,3 +145,9 @@ def test_a_run_that_observes_nothing_says_that_it_shows_the_prior(body, data, se
 def test_a_missing_size_does_not_hide_a_misspelt_name(text, data, expected):
     said = "\n".join(map(str, platelet.parse(f"model {{ {text} }}", data).check()))
     assert [words for words in expected if words not in said] == []
+
+
+def test_the_prior_suggested_for_groups_is_one_that_can_be_written():
+    text = "model { for (i in 1:3) { y[i] ~ dnorm(u[site[i]], 1) } }"
+    (said,) = platelet.parse(text, {"y": [1, 2, 3], "site": [1, 1, 2]}).check()
+    assert "u[k] ~ dnorm(0, 1e-4) in a loop over k in 1:max(site)" in said.hint

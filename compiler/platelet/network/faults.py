@@ -39,9 +39,14 @@ def similar(name: str, known: Iterable[str]) -> str | None:
 
 
 def missing_prior(reference: t.Reference, prior: str, known: Iterable[str]) -> Diagnostic:
-    hint = (
-        f"give it a prior, such as {expression_text(reference)} ~ {prior}, or a value in the data"
-    )
+    example = f"{expression_text(reference)} ~ {prior}"
+    if isinstance(reference, t.Index) and isinstance(codes := reference.subscripts[0], t.Index):
+        # u[site[i]] on the left would define each element once for each of its rows.
+        own = replace(
+            reference, subscripts=(t.Name("k", span=codes.span), *reference.subscripts[1:])
+        )
+        example = f"{expression_text(own)} ~ {prior} in a loop over k in 1:max({codes.name})"
+    hint = f"give it a prior, such as {example}, or a value in the data"
     if close := similar(reference.name, known):
         hint = f"did you mean {close}? If not, {hint}"
     hint = _NOT_BUILT_IN.get(reference.name, hint)
