@@ -143,12 +143,11 @@ def _signature(file: OpenFile, places: Places, params: Any, _: Session) -> lsp.S
             about = f"{name}: {must}" if must else None
             parameters.append(lsp.ParameterInformation((at, at + len(name)), about))
             at += len(f"{name}, ")
-        shown.append(
-            lsp.SignatureInformation(signature.label, _markdown(signature.about), parameters)
-        )
+        active, about_all = cursor.active_parameter(call, signature), _markdown(signature.about)
+        shown.append(lsp.SignatureInformation(signature.label, about_all, parameters, active))
     fits = [len({*call.keywords.values()} & {*own.parameters}) for own in call.signatures]
     best = fits.index(max(fits))
-    return lsp.SignatureHelp(shown, best, cursor.active_parameter(call, call.signatures[best]))
+    return lsp.SignatureHelp(shown, best, shown[best].active_parameter)
 
 
 @_answers(lsp.TEXT_DOCUMENT_DEFINITION)
@@ -198,8 +197,9 @@ def _fix(file: OpenFile, places: Places, params: Any, _: Session) -> list[lsp.Co
     revision, source = file.revision, file.revision.source
     start, end = places.offset(params.range.start), places.offset(params.range.end)
     offered: dict[Fix, list[lsp.Diagnostic]] = {}
-    for said in revision.checked.diagnostics:
-        span = places.shown_at(said)
+    placed = [(places.shown_at(said), said) for said in revision.checked.diagnostics]
+    # All of the line's, and those under the cursor first.
+    for span, said in sorted(placed, key=lambda pair: pair[0].end < start or end < pair[0].start):
         if span.line <= source.line_of(end) and source.line_of(start) <= source.line_of(span.end):
             for fix in actions.fixes(revision, said):
                 offered.setdefault(fix, []).append(places.diagnostic(said, revision.is_spec))
