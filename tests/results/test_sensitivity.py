@@ -53,6 +53,21 @@ def test_only_priors_with_fixed_parameters_are_scaled():
     np.testing.assert_allclose(log_prior["m"], stats.norm.logpdf(fit["m"], 0, 1000))
 
 
+@pytest.mark.parametrize(
+    ("effect", "scaled"),
+    [
+        ("s * z[j]", ["s"]),
+        ("z[j] / sqrt(s)", ["s"]),
+        ("s + z[j]", ["s", "z"]),
+        ("s + 2 * z[j]", ["s", "z"]),
+    ],
+)
+def test_non_centred_effects_are_not_a_prior(effect, scaled):
+    statements = f"s ~ dexp(1); for (j in 1:3) {{ z[j] ~ dnorm(0, 1); y[j] ~ dnorm({effect}, 4) }}"
+    fit = fitted(statements, {"y": [1, -2, 3]}, draws=100)
+    assert sorted(fit.to_arviz().log_prior.data_vars) == scaled
+
+
 def test_a_discrete_model_whose_densities_take_few_values():
     fit = fitted("z ~ dbern(0.2); y ~ dbern(0.1 + 0.7 * z)", {"y": 1})
     assert min(fit.sensitivity["z"]["prior"], fit.sensitivity["z"]["likelihood"]) > 0.1

@@ -15,14 +15,14 @@ import numpy as np
 
 from platelet import limits
 from platelet.circuit import primitives as p
-from platelet.circuit.graph import Circuit
+from platelet.circuit.graph import POSITIVE, Circuit
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, column, join
 from platelet.diagnostics import Diagnostic, listed, note, warning
 from platelet.inference.density.draft import Factor, concatenated
 from platelet.inference.density.pointwise import pointwise_log_likelihood
 from platelet.library.distribution import Noise
-from platelet.network.bound import Network
+from platelet.network.bound import Network, Term
 from platelet.network.densities import log_density
 from platelet.network.quantities import Quantity
 from platelet.network.replicates import Replication
@@ -100,11 +100,28 @@ class Extras:
         priors = defaultdict(list)
         for term in self.network.by_role()[1]:
             is_top = (self.network.circuit.op[term.parent_ids()] == p.CONSTANT).all(axis=1)
-            if is_top.any() and term.variable not in outcomes:
+            if is_top.any() and term.variable not in outcomes and not self._is_non_centred(term):
                 priors[term.variable.name].append(log_density(term[is_top].on(self.circuit)))
         self.groups["prior"] = [_total(name, parts) for name, parts in priors.items()]
         parts = [Nodes(self.circuit, q.nodes[q.varies]) for q in pointwise if q.varies.any()]
         self.groups["likelihood"] = [_total("likelihood", parts)]
+
+    def _is_non_centred(self, term: Term) -> bool:
+        """Whether it is the z[i] ~ dnorm(0, 1) of group effects that are written sigma * z[i]."""
+        if term.row.name != "dnorm" or len(term) < 2:
+            return False
+        circuit = self.network.circuit
+        readers, read = circuit.edges(np.arange(circuit.size))
+        readers, read = (own[np.isin(read, term.leaves)] for own in (readers, read))
+        if (
+            not readers.size
+            or not np.isin(circuit.op[readers], (p.times.code, p.divide.code)).all()
+        ):
+            return False
+        first, second = circuit.operand(readers), circuit.operand(readers, 1)
+        scales = np.where(first == read, second, first)
+        is_positive = circuit.facts[scales] & POSITIVE == POSITIVE
+        return bool((is_positive & (circuit.op[scales] != p.CONSTANT)).all())
 
     def _add_replicates(self) -> None:
         replication, settings = (

@@ -80,10 +80,10 @@ class Sensitivity:
             yield note(REMARK, f"the priors that were scaled: {listed(scaled)}")
         if flat := [q.name for q in self.log_prior.quantities if q.name not in scaled]:
             message = (
-                f"this cannot test the prior of {listed(flat)}: a flat prior stays flat under any "
-                "power, and may yet decide the result"
+                f"this cannot test the prior of {listed(flat)}: it is flat where the posterior "
+                "lies, and stays so under any power"
             )
-            yield note(REMARK, message, hint="fit again with another prior, and compare")
+            yield note(REMARK, message, hint="to see if its shape matters, fit again with another")
 
     def as_json(self) -> dict[str, dict[str, Any]]:
         return {element: response.as_json() for element, response in self.elements.items()}
@@ -105,4 +105,7 @@ def _responses(values: np.ndarray, log_density: np.ndarray) -> np.ndarray:
         return np.zeros(values.shape[2])
     # Discrete unknowns give a density few values, and ArviZ refuses to fit a tail to equal weights.
     jitter = _JITTER * np.random.default_rng(0).standard_normal(log_density.shape)
-    return power_scaling(values, log_density - log_density.mean() + jitter)
+    try:
+        return power_scaling(values, log_density - log_density.mean() + jitter)
+    except ValueError:  # no tail could be fitted to the weights, which must not cost the fit
+        return np.full(values.shape[2], np.nan)
