@@ -88,11 +88,14 @@ class Model:
         )
         return draw(own.document, own.graph, own.network, options)
 
-    def to_pymc(self) -> pm.Model:
-        """A plain PyMC model, for any PyMC workflow."""
+    def to_pymc(self, *, rewrite: bool = False) -> pm.Model:
+        """A plain PyMC model, for any PyMC workflow.
+
+        With `rewrite`, discrete unknowns are summed out and weak effects are non-centred.
+        """
         from platelet.export.pymc import build_model
 
-        return build_model(self._analysis.checked()[0])
+        return build_model(self._analysis.checked()[0], rewrite)
 
     def fit(
         self,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -16,12 +17,13 @@ from platelet.cli.common import reporting
 from platelet.cli.destinations import writing
 from platelet.cli.messages import tell
 from platelet.cli.options import Inputs, ModelArgument
-from platelet.diagnostics import Diagnostic, ModelError, Source, error, note, warning
+from platelet.diagnostics import Diagnostic, ModelError, Source, error, note, raise_errors, warning
 from platelet.files import recording_reads, write_file
 
 if TYPE_CHECKING:
     from platelet.analysis import Analysis
     from platelet.language.tree import Program
+    from platelet.network.bound import Network
 
 MOST_INLINE = 100_000  # numbers in a spec; more go to a file beside it
 
@@ -39,6 +41,14 @@ def convert(
         Path | None,
         typer.Option("-o", "--output", metavar="FILE", help="Write here instead of printing."),
     ] = None,
+    literal: Annotated[
+        bool,
+        typer.Option("--literal", help="For PyMC: keep every unknown, and rewrite nothing."),
+    ] = False,
+    observed: Annotated[
+        list[str] | None,
+        typer.Option("--observed", metavar="y,z", help="For PyMC, without data: the outcomes."),
+    ] = None,
 ) -> None:
     """Write a model as a YAML spec, as JAGS text, or as a PyMC program.
 
@@ -46,12 +56,17 @@ def convert(
 
     Example: platelet convert rats.bug --data rats-data.R --to yaml -o rats.yaml
     """
+    if to != "pymc" and (literal or observed):
+        hint = "--literal" if literal else "--observed"
+        raise typer.BadParameter("that applies only to --to pymc", param_hint=hint)
     # Nothing can be put beside a pipe or a device.
     place = output if output and (os.path.isfile(output) or not os.path.exists(output)) else None
     with reporting(), recording_reads() as read:
         analysis = inputs.open(model)
-        write = {"yaml": _to_yaml, "jags": _to_jags, "pymc": _to_pymc}[to]
-        text, beside, said = write(analysis, place)
+        if to == "pymc":
+            text, beside, said = _to_pymc(analysis, place, literal, observed)
+        else:
+            text, beside, said = (_to_yaml if to == "yaml" else _to_jags)(analysis, place)
     for path in (*beside, output) if output else ():
         if path != output and _holds(path, beside[path]):
             continue
@@ -69,12 +84,22 @@ def convert(
     tell(note("data-written", f"the data are in {path}") for path in beside)
 
 
-def _to_pymc(analysis: Analysis, output: Path | None) -> Converted:
+def _to_pymc(
+    analysis: Analysis, output: Path | None, literal: bool, observed: list[str] | None
+) -> Converted:
     from platelet.export.pymc import export
 
-    network, said = analysis.checked()
+    names = observed and [name.strip() for text in observed for name in text.split(",")]
+    if names and analysis.has_data:
+        raise typer.BadParameter("the data tell what is observed", param_hint="--observed")
+    model: Network | Program = analysis.document.program
+    # A model may need no data at all, and is then exported as it would be run.
+    with suppress(*[] if analysis.has_data else [ModelError]):
+        model, said = (model, []) if names else analysis.checked()
+    if model is analysis.document.program:
+        raise_errors(said := analysis.check())
     path = output and output.with_name(f"{output.stem}-data.npz")
-    exported = export(network, path.name if path else None)
+    exported = export(model, path.name if path else None, not literal, names)
     beside = {path: exported.data} if path and exported.data is not None else {}
     return exported.source, beside, [*said, *exported.notes]
 

@@ -14,8 +14,8 @@ import numpy as np
 from platelet.data import dump_text
 from platelet.diagnostics import Diagnostic
 from platelet.diagram import Options, draw
-from platelet.export.account import account
 from platelet.export.pymc import export
+from platelet.export.readme import readme
 from platelet.language.document import Document
 from platelet.language.jags.formatting import program_text
 from platelet.language.tree import variable_names
@@ -53,7 +53,7 @@ def ported_files(
     }
     contents = {name: content for name, (content, _) in parts.items() if content is not None}
     about = {name: parts[name][1] for name in contents}
-    contents["README.md"] = account(script, document, about, list(inits), exported.notes, remarks)
+    contents["README.md"] = readme(script, document, about, list(inits), exported.notes, remarks)
     return {name: c.encode() if isinstance(c, str) else c for name, c in contents.items()}
 
 

@@ -46,7 +46,16 @@ TESTS = {
     "!=": "pt.neq(a, b)",
     **{sign: f"a {sign} b" for sign in ("<", "<=", ">", ">=")},
 }
-ON_CONSTANTS = {"==": "a == b", "!=": "a != b"}
+ON_CONSTANTS = {
+    "==": "a == b",
+    "!=": "a != b",
+    "logfact": "special.gammaln(a + 1)",
+    "loggam": "special.gammaln(a)",
+    "logit": "special.logit(a)",
+    "ilogit": "special.expit(a)",
+    "probit": "special.ndtri(a)",
+    "phi": "special.ndtr(a)",
+}
 LOGICAL = {"&&": "a & b", "||": "a | b", "!": "~a"}
 INVERSE_LINKS = {"log": "exp", "logit": "ilogit", "probit": "phi", "cloglog": "icloglog"}
 

@@ -82,6 +82,12 @@ MODELS = {
     "ragged scan": B + """for (i in 1:3) { s[i, first[i]] <- b[i]
         for (t in (first[i] + 1):4) { s[i, t] <- log(1 + s[i, t - 1]^2)
         Y[i, t] ~ dnorm(s[i, t], 1) }}""",
+    "backwards": A + """s[5] <- 1 \n for (t in 1:4) { s[5 - t] <- a * s[6 - t] + x[t] }
+        c[1] <- 1 \n for (t in 2:4) { c[t] <- c[t - 1] * x[t] } \n x[6] ~ dnorm(s[1], c[4]^2)""",
+    "ages": A + """for (k in 1:3) { N[1, k] <- a * k } \n for (t in 1:4) { B[t] <- sum(N[t, ]) }
+        for (t in 2:4) { N[t, 1] <- log(B[t - 1])
+        for (k in 2:3) { N[t, k] <- N[t - 1, k - 1] / a }}""",
+    "in no order": A + """s[1] <- a \n for (k in 2:3) { s[k] <- a * s[7 - 2 * k] }""",
     "scan over sums": A + """s[1] <- a \n M[1, 1:2] <- c(a, 1) \n for (t in 2:5) {
         s[t] <- a * mean(s[1:(t - 1)]) + sum(x[1:t]) \n M[t, 1:2] <- S %*% M[t - 1, ] / t }""",
     "scan inside a series": A + """h[1] <- 1 \n for (t in 1:5) { e[t] ~ dnorm(0, 1 / h[t])

@@ -1,6 +1,7 @@
 """The script as a file: how it reads, how large its graph is, and what can get into it."""
 
 import ast
+import os
 import runpy
 import subprocess
 import sys
@@ -15,6 +16,8 @@ import platelet
 from export.pymc.agreement import check_agreement, network_of
 from platelet.diagnostics import ModelError
 from platelet.export.pymc import build_model, export, printing
+from platelet.export.pymc.pilot import Pilot
+from platelet.export.pymc.program import lower
 from platelet.export.pymc.script import Script
 
 GOLDEN = Path(__file__).with_name("golden")
@@ -51,7 +54,11 @@ def graph_size(network):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_golden_file(name):
-    assert export(golden(name)).source == (GOLDEN / f"{name}.py.txt").read_text()
+    """Without a pilot run, whose draws would tie the files to the native sampler."""
+    source, path = lower(golden(name), pilot=Pilot()).source, GOLDEN / f"{name}.py.txt"
+    if os.environ.get("PLATELET_REWRITE"):
+        path.write_text(source)
+    assert source == path.read_text()
 
 
 @pytest.mark.end_to_end
@@ -113,9 +120,9 @@ def test_dimensions_count_from_one():
 @pytest.mark.end_to_end
 def test_large_data_go_beside_the_script(tmp_path, monkeypatch):
     network = sized(REGRESSION, 3000)
-    inline, beside = export(network), export(network, 'odd "name".npz')
-    assert inline.data is None and len(beside.source) < 3000
-    assert export(sized(REGRESSION, 30), "small.npz").data is None
+    inline, beside = (export(network, to, rewrite=False) for to in (None, 'odd "name".npz'))
+    assert inline.data is None and len(beside.source) < 6000
+    assert export(sized(REGRESSION, 30), "small.npz", rewrite=False).data is None
     (tmp_path / "inline.py").write_text(inline.source)
     (tmp_path / "beside.py").write_text(beside.source)
     (tmp_path / 'odd "name".npz').write_bytes(beside.data)
@@ -199,7 +206,7 @@ def test_nothing_in_a_model_can_run_code(text):
             y=1,
         ).program
         program = renamed(renamed(program, "q", name), "q.w", f"{name}w")
-        source = export(bind(program, {"y": np.array(1.0)}), f"{name}.npz").source
+        source = export(bind(program, {"y": np.array(1.0)}), f"{name}.npz", rewrite=False).source
         return [type(node) for node in ast.walk(ast.parse(source))]
 
     assert shape_of(text) == shape_of("plain")

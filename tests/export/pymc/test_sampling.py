@@ -56,14 +56,51 @@ def test_the_script_samples_predicts_and_scores(monkeypatch, capsys):
 
     sample = pm.sample
     options = {"tune": 150, "chains": 1, "random_seed": 1, "nuts_sampler": "pymc"}
-    monkeypatch.setattr(pm, "sample", lambda: sample(300, progressbar=False, **options))
+    monkeypatch.setattr(
+        pm,
+        "sample",
+        lambda initvals, **_: sample(300, initvals=initvals, progressbar=False, **options),
+    )
     names = {"__name__": "__main__"}
     exec(export(network_of(LIFETIMES, **DATA)).source, names)
     rate = names["trace"]["posterior"]["rate"].values
     assert "rate" in capsys.readouterr().out
     assert rate.mean() == pytest.approx(RATE.mean(), abs=0.12)
     assert names["predictions"]["posterior_predictive"]["failures"].shape == rate.shape
-    with names["build_model"](predictions=False) as model:
-        assert model.initial_point()["rate_log__"] == 0  # and not the prior's mean of 1000
+    assert names["initvals"]["rate"] < 2  # and not the prior's mean of 1000
+    assert (names["trace"]["posterior"]["t"].values[..., 2] > 3).all()
+    with names["build_model"](predictions=False):
         scored = pm.compute_log_likelihood(names["trace"], progressbar=False)
-    np.testing.assert_allclose(scored["log_likelihood"]["t_censored"].values, -3 * rate)
+    np.testing.assert_allclose(scored["log_likelihood"]["t_censored"].values[..., 0], -3 * rate)
+
+
+OCCUPANCY = """model { psi ~ dbeta(1, 1)
+  for (i in 1:3) { z[i] ~ dbern(psi) \n for (k in 1:2) { y[i, k] ~ dbern(0.5 * z[i]) } } }"""
+SEEN = {"y": [[1, 0], [0, 0], [0, 0]]}
+
+
+def test_a_summed_outcome_is_scored_by_unit_and_replicated():
+    import pymc as pm
+
+    model = platelet.parse(OCCUPANCY, SEEN).to_pymc(rewrite=True)
+    trace = pm.sample_prior_predictive(400, model=model, random_seed=1)
+    psi, y = trace["prior"]["psi"].values, trace["prior_predictive"]["y"].values
+    assert y.shape == (1, 400, 3, 2)
+    assert y.prod(axis=-1).mean() == pytest.approx(0.125, abs=0.03)  # and not 0.083: z is shared
+    trace["posterior"] = trace["prior"].copy()
+    scored = pm.compute_log_likelihood(trace, model=model, progressbar=False)["log_likelihood"]["y"]
+    np.testing.assert_allclose(
+        np.exp(scored), np.dstack([psi / 4, *[1 - 0.75 * psi] * 2]), rtol=1e-6
+    )
+
+
+def test_engine_draws_a_discrete_model_exactly():
+    model = platelet.parse(OCCUPANCY.replace("psi ~ dbeta(1, 1)", "psi <- 0.5"), SEEN)
+    fit = model.fit(engine="pymc", method="mcmc", monitor="z", seed=1, chains=2, draws=1000)
+    assert (fit.rows["z[1]"].mean, fit.rows["z[2]"].mean) == pytest.approx((1, 0.2), abs=0.03)
+
+
+def test_a_start_that_fails_ends_in_a_message():
+    model = platelet.parse("model { m ~ dnorm(0, 1) \n y ~ dunif(m - 1, m + 1) }", {"y": 0})
+    with pytest.raises(platelet.ModelError, match="PyMC could not sample"):
+        model.fit(engine="pymc", method="mcmc", inits={"m": 5}, seed=1)

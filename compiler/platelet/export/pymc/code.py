@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import itertools
 import math
+import re
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ Shape = tuple[int, ...]
 Kind = Literal["float", "int", "bool"]
 ANY_COUNT = (-(2.0**31), 2.0**31)
 EVERY = slice(None)
+_IN_PYTENSOR = re.compile(r"\b(pt|pm)\.|^\w+\(")  # a template that calls PyMC or a helper
 
 
 class Size(int):
@@ -44,10 +46,10 @@ class Size(int):
 
 @dataclass(frozen=True)
 class Code:
-    """An array with the axes `lead` for the passes of the loops, then its `own`.
+    """An array with the axes `lead` for the iterations of the loops, then its `own`.
 
     An axis of `lead` is 1 where the value does not vary. At run time the array lacks the leading
-    ones, as broadcasting allows. No axis of `own` is 1.
+    ones, as broadcasting allows.
     """
 
     node: ast.expr
@@ -55,7 +57,7 @@ class Code:
     own: Shape = ()
     kind: Kind = "float"
     tensor: bool = False  # a PyTensor variable, and not a number or a NumPy array
-    known: bool = True  # it follows from the data
+    known: bool = True  # no sampler proposes it, so as a subscript it is in range
     limits: tuple[float, float] = (-math.inf, math.inf)  # also under a sampler's proposals
     categories: int = 0  # if it is a category from 1, how many there are
     padded: bool = False  # a range of varying length, with its last element repeated
@@ -162,9 +164,9 @@ def number(value: float) -> Code:
 def combined(
     template: str, own: Shape, kind: Kind = "float", parts: Any = (), /, **operands: Code
 ) -> Code:
-    """The template over operands whose passes broadcast. In it, `xp` is NumPy or PyTensor."""
+    """The template over operands whose iterations broadcast. In it, `xp` is NumPy or PyTensor."""
     codes = operands.values()
-    tensor = any(code.tensor for code in codes)
+    tensor = any(code.tensor for code in codes) or bool(_IN_PYTENSOR.search(template))
     return Code(
         fill(template, xp=ast.Name("pt" if tensor else "np"), **dict(parts), **operands),
         broadcast(*[code.lead for code in codes]), own, kind, tensor,
@@ -189,7 +191,11 @@ def shifted(code: Code, by: int) -> Code:
 
 def numeric(code: Code) -> Code:
     """Truth values as numbers, since booleans do not add."""
-    return replace(code.then('a.astype("int64")'), kind="int") if code.kind == "bool" else code
+    if code.kind != "bool":
+        return code
+    return replace(
+        code.then('a.astype("int64")' if code.tensor or code.shape else "int(a)"), kind="int"
+    )
 
 
 def truth(code: Code) -> Code:
@@ -215,20 +221,27 @@ def ranked(code: Code, rank: int) -> Code:
     return code.then("xp.full(shape, a)", (1,) * rank, shape=(1,) * rank)
 
 
+def fitted(code: Code, own: Shape) -> Code:
+    """With as many axes as `own`. JAGS does not count those of length one."""
+    if not code.own or len(code.own) == len(own):
+        return code
+    if not own:
+        return code.then("a[k]", (), k=(..., *[0] * len(code.own)))
+    return code.then("a.reshape(shape)", own, shape=(*stripped(code.lead), *own))
+
+
 def spread(code: Code, lead: Shape) -> Code:
     """Repeated along the axes on which it does not vary."""
     if stripped(code.lead) == stripped(lead):
         return code
     shape = stripped(lead) + code.own
     if not code.shape and not code.tensor:
-        return replace(
-            code.then("np.full(shape, a)", shape=shape[0] if len(shape) == 1 else shape), lead=lead
-        )
+        return replace(code.then("np.full(shape, a)", shape=shape), lead=lead)
     return replace(code.then("xp.broadcast_to(a, shape)", shape=shape), lead=lead)
 
 
 def flattened(code: Code) -> Code:
-    """One vector for each pass, column by column."""
+    """One vector for each iteration, column by column."""
     if len(code.own) < 2:
         return ranked(code, 1)
     lead, size = stripped(code.lead), math.prod(code.own)
@@ -240,47 +253,3 @@ def flattened(code: Code) -> Code:
 
 def as_tensor(code: Code) -> Code:
     return code if code.tensor else replace(code.then("pt.as_tensor(a)"), tensor=True)
-
-
-def with_gaps(index: list[Any], gaps: list[slice | None]) -> list[Any]:
-    """The index with a new axis wherever `gaps` has None between its slices."""
-    merged, pending = list[Any](), list(gaps)
-    for part in index:
-        while isinstance(part, slice) and pending.pop(0) is None:
-            merged.append(None)
-        merged.append(part)
-    return merged + pending
-
-
-def gathered(base: Code, written: list[Code | slice], rest: Shape | None = None) -> Code:
-    """`base` at subscripts from 1, one for each axis. Slices may only come last.
-
-    `rest` holds their lengths, where these cannot be worked out from numbers.
-    """
-    codes = [part for part in written if isinstance(part, Code)]
-    slices = written[len(codes) :]
-    vectors = [k for k, code in enumerate(codes) if code.own]
-    places, safe = [], True
-    for k, (code, extent) in enumerate(zip(codes, base.own, strict=False)):
-        inside = code.limits[0] >= 1 and code.limits[1] <= extent
-        safe &= code.kind == "int" and (code.known or inside or 0 < code.categories <= extent)
-        # Vectors cross, so each goes on an axis of its own.
-        gaps = [EVERY if other == k else None for other in vectors] if code.shape else []
-        gaps = [EVERY] * len(stripped(code.lead)) + gaps
-        places.append(subscript(shifted(code, -1), gaps[gaps.index(EVERY) :] if gaps else []))
-    tensor = any(code.tensor for code in codes)
-    if safe:
-        node = subscript(as_tensor(base) if tensor else base, [*places, *slices])
-    else:
-        node = call("pick", subscript(base, [*[EVERY] * len(codes), *slices]), *places)
-        base = replace(base, kind="float", categories=0, limits=Code.limits)
-    if rest is None:
-        ends = zip(slices, base.own[len(codes) :], strict=True)
-        rest = tuple(len(range(n)[part]) for part, n in ends)  # type: ignore[index]
-    return replace(
-        base, node=node, lead=broadcast(*[code.lead for code in codes]),
-        own=(*[codes[k].own[0] for k in vectors], *rest),
-        tensor=base.tensor or tensor or not safe,
-        known=base.known and all(code.known for code in codes),
-        padded=any(code.padded for code in codes),
-    )  # fmt: skip

@@ -16,13 +16,16 @@ from platelet.export.pymc.code import (
     Kind,
     as_tensor,
     broadcast,
+    call,
     combined,
+    fitted,
     flattened,
     number,
     numeric,
     ranked,
     shifted,
     spread,
+    stripped,
     truth,
     widened,
 )
@@ -36,12 +39,13 @@ REDUCTIONS = {
     "max": ("xp.maximum(a, b)", None),
     "min": ("xp.minimum(a, b)", None),
 }
+PADDED_REDUCTIONS = (*REDUCTIONS, "mean", "inprod")  # these take ranges of varying length
 
 
 def aligned(codes: list[Code]) -> tuple[list[Code], tuple[int, ...]]:
     """Only scalars are recycled."""
-    own = max(code.own for code in codes)
-    return [code if code.own else widened(code, len(own)) for code in codes], own
+    own = min((code.own for code in codes if code.own), key=len, default=())
+    return [fitted(code, own) if code.own else widened(code, len(own)) for code in codes], own
 
 
 def _applied(form: str, codes: list[Code], kind: Kind = "float") -> Code:
@@ -64,7 +68,9 @@ def is_elementwise(name: str) -> bool:
 
 def elementwise(name: str, codes: list[Code]) -> Code:
     if name in forms.LOGICAL:
-        return _applied(forms.LOGICAL[name], [truth(code) for code in codes], "bool")
+        plain = name == "!" and not (codes[0].tensor or codes[0].shape)
+        form = "np.logical_not(a)" if plain else forms.LOGICAL[name]
+        return _applied(form, [truth(code) for code in codes], "bool")
     if name == "ifelse":
         return _choice(*codes)
     arrays = sorted(code.kind for code in codes if code.tensor or code.shape)
@@ -88,10 +94,13 @@ def elementwise(name: str, codes: list[Code]) -> Code:
     if whole and name in ("^", "pow"):  # integers overflow, and take no negative power
         a, b = codes
         codes = [a, as_float(b)] if b.number is not None else [as_float(a), b]
-    return _applied(forms.ELEMENTWISE[name], codes)
+    table = forms.ELEMENTWISE if any(code.tensor for code in codes) else forms.ON_CONSTANTS
+    return _applied(table.get(name, forms.ELEMENTWISE[name]), codes)
 
 
 def _whole_arithmetic(sign: str, a: Code, b: Code) -> Code:
+    if sign == "+" and a.number is not None and b.number is None:
+        a, b = b, a
     if sign != "*" and b.number is not None:
         return shifted(a, int(b.number if sign == "+" else -b.number))
     operation = {"+": np.add, "-": np.subtract, "*": np.multiply}[sign]
@@ -130,25 +139,55 @@ def reduction(name: str, codes: list[Code]) -> Code:
     parts = [reduced(name, numeric(code)) for code in codes]
     if name in ("sum", "prod"):
         return reduce(lambda a, b: elementwise("+" if name == "sum" else "*", [a, b]), parts)
-    return reduce(lambda a, b: _applied(REDUCTIONS[name][0], [as_float(a), b]), parts)
+    kind: Kind = "int" if all(part.kind == "int" for part in parts) else "float"
+    # Between numbers and small integers, PyTensor would choose in a small type.
+    parts = [as_float(part) if kind == "float" else part for part in parts]
+    return reduce(lambda a, b: _applied(REDUCTIONS[name][0], [a, b], kind), parts)
 
 
 def _joined(*codes: Code) -> Code:
     lead = broadcast(*[code.lead for code in codes])
     scalars = not any(code.own for code in codes)
-    parts = [as_float(spread(code if scalars else flattened(code), lead)) for code in codes]
+    parts = [spread(code if scalars else flattened(code), lead) for code in codes]
+    kind: Kind = "int" if all(part.kind == "int" and not part.tensor for part in parts) else "float"
+    parts = parts if kind == "int" else [as_float(part) for part in parts]
     size = sum(math.prod(code.own) for code in codes)
-    if size == 1:
-        return codes[0]
+    if len(codes) == 1:
+        return flattened(codes[0]) if codes[0].own else codes[0]
     named = {f"a{k}": part for k, part in enumerate(parts)}
-    axis = ", axis=-1" * (math.prod(lead) > 1)
+    axis = ", axis=-1" * bool(stripped(lead))
+    if scalars and not axis and not any(part.tensor for part in parts):
+        return combined(f"np.array([{', '.join(named)}])", (size,), kind, **named)
     form = f"xp.{'stack' if scalars else 'concatenate'}([{', '.join(named)}]{axis})"
-    return combined(form, (size,), **named)
+    return combined(form, (size,), kind, **named)
+
+
+def stacked(shape: tuple[int, ...], codes: list[Code]) -> Code:
+    """Scalars, in C order, as one array."""
+    flat = _joined(*codes)
+    if len(shape) == 1:
+        return flat
+    if len(shape) > 2 or stripped(flat.lead):
+        return flat.then("a.reshape(shape)", shape, shape=(*stripped(flat.lead), *shape))
+    rows = [codes[k : k + shape[1]] for k in range(0, len(codes), shape[1])]
+    if not flat.tensor:
+        return replace(flat, node=call("np.array", rows), own=shape)
+    return replace(
+        flat,
+        node=call("pt.stack", [call("pt.stack", [as_float(x) for x in row]) for row in rows]),
+        own=shape,
+    )
+
+
+def product_or_zero(codes: list[Code]) -> Code:
+    codes, own = aligned([numeric(code) for code in codes])
+    named = {f"a{k}": code for k, code in enumerate(codes)}
+    return combined(f"product_or_zero({', '.join(named)})", own, **named)
 
 
 def inner_product(a: Code, b: Code) -> Code:
-    if not a.own:
-        return elementwise("*", [a, b])
+    if not a.own or not b.own:
+        return fitted(elementwise("*", [a, b]), ())
     a, b = (as_float(x) if a.kind == b.kind else x for x in (flattened(a), flattened(b)))
     a, b = (b, a) if len(a.shape) == 1 and len(b.shape) > 1 else (a, b)
     return combined("a @ b" if len(b.shape) == 1 else "(a * b).sum(axis=-1)", (), a=a, b=b)
@@ -157,6 +196,8 @@ def inner_product(a: Code, b: Code) -> Code:
 def _matrix_product(a: Code, b: Code) -> Code:
     if len(a.own) < 2 and len(b.own) < 2:
         return inner_product(a, b)
+    if not a.own or not b.own:
+        return elementwise("*", [a, b])
     form = "a @ b"
     if len(b.own) == 1 and len(b.shape) > 1:
         form = "(a * b[..., None, :]).sum(axis=-1)"
@@ -214,7 +255,9 @@ ON_ARRAYS: dict[str, Callable[..., Code]] = {
     "%*%": _matrix_product,
     "t": _transposed,
     "inverse": lambda a: combined("xp.linalg.inv(a)" if a.own else "1 / a", a.own, a=a),
-    "logdet": lambda a: combined("log_det(a)" if a.own else "xp.log(a)", (), a=as_tensor(a)),
+    "logdet": lambda a: combined(
+        "log_det(a)" if a.own else "xp.log(a)", (), a=as_tensor(as_float(a))
+    ),
     "mexp": lambda a: combined(
         "matrix_exponential(a)" if a.own else "xp.exp(a)", a.own, a=as_tensor(a)
     ),

@@ -9,7 +9,7 @@ from importlib.resources import files
 
 from platelet.export.pymc.code import names_in
 
-_FILES = ("prelude.py", "prelude_laws.py")
+_FILES = ("prelude.py", "prelude_distributions.py", "prelude_sums.py", "prelude_sampling.py")
 
 
 @cache

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 import io
 import zipfile
 from pathlib import PurePath
@@ -17,44 +16,44 @@ from platelet.export.pymc.script import Script
 
 _MOST_INLINE = 2000  # numbers in all; past that, the longer arrays go into the data file
 _SHORT = 20
-MOST_TERMS = 28  # PyTensor takes 31, and a wall can bring one more transform
-_IMPORTS = {
-    "np": "import numpy as np",
-    "pm": "import pymc as pm",
-    "pytensor": "import pytensor",
-    "pt": "import pytensor.tensor as pt",
-}
+_IMPORTS = (
+    {
+        "sys": "import sys",
+        "find_spec": "from importlib.util import find_spec",
+        "Path": "from pathlib import Path",
+    },
+    {
+        "az": "import arviz as az",
+        "np": "import numpy as np",
+        "pm": "import pymc as pm",
+        "pytensor": "import pytensor",
+        "pt": "import pytensor.tensor as pt",
+    },
+)
 
 
 def module_text(
     script: Script,
+    about: str,
     notes: list[Diagnostic],
     parts: list[list[Line]],
     data_file: str | None,
 ) -> tuple[str, bytes | None]:
     """The source, and the content of `data_file` if the data are too large to print."""
-    used = set(names_in(line.node for part in parts for line in part if line.node))
-    for name, definition in reversed(script.definitions.items()):
-        if definition.comments:
-            used.add(name)
-        if name in used and isinstance(definition.value, ast.expr):
-            used.update(names_in([definition.value]))
+    used = set(names_in(node for part in parts for line in part for node in line.nodes))
     data_text, data = _data(script, used, data_file)
     for name, lines in reversed(script.formulas.values()):
         used.update(names_in(line.node for line in lines if line.node and name in used))
     printed = [lines for name, lines in script.formulas.values() if name in used]
-    used = helpers.needed({*used, "np", "pm"})
-    imports = ["from pathlib import Path", ""] * (data is not None)
-    imports += [line for name, line in _IMPORTS.items() if name in used]
-    if scipy := [name for name in ("special", "stats") if name in used]:
-        imports.append(f"from scipy import {', '.join(scipy)}")
-    head = [
-        '"""A JAGS model as a PyMC program. Each statement stands above its translation."""',
-        "",
-    ]
+    used = helpers.needed({*used, "np", "pm", *["Path"] * (data is not None)})
+    standard, others = ([line for name, line in own.items() if name in used] for own in _IMPORTS)
+    if scipy := [name for name in ("sparse", "special", "stats") if name in used]:
+        others.append(f"from scipy import {', '.join(scipy)}")
+    head = [f'"""{about}"""', ""]
     if notes:
         said = [line for note in notes for line in comment(f"- {note.message}", 0, "  ")]
         head += ["# What changed on the way:", _joined(said), ""]
+    imports = [*standard, *[""] * bool(standard), *others]
     sections = [
         "\n".join([*head, *imports, *(["", data_text] if data_text else [])]),
         *[text for name, (text, _) in helpers.sources().items() if name in used],
@@ -68,8 +67,7 @@ def _joined(lines: list[Line]) -> str:
 
 
 def _data(script: Script, used: set[str], data_file: str | None) -> tuple[str, bytes | None]:
-    kept = {name: own for name, own in script.definitions.items() if name in used}
-    arrays = {name: own.value for name, own in kept.items() if isinstance(own.value, np.ndarray)}
+    arrays = {name: values for name, values in script.definitions.items() if name in used}
     large = data_file is not None and sum(a.size for a in arrays.values()) > _MOST_INLINE
     stored = {name: a for name, a in arrays.items() if large and a.size > _SHORT}
     lines, data = [], None
@@ -77,14 +75,11 @@ def _data(script: Script, used: set[str], data_file: str | None) -> tuple[str, b
         data = _archive(stored)
         place = call("Path(__file__).with_name", PurePath(data_file).name)
         lines.append(Line(0, "arrays = ", call("np.load", place)).text())
-    for name, own in kept.items():
-        lines += [line.text() for text in own.comments for line in comment(text, 0)]
+    for name, values in arrays.items():
         if name in stored:
             lines.append(f"{name} = arrays[{constant(name)}]")
-        elif isinstance(own.value, np.ndarray):
-            lines.append(array_text(name, own.value))
         else:
-            lines.append(Line(0, f"{name} = ", own.value).text())
+            lines.append(array_text(name, values) if values.ndim else f"{name} = {values}")
     return "\n".join(lines), data
 
 

@@ -7,6 +7,50 @@ import pytensor
 import pytensor.tensor as pt
 
 
+def as_data(name, values, *shape, cut=False):
+    """An array of floats, of the shape that the model reads. None stands for any length."""
+    values = np.array(values, float, ndmin=len(shape))
+    if cut and values.ndim == len(shape):
+        values = values[tuple(map(slice, shape))]
+    pairs = zip(values.shape, shape, strict=False)
+    if values.ndim != len(shape) or any(wanted not in (n, None) for n, wanted in pairs):
+        raise ValueError(f"{name} has the shape {values.shape}, and the model reads {shape}")
+    return values
+
+
+def as_whole(values, least=None):
+    """As integers. A missing value becomes a subscript that no array has."""
+    values = np.asarray(values, float)
+    if (np.abs(values - values.round()) > 1e-7).any():
+        raise ValueError(f"expected whole numbers, and got {values}")
+    if least is not None and (values < least).any():
+        raise ValueError(f"subscripts count from {least}, as in JAGS, and got {values}")
+    return np.nan_to_num(values, nan=-(2**30)).round().astype(int)[()]
+
+
+def evaluated(constant):
+    """The numbers of a tensor that depends on no unknown."""
+    return constant.eval(mode="FAST_COMPILE")[()]
+
+
+def iterations(counters):
+    """For loops that depend on one another: an array of its values for each counter."""
+    if not (rows := list(counters)):
+        raise ValueError("in these data a loop has no iterations: convert the model with them")
+    return np.array(rows, int).T
+
+
+def refuse(condition, meaning):
+    """The script was written for data in which this does not occur."""
+    if np.any(condition):
+        raise ValueError(f"in these data {meaning}: convert the model again, with them")
+
+
+def start_at(value):
+    """The support point of a pm.CustomDist, where PyMC starts it."""
+    return lambda rv, *_: pt.as_tensor(np.asarray(value, rv.dtype))
+
+
 def as_floats(*values):
     """PyTensor would keep small numbers in small types."""
     return [pt.as_tensor(value).astype("float64") for value in values]
@@ -23,10 +67,27 @@ def from_one(weights):
     return pt.concatenate([pt.zeros_like(p[..., :1]), p], axis=-1)
 
 
-def product_or_zero(a, b):
-    """As in JAGS, zero times infinity is zero."""
-    zero = pt.isinf(a) & pt.eq(b, 0) | pt.isinf(b) & pt.eq(a, 0)
-    return pt.switch(zero, 0.0, a) * pt.switch(zero, 0.0, b)
+def product_or_zero(*factors):
+    """As in JAGS, zero times infinity is zero. The gradient is then zero too."""
+    factors, infinite, zero, product = as_floats(*factors), np.array(False), np.array(False), 1.0
+    for factor in factors:
+        infinite, zero = pt.isinf(factor) | infinite, pt.eq(factor, 0) | zero
+    for factor in factors:
+        product = product * pt.switch(infinite & zero, 0.0, factor)
+    return product
+
+
+def interior(x, upper=None):
+    """x itself, with no gradient where it lies on its boundary, at which that would be NaN."""
+    x = pt.switch(pt.eq(x, 0), 0.0, x)
+    return x if upper is None else pt.switch(pt.eq(x, upper), float(upper), x)
+
+
+def cut_point(cuts, k):
+    """Cut point k of a dinterval, counting from 1, with infinities before and after."""
+    cuts, k = as_floats(cuts, k)
+    padded = [pt.full_like(cuts[..., :1], -np.inf), cuts, pt.full_like(cuts[..., :1], np.inf)]
+    return nth(pt.concatenate(padded, axis=-1), k)
 
 
 def pick(array, *places):
@@ -103,26 +164,28 @@ def observed_event(name, log_probability, shape, dims=None):
     )
 
 
-def run_steps(step, sequences, arrays, parents):
-    """Fill the arrays by a scan: step(*rows of the sequences, *arrays, *parents)."""
-    states = pytensor.scan(
-        step,
-        sequences=[pt.as_tensor(sequence) for sequence in sequences],
-        outputs_info=arrays,
-        non_sequences=parents,
-        return_updates=False,
-    )
-    return states[-1] if len(arrays) == 1 else [state[-1] for state in states]
+def settle(sweep, arrays, parents, count):
+    """Fill arrays whose elements read one another, by repeating sweep(*arrays, *parents).
+
+    Elements that are not yet settled hold a harmless number, since NaN would spoil the gradient.
+    """
+    unset = 0.6180339887
+    start = [pt.switch(pt.isnan(array), unset, array) for array in arrays]
+    options = {"non_sequences": parents, "n_steps": count, "return_updates": False}
+    states = pytensor.scan(sweep, outputs_info=start, **options)
+    last = [state[-1] for state in (states if len(start) > 1 else [states])]
+    arrays = [pt.switch(pt.eq(array, unset), np.nan, array) for array in last]
+    return arrays if len(arrays) > 1 else arrays[0]
 
 
-def recurrence(law, parents, *members):
+def recurrence(conditionals, parents, *members):
     """Random arrays whose distributions depend on their own earlier elements.
 
-    law(*arrays, *parents) gives those distributions, so the density is one vectorised
-    term. A member holds the arguments of pm.CustomDist, and the `order` in which a
-    forward simulation draws the elements.
+    conditionals(*arrays, *parents) returns those distributions, so that the density is one
+    vectorised term, and then what it computed on the way. A member holds the arguments of
+    pm.CustomDist, its `start`, and the `order` in which a forward simulation draws its elements.
     """
-    orders = [member.pop("order") for member in members]
+    orders, starts = ([member.pop(key, None) for member in members] for key in ("order", "start"))
     parents, arrays, kept = [pt.as_tensor(parent) for parent in parents], [], {}
 
     def as_given(values):
@@ -134,44 +197,47 @@ def recurrence(law, parents, *members):
         given = as_given(given)
         values, total = [*given[len(parents) :], value], 0.0
         if len(values) == len(members):  # the last member carries the whole density
-            laws = law(*values, *given[: len(parents)])
-            total = sum(pm.logp(*pair).sum() for pair in zip(laws, values, strict=True))
+            dists = conditionals(*values, *given[: len(parents)])
+            total = sum(pm.logp(*pair).sum() for pair in zip(dists, values, strict=False))
         return pt.zeros_like(value, dtype="float64") + total / value.size
 
     def random(*given, rng, size):
         given = as_given(given)
+        if orders[0] is None:
+            raise NotImplementedError("no order is known in which to simulate this recurrence")
         if earlier := given[len(parents) :]:
             if not np.array_equal(earlier[0], kept.get("values", [None])[0]):
                 raise ValueError("the arrays of a recurrence must be drawn together")
             return kept["values"][len(earlier)]
         if "draw" not in kept:
             inputs = [like.type() for like in [*arrays, *parents]]
-            laws = law(*inputs)
-            kept["rngs"] = pm.pytensorf.find_rng_nodes(laws)
-            kept["draw"] = pm.pytensorf.compile(inputs, laws, on_unused_input="ignore")
+            dists = conditionals(*inputs)[: len(members)]
+            kept["rngs"] = pm.pytensorf.find_rng_nodes(dists)
+            kept["draw"] = pm.pytensorf.compile(inputs, dists, on_unused_input="ignore")
         pm.pytensorf.reseed_rngs(kept["rngs"], rng.integers(2**30))
-        values = [np.array(m["initval"], m.get("dtype", "float64")) for m in members]
-        for step in range(max(np.max(order) for order in orders) + 1):
+        values = [np.array(start, like.dtype) for start, like in zip(starts, arrays, strict=True)]
+        for step in np.unique(np.concatenate([np.ravel(order) for order in orders])):
             for k, drawn in enumerate(kept["draw"](*values, *given)):
                 values[k] = np.where(orders[k] == step, drawn, values[k])
         kept["values"] = values
         return values[0]
 
-    for member in members:
+    for member, start in zip(members, starts, strict=True):
         given = [*parents, *arrays]
         axes = [[f"n{k}_{axis}" for axis in range(x.ndim)] for k, x in enumerate(given)]
         signature = ",".join(f"({','.join(own)})" for own in axes) + "->()"
-        options = {"logp": logp, "random": random, "signature": signature, **member}
-        arrays.append(pm.CustomDist(options.pop("name"), *given, **options))
-    return arrays[0] if len(arrays) == 1 else arrays
+        options = {"logp": logp, "random": random, "support_point": start_at(start), **member}
+        arrays.append(pm.CustomDist(options.pop("name"), *given, signature=signature, **options))
+    results = [*arrays, *conditionals(*arrays, *parents)[len(members) :]]
+    return results if len(results) > 1 else results[0]
 
 
-def counts_with_sum(name, weights, n, logp, random, initval, dims=None):
+def counts_with_sum(name, weights, n, logp, random, start, dims=None):
     """Counts that sum to n, in a form that a sampler can move.
 
-    No count could ever change alone, so one of them is what the others leave.
+    No count could ever change alone, so the largest at the start is what the others leave.
     """
-    rest = np.eye(initval.shape[-1], dtype="int64")[initval.argmax(axis=-1)]
+    rest = np.eye(start.shape[-1], dtype="int64")[-1 - start[..., ::-1].argmax(axis=-1)]
 
     def completed(free, n):
         return free + rest * (pt.cast(n, "int64") - free.sum(axis=-1))[..., None]
@@ -190,7 +256,8 @@ def counts_with_sum(name, weights, n, logp, random, initval, dims=None):
         random=free_random,
         signature="(n),()->(n)",
         dtype="int64",
-        initval=initval * (1 - rest),
+        support_point=start_at(start * (1 - rest)),
+        shape=start.shape,
         dims=dims,
     )
     return pm.Deterministic(name, completed(free, n), dims=dims)
@@ -271,10 +338,3 @@ class ModelOfManyTerms(pm.Model):
         terms = super().logp(vars, jacobian, sum=False, **options)
         # Any plainer way to write the sum is rewritten into that one operation.
         return pt.stack([term.sum() for term in terms]).cumsum()[-1] if sum else terms
-
-
-class Starts(dict):
-    """Initial values, kept from pm.compute_log_likelihood, which refuses any it sees."""
-
-    def values(self):
-        return ()

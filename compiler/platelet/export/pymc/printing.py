@@ -13,7 +13,8 @@ WIDTH, INDENT = 100, "    "
 _COMPARISON, _SIGN, _POWER, _ATOM = 1, 6, 7, 8
 _OPERATORS: dict[type, tuple[str, int]] = {
     ast.Lt: ("<", 1), ast.LtE: ("<=", 1), ast.Gt: (">", 1), ast.GtE: (">=", 1),
-    ast.Eq: ("==", 1), ast.NotEq: ("!=", 1), ast.BitOr: ("|", 2), ast.BitAnd: ("&", 3),
+    ast.Is: ("is", 1), ast.Eq: ("==", 1), ast.NotEq: ("!=", 1),
+    ast.BitOr: ("|", 2), ast.BitAnd: ("&", 3),
     ast.Add: ("+", 4), ast.Sub: ("-", 4), ast.Mult: ("*", 5), ast.Div: ("/", 5),
     ast.MatMult: ("@", 5), ast.Pow: ("**", _POWER),
     ast.USub: ("-", _SIGN), ast.Invert: ("~", _SIGN),
@@ -28,11 +29,18 @@ class Line:
     before: str = ""
     node: ast.expr | None = None
     after: str = ""
+    target: ast.expr | None = None  # the element of an array that it assigns to
+    only_for: tuple[str, ...] = ()  # it may be left out if nothing reads one of these names
+
+    @property
+    def nodes(self) -> list[ast.expr]:
+        return [node for node in (self.node, self.target) if node]
 
     def text(self) -> str:
         if self.node is None:
             return (INDENT * self.depth + self.before).rstrip()
-        return "\n".join(_wrapped(self.before, self.node, self.after, self.depth, bare=False))
+        before = f"{text(self.target)} = " if self.target else self.before
+        return "\n".join(_wrapped(before, self.node, self.after, self.depth, bare=False))
 
 
 def comment(text: str, depth: int, hang: str = "    ") -> list[Line]:
@@ -80,6 +88,12 @@ def text(node: ast.expr | None, least: int = 0) -> str:
             said = f"{text(value, _ATOM + isinstance(value, ast.Constant))}.{name}"
         case ast.Slice(lower, upper, step):
             said = f"{text(lower)}:{text(upper)}" + (f":{text(step)}" if step else "")
+        case ast.GeneratorExp():
+            said = " ".join(_clauses(node))
+        case ast.Lambda(parameters, body):
+            said = f"lambda {', '.join(own.arg for own in parameters.args)}: {text(body)}"
+        case ast.IfExp(test, chosen, otherwise):
+            said = f"{text(chosen)} if {text(test)} else {text(otherwise)}"
         case ast.UnaryOp(operator, operand):
             said = _OPERATORS[type(operator)][0] + text(operand, _SIGN + 1)
         case ast.BinOp(left, ast.Pow(), right):
@@ -95,10 +109,20 @@ def text(node: ast.expr | None, least: int = 0) -> str:
     return f"({said})" if own < least else said
 
 
+def _clauses(node: ast.GeneratorExp) -> list[str]:
+    said = [text(node.elt)]
+    for loop in node.generators:
+        said.append(f"for {text(loop.target)} in {text(loop.iter)}")
+        said += [f"if {text(test)}" for test in loop.ifs]
+    return said
+
+
 def _bracketed(node: ast.expr) -> tuple[str, list[tuple[str, ast.expr]], str]:
     match node:
         case ast.Call(function, arguments, keywords):
-            items = [("", a) for a in arguments] + [(f"{k.arg}=", k.value) for k in keywords]
+            items = [("", a) for a in arguments] + [
+                (f"{k.arg}=" if k.arg else "**", k.value) for k in keywords
+            ]
             return f"{text(function, _ATOM)}(", items, ")"
         case ast.Subscript(value, index):
             parts = index.elts if isinstance(index, ast.Tuple) else [index]
@@ -118,8 +142,15 @@ def _wrapped(
     """`bare`: brackets are open already, so that the expression may break without its own."""
     margin, own = INDENT * depth, _precedence(node)
     line = margin + before + text(node, least) + after
-    if len(line) <= WIDTH or isinstance(node, ast.Name | ast.Constant | ast.Attribute | ast.Slice):
+    if len(line) <= WIDTH or isinstance(
+        node, ast.Name | ast.Constant | ast.Attribute | ast.Slice | ast.IfExp
+    ):
         return [line]
+    if isinstance(node, ast.GeneratorExp):
+        return [margin + clause for clause in _clauses(node)]
+    if isinstance(node, ast.Lambda):
+        opening = text(node).removesuffix(text(node.body))
+        return _wrapped(before + opening, node.body, after, depth, bare)
     if own < least or (own < _ATOM and not bare):
         inner = _wrapped("", node, "", depth + 1, bare=True)
         return [f"{margin}{before}(", *inner, f"{margin}){after}"]

@@ -8,15 +8,13 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from platelet.circuit.tape import Tape, build_tape
 from platelet.diagnostics import ModelError, error, note
-from platelet.export.pymc import DATA_FILE, builder
-from platelet.export.pymc.literal.pieces import Piece
-from platelet.export.pymc.literal.program import Program, lower
+from platelet.export.pymc.program import DATA_FILE, Program, lower
 from platelet.inference.clock import Clock
 from platelet.inference.density.censoring import confine, integrate_censored
 from platelet.inference.density.draft import Draft, concatenated
@@ -24,21 +22,16 @@ from platelet.inference.density.sums import solve_sums
 from platelet.inference.extras import Extras
 from platelet.inference.sample import Sample, room_for
 from platelet.inference.verdict import fit_of
-from platelet.network.bound import Network
+from platelet.network.bound import Network, Variable
 from platelet.network.quantities import Request
 from platelet.results.convergence import assess
 from platelet.results.fit import Fit
 from platelet.settings import Settings
 
-if TYPE_CHECKING:
-    import pymc as pm
-
 _TUNING, _FIRST_DRAWS, _INDEPENDENT_DRAWS = 1000, 1000, 2500
 _LEAST_DRAWS = 4
 _ACCEPTANCE = (0.8, 0.95)  # the second after divergences
 _ROWS_OF_NOISE = 2_000_000
-# From the number of draws and the acceptance rate to aim at, an ArviZ trace.
-Sampler = Callable[[int, float], Any]
 
 
 def sample(network: Network, request: Request, settings: Settings) -> Fit:
@@ -46,25 +39,38 @@ def sample(network: Network, request: Request, settings: Settings) -> Fit:
     program = lower(network, DATA_FILE)
     tape, leaves, extras = _outputs(network, request, settings)
     room = room_for(max(tape.outputs.size, leaves.size), settings)
-    count = settings.draws or min(room, _FIRST_DRAWS if program.sampled else _INDEPENDENT_DRAWS)
+    count = settings.draws or min(
+        room, _FIRST_DRAWS if program.plan.has_steps else _INDEPENDENT_DRAWS
+    )
     settings.progress("compiling", 0.0)
+    unknown = [term for term in network.terms if not term.observed]
+    arrays = list(dict.fromkeys(u.variable for u in unknown if np.isin(u.leaves, leaves).any()))
     with _quietly():
-        sampler, method = _sampler(program, settings)
+        engine = _Engine(program, arrays, settings) if arrays else None
     compiled = time.perf_counter()
     width = sum(int(q.varies.sum()) for q in request.quantities)
 
     def run(count: int, acceptance: float) -> Sample:
         settings.progress("sampling", 0.0)
-        with _quietly():
-            trace = sampler(count, acceptance) if sampler else None
-        values = _evaluated(tape, _states(program, trace, leaves, count, settings), settings.seed)
+        trace, states = None, np.zeros((settings.chains, count, 0))
+        if engine:
+            with _quietly():
+                trace, drawn = engine.run(count, acceptance)
+            states = _states(arrays, drawn, leaves)
+        values = _evaluated(tape, states, settings.seed)
         statistics = _statistics(trace, values.shape[:2])
         return Sample(values, statistics, assess(values[..., :width]))
 
     kept = _until_converged(run, count, room, clock)
-    fit = fit_of(kept, request, clock, _TUNING if sampler else 0)
+    fit = fit_of(kept, request, clock, _TUNING * program.plan.has_steps)
     extras.add_to(fit, kept.values[..., width:])
-    fit.diagnostics.insert(0, note("method", method))
+    method = (
+        engine.method if engine else "no data inform the unknowns, so they were simulated forward"
+    )
+    fit.diagnostics[:0] = [
+        note("method", method),
+        *(n for n in program.notes if n.severity == "warning"),
+    ]
     fit.timings = {"compile": compiled - began, "sample": time.perf_counter() - compiled}
     return fit
 
@@ -121,50 +127,135 @@ def _outputs(
     return build_tape(draft.circuit, inputs, nodes), leaves, extras
 
 
-def _sampler(program: Program, settings: Settings) -> tuple[Sampler | None, str]:
-    if not program.sampled:
-        return None, "no data inform the unknowns, so they were simulated forward"
-    import pymc as pm
+class _Engine:
+    """The exported program, compiled once where the sampler allows that."""
 
-    model = builder(program)(*[False] * program.has_predictions)
-    names = list(program.sampled)
-    starts = [_start(model, program.sampled, inits) for inits in settings.inits] or [{}]
-    shared = {"tune": _TUNING, "chains": settings.chains, "cores": settings.threads}
-    if not model.discrete_value_vars and find_spec("nutpie"):  # Windows on ARM has none
-        import nutpie
+    def __init__(self, program: Program, arrays: list[Variable], settings: Settings) -> None:
+        self.program, self.settings, self.script = program, settings, program.run()
+        self.labels = [program.labels[variable.name] for variable in arrays]
+        plan = program.plan
+        flags = {"predictions": False} if program.has_predictions else {}
+        self.model = model = self.script["build_model"](
+            **(flags if plan.has_steps else {"recovered": True})
+        )
+        self.kept = [
+            *(v.name for v in model.free_RVs),
+            *(v.name for v in model.deterministics if v.name in self.labels),
+        ]
+        own = {label: values.astype(model[label].dtype) for label, values in plan.initvals.items()}
+        self.starts = [own | self._given(inits) for inits in settings.inits] or [own]
+        self.compiled = None
+        if plan.has_steps:
+            for start in self.starts:
+                self.script["check_start"](model, start)
+        if plan.is_pure_nuts and find_spec("nutpie"):  # Windows on ARM has none
+            import nutpie
 
-        own = nutpie.compile_pymc_model(model, initial_points=starts[0] or None, var_names=names)
-        return lambda draws, acceptance: nutpie.sample(
-            own, draws=draws, seed=settings.seed, target_accept=acceptance,
-            save_warmup=False, progress_bar=False, **shared,
-        ), "sampled by NUTS, with PyMC and nutpie"  # fmt: skip
+            self.compiled = nutpie.compile_pymc_model(
+                model,
+                initial_points=self.starts[0] or None,
+                var_names=self.kept,
+                jitter_rvs=None if plan.jitter else set(),
+            )
 
-    def compound(draws: int, acceptance: float) -> Any:
-        nuts = {"nuts": {"target_accept": acceptance}} if model.continuous_value_vars else {}
+    @property
+    def method(self) -> str:
+        plan, summed = (
+            self.program.plan,
+            [n.message for n in self.program.notes if n.code == "pymc-summed-out"],
+        )
+        steps = ["Gibbs or Metropolis steps for the discrete unknowns"] * bool(plan.discrete)
+        steps += ["slice steps where the density jumps"] * bool(plan.sliced)
+        if steps:
+            said = f"sampled by PyMC, with {' and '.join(steps)}"
+        elif self.compiled:
+            said = "sampled by NUTS, with PyMC and nutpie"
+        else:
+            said = (
+                "sampled by PyMC's own NUTS, since nutpie is not installed"
+                if plan.has_nuts
+                else "drawn exactly by PyMC"
+            )
+        return "; ".join([said, *summed[:1]])
+
+    def _given(self, inits: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The user's starting values, for the variables that the program has as they are."""
+        free = {variable.name: variable for variable in self.model.free_RVs}
+        parts = {
+            k: part for k, part in self.program.parts.items() if k in free and part[0] in inits
+        }
+        given = {label: np.ravel(inits[name])[cells] for label, (name, cells) in parts.items()}
+        return {
+            label: values.astype(free[label].dtype)
+            for label, values in given.items()
+            if np.isfinite(values).all() and values.ndim == free[label].ndim
+        }
+
+    def run(self, draws: int, acceptance: float) -> tuple[Any, list[np.ndarray]]:
+        """The trace, and the draws of each array as (chain, draw, cell)."""
+        import pymc as pm
+
+        chains, seed = self.settings.chains, self.settings.seed
+        if not self.program.plan.has_steps:
+            prior = pm.sample_prior_predictive(chains * draws, self.model, random_seed=seed)[
+                "prior"
+            ]
+            self._check_bounds(prior)
+            return None, [
+                np.reshape(prior[label].values, (chains, draws, -1)) for label in self.labels
+            ]
+        trace = self._trace(draws, acceptance)
+        if trace["posterior"].sizes.get("draw", 0) >= _LEAST_DRAWS:
+            own = [trace["posterior"][v.name].values for v in self.model.free_RVs]
+            # An interrupted chain ends in NaN.
+            whole = np.all([np.isfinite(x).all(axis=(0, *range(2, x.ndim))) for x in own], axis=0)
+            trace = trace if whole.all() else trace.isel(draw=np.flatnonzero(whole))
+        if trace["posterior"].sizes.get("draw", 0) < _LEAST_DRAWS:
+            raise KeyboardInterrupt  # it came while tuning
+        if {*self.labels} - {*self.kept}:
+            self.script["recover"](trace, random_seed=seed, progressbar=False)
+        drawn = [np.asarray(trace["posterior"][label], float) for label in self.labels]
+        return trace, [own.reshape(*own.shape[:2], -1) for own in drawn]
+
+    def _check_bounds(self, draws: Any) -> None:
+        for label, (argument, bound) in self.program.bounds.items():
+            self.script["check_bound"](draws[label], argument, bound)
+
+    def _trace(self, draws: int, acceptance: float) -> Any:
+        import pymc as pm
+
+        settings, plan, model = self.settings, self.program.plan, self.model
+        shared = {"tune": _TUNING, "chains": settings.chains, "cores": settings.threads}
+        if self.compiled:
+            import nutpie
+
+            metric = {"adaptation": "low_rank"} if plan.correlated else {}
+            return nutpie.sample(
+                self.compiled,
+                draws=draws,
+                seed=settings.seed,
+                target_accept=acceptance,
+                save_warmup=False,
+                progress_bar=False,
+                **shared,
+                **metric,
+            )
+        options: dict[str, Any] = {"nuts": {"target_accept": acceptance}} if plan.has_nuts else {}
+        options |= {"init": "adapt_diag"} if plan.is_pure_nuts and not plan.jitter else {}
         return pm.sample(
-            draws, model=model, random_seed=settings.seed, var_names=names, progressbar=False,
-            initvals=[starts[k % len(starts)] for k in range(settings.chains)],
-            compute_convergence_checks=False, **shared, **nuts,
-        )  # fmt: skip
-
-    if not model.discrete_value_vars:
-        return compound, "sampled by PyMC's own NUTS, since nutpie is not installed"
-    return compound, "sampled by PyMC, with Gibbs or Metropolis steps for the discrete unknowns"
-
-
-def _start(
-    model: pm.Model, sampled: dict[str, Piece], inits: Mapping[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    given = {
-        name: np.ravel(inits[piece.variable.name])[piece.cells].reshape(piece.extents)
-        for name, piece in sampled.items()
-        if piece.variable.name in inits and model[name] in model.free_RVs
-    }
-    return {
-        name: value.astype(model[name].dtype)
-        for name, value in given.items()
-        if np.isfinite(value).all() and value.ndim == model[name].ndim
-    }
+            draws,
+            model=model,
+            random_seed=settings.seed,
+            var_names=self.kept,
+            progressbar=False,
+            step=pm.Slice([model[label] for label in plan.sliced], model=model)
+            if plan.sliced
+            else None,
+            initvals=[self.starts[k % len(self.starts)] for k in range(settings.chains)],
+            compute_convergence_checks=False,
+            **shared,
+            **options,
+        )
 
 
 @contextmanager
@@ -179,7 +270,7 @@ def _quietly() -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
-    except (SamplingError, RuntimeError) as failure:
+    except (SamplingError, RuntimeError, ValueError) as failure:
         message = f"PyMC could not sample the model: {str(failure).strip().splitlines()[0]}"
         hint = "give starting values with --inits, or use the native engine"
         raise ModelError(error("pymc-failed", message, hint=hint)) from failure
@@ -187,20 +278,12 @@ def _quietly() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _states(
-    program: Program, trace: Any, leaves: np.ndarray, count: int, settings: Settings
-) -> np.ndarray:
+def _states(arrays: list[Variable], drawn: list[np.ndarray], leaves: np.ndarray) -> np.ndarray:
     """(chain, draw, leaf)"""
-    if trace is None:
-        return np.zeros((settings.chains, count, 0))
-    if trace["posterior"].sizes.get("draw", 0) < _LEAST_DRAWS:
-        raise KeyboardInterrupt  # it came while tuning
-    drawn = [np.asarray(trace["posterior"][name], float) for name in program.sampled]
-    columns = np.concatenate([own.reshape(*own.shape[:2], -1) for own in drawn], axis=2)
-    place = np.full(program.plan.network.circuit.size, columns.shape[2])
-    place[concatenated(p.leaves for p in program.sampled.values())] = np.arange(columns.shape[2])
-    # An interrupted chain ends in NaN.
-    return columns[:, np.isfinite(columns).all(axis=(0, 2))][..., place[leaves]]
+    nodes = concatenated(variable.nodes for variable in arrays)
+    # Another element may be a copy of a leaf, and will do as well.
+    order = np.argsort(nodes, kind="stable")
+    return np.concatenate(drawn, axis=2)[..., order[np.searchsorted(nodes[order], leaves)]]
 
 
 def _evaluated(tape: Tape, states: np.ndarray, seed: int) -> np.ndarray:

@@ -8,29 +8,21 @@ import keyword
 import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from platelet.diagnostics import Diagnostic, Span, note
 from platelet.export.pymc import helpers
-from platelet.export.pymc.code import call, fill, is_whole, names_in, node_of
+from platelet.export.pymc.code import call, is_whole, names_in, node_of
 from platelet.export.pymc.printing import Line, comment
 
 _OWN_NAMES = (
-    *("np", "pm", "pt", "pytensor", "az", "special", "stats", "Path"),
+    *("np", "pm", "pt", "pytensor", "az", "sparse", "special", "stats", "Path"),
     *("arrays", "build_model", "coords", "model", "predictions", "summary", "trace"),
+    *("data", "find_spec", "initvals", "progressbar", "random_seed", "recover", "recovered", "sys"),
 )
 _ARVIZ_NAMES = ("chain", "draw", "sample")
 _MOST_IN_A_LINE = 6
-
-
-@dataclass
-class Definition:
-    """A name at the top of the script. It is left out if nothing uses it and it has no comment."""
-
-    value: np.ndarray | ast.expr
-    comments: list[str] = field(default_factory=list)
 
 
 def _unused(stem: str, taken: set[str]) -> str:
@@ -52,14 +44,15 @@ class Script:
         self.identifiers = {name: self.identifier(name) for name in names}
         self._labels = {*_ARVIZ_NAMES, *names}
         self.labels = {name: self._own_label(name) for name in names}
-        self.definitions: dict[str, Definition] = {}
+        self.definitions: dict[str, np.ndarray] = {}  # at the top of the script
         self.formulas: dict[object, tuple[str, list[Line]]] = {}
         self.coords: dict[str, ast.expr] = {}
         self.lines: list[Line] = []
-        self.depth = 2
+        self.depth = 1
         self.tensors: dict[str, None] = {}  # the identifiers that the lines have assigned
         self.notes: dict[str, Diagnostic] = {}
-        self._arrays: dict[tuple, str] = {}
+        self.bound: dict[str, object] = {}  # the loops for which each counter was last assigned
+        self._counters: dict[str, str] = {}
         self._dimensions: dict[tuple, str] = {}
 
     def _safe(self, name: str) -> str:
@@ -78,47 +71,54 @@ class Script:
     def label(self, hint: str) -> str:
         return _unused(re.sub(r"[/:]", "_", hint), self._labels)
 
-    def define(self, name: str, values: np.ndarray, comments: Iterable[str] = ()) -> None:
-        values = values.astype(np.int64 if is_whole(values) else float)
-        self.definitions[name] = Definition(
-            values if values.ndim else ast.Constant(values.item()), list(comments)
-        )
+    def define(self, name: str, values: np.ndarray) -> None:
+        self.definitions[name] = values.astype(np.int64 if is_whole(values) else float)
 
-    def array(self, values: np.ndarray, hint: str, formula: ast.expr | None = None) -> ast.expr:
-        """Numbers that the lowering worked out. Equal arrays share a name."""
+    def array(self, values: np.ndarray, hint: str) -> ast.expr:
+        """Numbers that the export worked out: in place if they are few, and else under a name."""
         values = values.astype(np.int64 if is_whole(values) else float)
-        if not values.ndim:
-            return node_of(values.item())
-        key = (values.shape, values.dtype.str, values.tobytes())
-        if key not in self._arrays:
-            short = _short_form(values)
-            if short and (formula is None or _is_run(values)):
-                return short
-            self._arrays[key] = self.identifier(hint)
-            self.definitions[self._arrays[key]] = Definition(formula or values)
-        return ast.Name(self._arrays[key])
+        if values.size <= _MOST_IN_A_LINE:
+            return call("np.array", values.tolist()) if values.ndim else node_of(values.item())
+        name = self.identifier(hint)
+        self.definitions[name] = values
+        return ast.Name(name)
 
-    def dimension(self, hint: str, places: np.ndarray, besides: Collection[str] = ()) -> str:
-        """A dimension for these places from 0, whose coordinates count from 1."""
-        key = (hint, places.astype(np.int64).tobytes())
+    def counter(self, name: str) -> str:
+        """The identifier of a loop counter, which may share its name with a variable."""
+        if name not in self._counters:
+            self._counters[name] = self.identifier(name)
+        return self._counters[name]
+
+    def dimension(self, hint: str, coordinates: ast.expr, besides: Collection[str] = ()) -> str:
+        key = (hint, ast.dump(coordinates))
         if self._dimensions.get(key) in besides:
-            return self.dimension(f"{hint}_2", places, besides)
+            return self.dimension(f"{hint}_2", coordinates, besides)
         if key not in self._dimensions:
-            label = self._dimensions[key] = self.label(hint)
-            named = self.array(places, hint)
-            self.coords[label] = (
-                fill("a + 1", a=named)
-                if isinstance(named, ast.Name)
-                else self.array(places + 1, hint)
-            )
+            self._dimensions[key] = self.label(hint)
+            self.coords[self._dimensions[key]] = coordinates
         return self._dimensions[key]
 
-    def write(self, node: ast.expr, *targets: str) -> None:
-        self.lines.append(Line(self.depth, f"{', '.join(targets)} = " if targets else "", node))
-        self.tensors.update(dict.fromkeys(targets))
+    def write(
+        self, node: ast.expr, *targets: str, tensor: bool = True, optional: bool = False
+    ) -> None:
+        """An `optional` assignment is left out if nothing reads it."""
+        before = f"{', '.join(targets)} = " if targets else ""
+        self.lines.append(Line(self.depth, before, node, only_for=targets * optional))
+        self.tensors.update(dict.fromkeys(targets * tensor))
+
+    @contextmanager
+    def block(self, opening: str, node: ast.expr) -> Iterator[None]:
+        """Write the body of an `if`, a `for` or a `def`."""
+        self.lines.append(Line(self.depth, opening, node, ":"))
+        self.depth, self.bound = self.depth + 1, {}
+        try:
+            yield
+        finally:
+            self.depth, self.bound = self.depth - 1, {}
 
     def paragraph(self, *comments: str) -> None:
-        if self.lines and self.lines[-1].after != ":":
+        last = self.lines[-1] if self.lines else Line(0)
+        if (last.node or last.before) and last.after != ":":
             self.lines.append(Line(0))
         for text in comments:
             self.lines += comment(text, self.depth)
@@ -132,11 +132,10 @@ class Script:
         outer, parents = dict(self.tensors), list[str]()
         self.paragraph()
         first = len(self.lines)
-        self.lines.append(Line(self.depth, after=":"))
-        self.depth += 1
-        yield parents
-        self.depth -= 1
-        read = set(names_in(line.node for line in self.lines[first:] if line.node))
+        with self.block("def ", ast.Name(name)):
+            yield parents
+        self.lines[first + 1 :] = needed_lines(self.lines[first + 1 :])
+        read = set(names_in(node for line in self.lines[first:] for node in line.nodes))
         parents += [n for n in outer if n in read and n not in parameters]
         header = call(ast.Name(name), *map(ast.Name, [*parameters, *parents]))
         self.lines[first] = Line(self.depth, "def ", header, ":")
@@ -146,20 +145,11 @@ class Script:
         self.notes.setdefault(message, note(f"pymc-{code}", message, span))
 
 
-def _is_run(values: np.ndarray) -> bool:
-    return np.array_equal(values, values.flat[0] + np.arange(values.size))
-
-
-def _short_form(values: np.ndarray) -> ast.expr | None:
-    first = values.flat[0].item()
-    shape = values.shape if values.ndim > 1 else len(values)
-    if values.size <= 3 and not _is_run(values):
-        return call("np.array", values.tolist())
-    if (values == first).all():
-        return call("np.full", shape, first)
-    if values.ndim == 1 and values.dtype.kind == "i":
-        step = int(values[1] - first)
-        if (np.diff(values) == step).all():
-            ends = [first, int(values[-1]) + (1 if step > 0 else -1), step]
-            return call("np.arange", *ends[first == 0 and step == 1 : 2 + (step != 1)])
-    return call("np.array", values.tolist()) if values.size <= _MOST_IN_A_LINE else None
+def needed_lines(lines: list[Line]) -> list[Line]:
+    """Without the optional assignments that nothing reads."""
+    kept, read = [], set[str]()
+    for line in reversed(lines):
+        if not line.only_for or read & {*line.only_for}:
+            kept.append(line)
+            read.update(names_in(line.nodes))
+    return kept[::-1]

@@ -1,0 +1,1 @@
+"""A model as statements over whole loops, with no need of data."""

@@ -1,0 +1,32 @@
+# mypy: ignore-errors
+"""Helpers for running a script, to be copied into it when it needs them. Never imported."""
+
+from importlib.util import find_spec
+
+import numpy as np
+import pymc as pm
+
+
+def check_start(model, initvals=None):
+    """Stop with a message if there is no density to start from; nutpie would crash."""
+    point = pm.initial_point.make_initial_point_fn(model=model, overrides=initvals)(0)
+    model.check_start_vals(point, mode="FAST_COMPILE")
+
+
+def nuts_options(jitter=True, correlated=False):
+    """For pm.sample, which runs nutpie from PyMC 6 on if that is installed, and else its own NUTS.
+
+    Jitter moves each start by up to 1, which is far outside a narrow posterior.
+    """
+    if int(pm.__version__.split(".")[0]) < 6 or not find_spec("nutpie"):
+        return {"init": "jitter+" * jitter + ("adapt_full" if correlated else "adapt_diag")}
+    return {
+        "compile_kwargs": {} if jitter else {"jitter_rvs": set()},
+        "nuts": {"adaptation": "low_rank"} if correlated else {},
+    }
+
+
+def check_bound(draws, name, bound):
+    """A sum was cut at this bound, which is harmless only if the posterior stays well below it."""
+    if (most := np.nanmax(draws)) > 0.9 * bound:
+        raise ValueError(f"a count reached {most:.0f}: sample again with {name} above {bound}")
