@@ -97,6 +97,7 @@ class Analysis:
         fit.diagnostics[:0] = said
         again = replace(settings, log_likelihood=True, ppc=False, sensitivity=False)
         fit.again_with_log_likelihood = partial(self.fit, again)
+        fit.pymc_parts = partial(_pymc_parts, network)
         return fit
 
     def _own_data(self) -> Data:
@@ -114,6 +115,12 @@ class Analysis:
         with within_memory(network):
             found = check(self.document.program, self.graph, network, arrays, running, spare)
         return [*self.document.notes, *self.data.notes, *found]
+
+
+def _pymc_parts(network: Network) -> dict[str, tuple[str, np.ndarray]]:
+    from platelet.export.pymc import variable_parts
+
+    return variable_parts(network)
 
 
 def _sample(network: Network, wanted: Request, settings: Settings) -> Fit:

@@ -6,6 +6,8 @@ import os
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from platelet.diagnostics import ModelError
 from platelet.results.posterior import Posterior
 from platelet.results.summary import PERCENTS
@@ -93,10 +95,22 @@ class Fit(Posterior):
 
         `labelled` indexes arrays by the labels in the data, so that ArviZ shows `b[high]`.
         """
+        from xarray import DataArray
+
         from platelet.results.arviz_api import for_arviz
         from platelet.results.netcdf import as_tree
 
-        return for_arviz(as_tree(self, labelled))
+        tree = as_tree(self, labelled)
+        # model.to_pymc() makes some arrays from parts, and PyMC would redraw a part that it lacks.
+        parts = self.pymc_parts() if self.pymc_parts and "posterior" in tree else {}
+        arrays = self.draws.arrays() if parts else {}
+        for label, (name, cells) in parts.items():
+            if name in arrays and label not in tree["posterior"]:
+                draws = arrays[name].reshape(*arrays[name].shape[:2], -1)[..., cells]
+                if not np.isnan(draws).any():
+                    dims = ("chain", "draw", *(f"{label}_dim_{k}" for k in range(cells.ndim)))
+                    tree["posterior"][label] = DataArray(draws, dims=dims)
+        return for_arviz(tree)
 
     def plot(self) -> Figure:
         """Densities and traces, forests or bands for arrays, and the predictive check."""

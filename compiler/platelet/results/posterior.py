@@ -51,6 +51,8 @@ class Posterior:
     saved_observations: Observations | None = None
     # Makes the same fit again from the same seed, and keeps the log likelihood.
     again_with_log_likelihood: Callable[[], Posterior] | None = None
+    # By its name in PyMC, each part of an array: the array's name, and the part's cells.
+    pymc_parts: Callable[[], dict[str, tuple[str, np.ndarray]]] | None = None
 
     def attach(self, document: Document, network: Network, labels: Labels) -> None:
         self.document, self.network, self.labels = document, network, labels
