@@ -26,7 +26,8 @@ PAD, CAPTION_HEIGHT = 9.0, 14.0  # points inside a plate, and more on the side o
 LOOP_ROOM = 44.0  # beside a node that depends on its own past, for the loop and its label
 _STAGGER = 5.0  # keeps the borders of crossing plates from falling on each other
 # The effort is counted, not timed, so that a busy machine draws the same picture. A step takes
-# time in proportion to the figure's size plus _OVERHEAD; benchmarks/diagrams.py bounds _WORK.
+# time in proportion to the figure's size, plus the pairs of plates, plus _OVERHEAD.
+# benchmarks/diagrams.py bounds _WORK.
 _WORK, _OVERHEAD = 1e8, 130
 _STEPS_FOR_A_NODE, _FEWEST_FOR_A_NODE, _MOST_RUNS = 4000, 60, 8
 # These, and the schedules in `annealed`, gave the lowest costs on a sample of published models.
@@ -79,7 +80,7 @@ def first_arrangement(figure: Figure, sizes: Sizes) -> Arrangement:
 def annealed(figure: Figure, sizes: Sizes, first: Arrangement, effort: float = 1) -> Arrangement:
     """Raises `ModelError` on a system that forbids making machine code."""
     flow, plates = start.flow(figure), first.plates
-    affordable = int(effort * _WORK / (figure.size + _OVERHEAD + 6 * len(plates)))
+    affordable = int(effort * _WORK / (figure.size + _OVERHEAD + len(plates) * (len(plates) + 2)))
     if affordable < _FEWEST_FOR_A_NODE * len(figure.nodes):
         return first
     pairs = habits.side_by_side(figure)
