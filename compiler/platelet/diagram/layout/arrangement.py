@@ -24,6 +24,7 @@ from platelet.diagram.layout.cost import Move, Placement, Problem
 
 PAD, CAPTION_HEIGHT = 9.0, 14.0  # points inside a plate, and more on the side of its caption
 LOOP_ROOM = 44.0  # beside a node that depends on its own past, for the loop and its label
+_GIRTH, _GIRTH_OF_TWO = 4.0, 14.0  # clear points beside an arrow, and beside one with its return
 _STAGGER = 5.0  # keeps the borders of crossing plates from falling on each other
 # The effort is counted, not timed, so that a busy machine draws the same picture. A step takes
 # time in proportion to the figure's size, plus the pairs of plates, plus _OVERHEAD.
@@ -147,6 +148,8 @@ def _problem(
     edges = [
         e for ends, e in {frozenset((e.parent, e.child)): e for e in lines}.items() if len(ends) > 1
     ]
+    links = {(edge.parent, edge.child) for edge in figure.edges}
+    two_way = np.array([(edge.child, edge.parent) in links for edge in edges], bool)
     incident: list[list[int]] = [[] for _ in nodes]
     for k, edge in enumerate(edges):
         incident[number[edge.parent]].append(k)
@@ -178,7 +181,8 @@ def _problem(
         reach=_floats(sizes.reach[node] for node in nodes),
         tail=_ints(number[edge.parent] for edge in edges),
         head=_ints(number[edge.child] for edge in edges),
-        weight=_floats(map(habits.stiffness, edges)),
+        weight=_floats(map(habits.stiffness, edges)) * np.where(two_way, 1.8, 1),
+        girth=np.where(two_way, _GIRTH_OF_TWO, _GIRTH),
         level=_floats(
             habits.level_cost(edge, not outgoing[edge.child])
             if (edge.parent, edge.child) in downward

@@ -51,6 +51,7 @@ class Problem:
     tail: Ints
     head: Ints
     weight: Floats
+    girth: Floats  # the clear space that it needs to either side
     level: Floats  # the cost if the arrow stays in its row; negative if it may even climb
     first_edge: Ints  # of each node, in `incident`
     incident: Ints
@@ -268,7 +269,8 @@ def _meets(at: Placement, edge: int, x: float, y: float, across: float, along: f
 
 @inline
 def _strikes(problem: Problem, at: Placement, edge: int, thing: int) -> float:
-    across, along = problem.half_width[thing] + 4, problem.half_height[thing] + 4
+    girth = problem.girth[edge]
+    across, along = problem.half_width[thing] + girth, problem.half_height[thing] + girth
     meets = _meets(at, edge, at.x[thing], at.y[thing], across, along)
     own = thing == problem.tail[edge] or thing == problem.head[edge]
     return problem.through[thing] if meets and not own else 0.0

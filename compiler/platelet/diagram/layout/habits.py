@@ -21,7 +21,7 @@ class Pair(NamedTuple):
 _NUMBERED, _NAMED = Pair(150, 105), Pair(30, 45)
 # Unknowns in one formula, unknown parameters of one distribution, and other parents.
 _TERMS, _PARAMETERS, _AS_READ = Pair(28, 45), Pair(12, 45), Pair(12, 8)
-_COUSINS, _LONGEST_SERIES = Pair(25, 50), 4
+_COUSINS, _LONGEST_SERIES = Pair(25, 85), 4
 Pairs = dict[tuple[Node, Node], Pair]
 
 
