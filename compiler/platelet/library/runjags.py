@@ -143,6 +143,6 @@ ROWS = (
         quantile=_half_cauchy_quantile,
         typical=lambda sigma: (log(sigma), 1.6),
         module="runjags",
-        pymc="pm.HalfStudentT(nu=1, sigma=sigma)",
+        pymc="pm.HalfCauchy(beta=sigma)",
     ),
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from platelet.export.pymc.outline.statements import Exclusion, Outline, Role, St
 from platelet.language import tree as t
 from platelet.language.jags.printer import expression_text, relation_text
 from platelet.library import FUNCTIONS, pymc_forms
-from platelet.network.bound import Network
+from platelet.network.bound import Network, Term
 from platelet.network.relations import row_of
 
 
@@ -31,11 +32,11 @@ def outline_of(
     prepared = {statement.name for statement in statements}
     partly = {name for relation, _ in pairs for name in _censored_by(relation, observed)}
     exclusions: list[Exclusion] = []
-    for term in network.terms if network else ():
-        sizes = {cells[0].size for own, cells in term.block.parts if term.passes[0] in own}
-        if not term.row.is_scalar and term.cells[0].size not in sizes:
-            message = f"{term.variable.name} is partly observed, which has no PyMC form"
-            raise ModelError(error("unsupported", message, term.block.relation.span))
+    split = (
+        {id(term.block.relation.span) for term in network.terms if _is_part(term)}
+        if network
+        else ()
+    )
     for (relation, loops), comment in zip(pairs, comments, strict=True):
         name, role = relation.target.name, Role.OBSERVED if row_of(relation) else Role.COMPUTED
         whole = Statement(role, relation, loops, (comment,))
@@ -49,7 +50,8 @@ def outline_of(
         else:
             given = np.array([name in {*observed, *partly, *prepared}, name not in partly])
             given[1] &= given[0]
-        for statement in _by_data(whole, given):
+        in_parts = facts and id(relation.span) in split
+        for statement in _with_gaps(whole, facts) if facts and in_parts else _by_data(whole, given):
             statements.append(_without_idle_loops(statement, exclusions))
     outline = Outline(
         tuple(statements), _arguments(statements, prepared, facts, exclusions), facts,
@@ -172,6 +174,32 @@ def _by_data(whole: Statement, given: np.ndarray) -> list[Statement]:
         return [unknown]
     absent = a.call(internal.IS_MISSING, whole.target)
     return [replace(whole, where=(a.negated(absent),)), replace(unknown, where=(absent,))]
+
+
+def _is_part(term: Term) -> bool:
+    """Whether it holds only the observed or only the missing elements of its vectors."""
+    sizes = {cells[0].size for own, cells in term.block.parts if term.passes[0] in own}
+    return not term.row.is_scalar and term.cells[0].size not in sizes
+
+
+def _with_gaps(whole: Statement, facts: Facts) -> list[Statement]:
+    """Partly observed vectors: each missing element is flat, and each vector has its density."""
+    name, shape = whole.name, facts.variables[whole.name].shape
+    subscripts = list(a.subscripts_of(whole.target) or (None,) * len(shape))
+    along = [k for k, own in enumerate(subscripts) if (own is None and shape[k] > 1) or a.ends(own)]
+    if len(along) != 1:
+        raise whole.refusal("it is partly observed, and its elements are not one range")
+    taken = {*facts.variables, *whole.counters}
+    counter = next(own for n in count() if (own := "k" + "_" * n) not in taken)
+    first, last = a.ends(subscripts[along[0]]) or (a.number(1), internal.extent(name, along[0]))
+    subscripts[along[0]] = a.name(counter)
+    element = a.element(name, *(own or a.number(1) for own in subscripts))
+    missing = Statement(
+        Role.FREE, t.Stochastic(element, a.call("dflat"), span=a.NOWHERE),
+        (*whole.loops, a.loop(counter, first, last)), (f"The missing elements of {name}",),
+        where=(a.call(internal.IS_MISSING, element),),
+    )  # fmt: skip
+    return [missing, replace(whole, role=Role.DENSITY)]
 
 
 def _no_iterations(loops: a.Loops, facts: Facts) -> Exclusion:
