@@ -31,7 +31,7 @@ finally:
 
 TO_CHECK = ["lark", "numpy", "platformdirs", "typer"]
 TO_SOLVE = [*TO_CHECK, "scipy.special", "yaml"]
-TO_SAMPLE = [*TO_CHECK, "scipy.special", "llvmlite.binding", "llvmlite.ir"]
+TO_SAMPLE = [*TO_CHECK, "llvmlite.binding", "llvmlite.ir"]
 # Parts of platelet, and slow parts of the standard library.
 NOT_TO_SAMPLE = [
     *("platelet.batch", "platelet.diagram", "platelet.editor", "platelet.export"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from platelet.circuit.jit.language import from_bits, inline, special, to_bits, uniform
+from platelet.circuit.jit.language import from_bits, inline, never_inline, special, to_bits, uniform
 
 betainc, betaincinv = special("betainc", 3), special("betaincinv", 3)
 chndtr, chndtrix = special("chndtr", 3), special("chndtrix", 3)
@@ -13,7 +13,7 @@ gammaincc, gammainccinv = special("gammaincc", 2), special("gammainccinv", 2)
 gammaln = special("gammaln", 1)
 ive = special("ive", 2)
 nctdtr, nctdtrit = special("nctdtr", 3), special("nctdtrit", 3)
-ndtri, ndtri_exp = special("ndtri", 1), special("ndtri_exp", 1)
+ndtri_exp = special("ndtri_exp", 1)
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _EXPONENT_SHIFTER = 2.0**52 + 1023
@@ -102,6 +102,40 @@ def ndtr(x: float) -> float:
 def log_ndtr(x: float) -> float:
     scaled = _scaled_normal_tail(abs(x))
     return log(scaled) - x * x / 2 if x < 0 else log1p(-scaled * exp(-x * x / 2))
+
+
+@never_inline
+def ndtri(p: float) -> float:
+    """The normal quantile, by Wichura's algorithm AS 241, so that normal draws need no SciPy."""
+    if not (p > 0 and p < 1):
+        return -math.inf if p == 0 else (math.inf if p == 1 else math.nan)
+    if abs(p - 0.5) <= 0.425:
+        r = 0.180625 - (p - 0.5) * (p - 0.5)
+        a = 67265.7709270087 + r * (33430.57558358813 + r * 2509.0809287301227)
+        a = 13731.69376550946 + r * (45921.95393154987 + r * a)
+        a = 3.3871328727963665 + r * (133.14166789178438 + r * (1971.5909503065513 + r * a))
+        b = 39307.89580009271 + r * (28729.085735721943 + r * 5226.495278852854)
+        b = 5394.196021424751 + r * (21213.794301586597 + r * b)
+        b = 1.0 + r * (42.31333070160091 + r * (687.1870074920579 + r * b))
+        return (p - 0.5) * a / b
+    r = math.sqrt(-log(min(p, 1 - p)))
+    if r <= 5:
+        r -= 1.6
+        a = 0.2417807251774506 + r * (0.022723844989269184 + r * 0.0007745450142783414)
+        a = 3.6478483247632045 + r * (1.2704582524523684 + r * a)
+        a = 1.4234371107496835 + r * (4.630337846156546 + r * (5.769497221460691 + r * a))
+        b = 0.015198666563616457 + r * (0.0005475938084995345 + r * 1.0507500716444169e-09)
+        b = 0.6897673349851 + r * (0.14810397642748008 + r * b)
+        b = 1.0 + r * (2.053191626637759 + r * (1.6763848301838038 + r * b))
+    else:
+        r -= 5
+        a = 0.0012426609473880784 + r * (2.7115555687434876e-05 + r * 2.0103343992922881e-07)
+        a = 0.29656057182850487 + r * (0.026532189526576124 + r * a)
+        a = 6.657904643501103 + r * (5.463784911164114 + r * (1.7848265399172913 + r * a))
+        b = 1.8463183175100548e-05 + r * (1.421511758316446e-07 + r * 2.0442631033899397e-15)
+        b = 0.014875361290850615 + r * (0.0007868691311456133 + r * b)
+        b = 1.0 + r * (0.599832206555888 + r * (0.1369298809227358 + r * b))
+    return -a / b if p < 0.5 else a / b
 
 
 @inline

@@ -6,9 +6,12 @@ ArviZ has the same, but importing it takes longer than most fits.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
+from statistics import NormalDist
 
 import numpy as np
-from scipy import special
+
+from platelet.circuit import special
 
 WORST_R_HAT = 1.01
 _TAIL_SHARE = 0.5  # of the target that the tail ESS must reach
@@ -80,10 +83,19 @@ def _normal_scores(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     changes = np.pad(ordered[:, 1:] != ordered[:, :-1], ((0, 0), (1, 1)), constant_values=True)
     first = np.maximum.accumulate(np.where(changes[:, :-1], places, 0), axis=1)
     last = np.minimum.accumulate(np.where(changes[:, 1:], places, count)[:, ::-1], axis=1)[:, ::-1]
-    by_twice_the_rank = special.ndtri((np.arange(2 * count - 1) / 2 + 0.625) / (count + 0.25))
     scores = np.empty(rows.shape)
-    np.put_along_axis(scores, order, by_twice_the_rank[first + last], axis=1)
+    np.put_along_axis(scores, order, _scores_by_twice_the_rank(count)[first + last], axis=1)
     return scores, ordered
+
+
+@lru_cache(1)
+def _scores_by_twice_the_rank(count: int) -> np.ndarray:
+    levels = (np.arange(count) / 2 + 0.625) / (count + 0.25)  # up to the median
+    if count <= 100_000:  # these take a tenth as long, one by one, as importing SciPy does
+        lower = np.array([*map(NormalDist().inv_cdf, levels.tolist())])
+    else:
+        lower = special.ndtri(levels)
+    return np.concatenate([lower, -lower[-2::-1]])
 
 
 def _variances(split: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from platelet.circuit import special
 from platelet.results.arviz_api import smoothed_loo
 from platelet.results.convergence import assess
 from platelet.results.summary import finite

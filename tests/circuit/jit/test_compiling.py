@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from platelet.circuit.jit.language import Floats, Ints
+from platelet.circuit.jit.language import Floats, Foreign, Ints, special
 from platelet.circuit.jit.library import Library
 
 
@@ -61,3 +61,32 @@ Library([poke])[poke](np.zeros(5), {place})
         [sys.executable, tmp_path / "probe.py"], env=environment, capture_output=True, text=True
     )
     assert (done.returncode, "out of bounds in poke: rest[" in done.stderr) == (fails, fails)
+
+
+ATTEMPTS = []
+
+
+def _locate_at_the_second_attempt():
+    ATTEMPTS.append(None)
+    if len(ATTEMPTS) == 1:
+        raise LookupError
+    return special("gammaln", 1).locate()
+
+
+late = Foreign("located_late", ("float", "int"), _locate_at_the_second_attempt)
+
+
+def sometimes_foreign(x: float) -> float:
+    if x > 0:
+        return late(x)
+    return x
+
+
+def test_a_foreign_function_is_located_when_first_called_and_then_kept(tmp_path, monkeypatch):
+    monkeypatch.setenv("PLATELET_CACHE", str(tmp_path))
+    compiled = Library([sometimes_foreign])[sometimes_foreign]
+    assert compiled(-1.0) == -1 and not ATTEMPTS
+    with pytest.raises(LookupError):
+        compiled(5.0)
+    assert [compiled(5.0), compiled(4.0)] == pytest.approx([math.log(24), math.log(6)])
+    assert len(ATTEMPTS) == 2

@@ -69,7 +69,10 @@ def from_bits(bits: int) -> float:
 
 @dataclass(frozen=True)
 class Foreign:
-    """A C function that returns a double. `locate` gives its address in this process."""
+    """A C function that returns a double. `locate` gives its address in this process.
+
+    Machine code asks for the address at its first call, since locating may mean importing SciPy.
+    """
 
     name: str
     parameters: tuple[str, ...]
@@ -82,6 +85,20 @@ class Foreign:
         result = float(self._function(*(*arguments, 0)[: len(self.parameters)]))
         raise_pending()
         return result
+
+    @cached_property
+    def locator(self) -> int:
+        """The address of `locate` as a C function, which gives 0 if it raised."""
+
+        def locate() -> int:
+            try:
+                return self.locate()
+            except BaseException as problem:
+                _PENDING.setdefault(threading.get_ident(), problem)
+                return 0
+
+        _CALLBACKS.append(callback := ctypes.CFUNCTYPE(ctypes.c_void_p)(locate))
+        return ctypes.cast(callback, ctypes.c_void_p).value or 0
 
     @cached_property
     def _function(self) -> Callable[..., float]:

@@ -93,8 +93,7 @@ class Library:
         )
         code = cached(key, compile_all)
         for foreign in FOREIGN.values():
-            if foreign.name.encode() in code:  # locating one imports SciPy, which takes long
-                llvm.add_symbol(foreign.name, foreign.locate())
+            llvm.add_symbol(f"{foreign.name}.locate", foreign.locator)
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()

@@ -32,6 +32,27 @@ _COMPARISONS = {
     ast.GtE: ("oge", "sge"), ast.Eq: ("oeq", "eq"), ast.NotEq: ("une", "ne"),
 }  # fmt: skip
 _INTRINSICS = {"sqrt", "floor", "ceil", "trunc", "fabs"}
+# Finds a foreign function at its first call and keeps the address, as a dynamic linker would.
+_BOUND_LATE = """
+@"{name}.address" = internal global ptr null, align 8
+declare ptr @"{name}.locate"() nounwind
+define internal double @"{name}"({parameters}) nounwind noinline {{
+start:
+  %kept = load atomic ptr, ptr @"{name}.address" acquire, align 8
+  %known = icmp ne ptr %kept, null
+  br i1 %known, label %call, label %locate
+locate:
+  %found = call ptr @"{name}.locate"()
+  store atomic ptr %found, ptr @"{name}.address" release, align 8
+  %located = icmp ne ptr %found, null
+  br i1 %located, label %call, label %fail
+call:
+  %function = phi ptr [%kept, %start], [%found, %locate]
+  %result = call double %function({parameters}) nounwind
+  ret double %result
+fail:
+  ret double 0x7FF8000000000000
+}}"""
 
 Function = Callable[..., Any]
 
@@ -90,6 +111,12 @@ class _Module:
     def declare(self, name: str, parameters: Iterable[Any], result: Any) -> None:
         kinds = ", ".join(map(_llvm, parameters))
         self.declarations[name] = f'declare {_llvm(result)} @"{name}"({kinds}) nounwind'
+
+    def bind_late(self, foreign: Foreign) -> None:
+        parameters = ", ".join(f"{_llvm(k)} %a{n}" for n, k in enumerate(foreign.parameters))
+        self.definitions[foreign.name] = _BOUND_LATE.format(
+            name=foreign.name, parameters=parameters
+        )
 
     def require(self, function: Function) -> None:
         name = symbol(function)
@@ -361,7 +388,10 @@ class _Body:
         else:
             name, parameters, result = _external(callee, len(arguments))
             arguments += [_constant(0)] * (len(parameters) - len(arguments))
-            self.module.declare(name, parameters, result)
+            if isinstance(callee, Foreign):
+                self.module.bind_late(callee)
+            else:
+                self.module.declare(name, parameters, result)
         passed = ", ".join(
             self.cast(a, k).typed for a, k in zip(arguments, parameters, strict=True)
         )

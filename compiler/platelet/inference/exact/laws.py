@@ -7,7 +7,8 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
+
+from platelet.circuit import special
 
 Pair = tuple[np.ndarray, np.ndarray]
 # SciPy's series for the incomplete gamma function stops short in the tails of larger shapes.

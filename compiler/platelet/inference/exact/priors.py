@@ -8,8 +8,8 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
+from platelet.circuit import special
 from platelet.circuit.values import known
 from platelet.inference.exact.quadrature import FAR
 from platelet.library import Distribution

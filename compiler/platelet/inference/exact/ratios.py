@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
+from platelet.circuit import special
 from platelet.inference.exact import laws
 from platelet.inference.exact.laws import BetaPrime, Gamma, Law, Pair
 from platelet.inference.exact.priors import RatioPrior

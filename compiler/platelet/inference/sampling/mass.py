@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
+from platelet.circuit.special import logsumexp
 from platelet.inference.sampling.chain import Chain, Window
 from platelet.inference.sampling.metric import Metric, covariance_metric, low_rank_metric
 

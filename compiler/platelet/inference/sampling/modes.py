@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import softmax
 
+from platelet.circuit.special import softmax
 from platelet.inference.sampling import hopping
 from platelet.inference.sampling.chain import Chain
 from platelet.inference.sampling.hopping import Mixtures
