@@ -9,7 +9,7 @@ import unicodedata
 
 from platelet.diagram.notation import Line, Run
 
-LARGE, SMALL = 15, 11  # points: the names of nodes, and all else
+LARGE, SMALL, LABEL_SIZE = 15, 11, 10  # points: names of nodes, other text, labels of arrows
 SUBSCRIPT, DROP = 0.72, 0.22  # a subscript's size, and how far it is lowered, as shares of the type
 LEADING, BASELINE = 1.3, 0.87  # the height of a line, and where in it the letters stand
 

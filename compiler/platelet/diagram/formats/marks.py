@@ -7,9 +7,8 @@ from typing import Literal, NamedTuple
 
 from platelet.diagram.drawing import FAINT, FILL, INK, RED, RING, Drawing
 from platelet.diagram.figure import Node
-from platelet.diagram.layout.captions import LABEL_SIZE
 from platelet.diagram.layout.geometry import Arrow, Box, Curve, Frame
-from platelet.diagram.lettering import BASELINE, LEADING, SMALL
+from platelet.diagram.lettering import BASELINE, LABEL_SIZE, LEADING, SMALL
 from platelet.diagram.notation import Line, Run
 
 PLATE_CORNER = 7.0

@@ -21,9 +21,10 @@ from platelet.diagram.figure import Figure, Node, Plate
 from platelet.diagram.layout import cost, habits, start
 from platelet.diagram.layout.annealing import GRID, KERNELS, Schedule, Search, anneal
 from platelet.diagram.layout.cost import Move, Placement, Problem
+from platelet.diagram.notation import Run
 
 PAD, CAPTION_HEIGHT = 9.0, 14.0  # points inside a plate, and more on the side of its caption
-LOOP_ROOM = 44.0  # beside a node that depends on its own past, for the loop and its label
+_LOOP_ROOM = 23.0  # beside a node that depends on its own past, and more for the label
 _GIRTH, _GIRTH_OF_TWO = 4.0, 14.0  # clear points beside an arrow, and beside one with its return
 _STAGGER = 5.0  # keeps the borders of crossing plates from falling on each other
 # The effort is counted, not timed, so that a busy machine draws the same picture. A step takes
@@ -62,8 +63,10 @@ def sizes_of(drawing: Drawing) -> Sizes:
     heights = {node: shape.height / 2 for node, shape in drawing.shapes.items()}
     if transposed:
         widths, heights = heights, widths
-    recurrent = {edge.child for edge in drawing.figure.edges if edge.parent is edge.child}
-    reach = {node: half + LOOP_ROOM * (node in recurrent) for node, half in widths.items()}
+    reach = dict(widths)
+    for edge, label in drawing.figure.arrows():
+        if edge.parent is edge.child:
+            reach[edge.child] += _LOOP_ROOM + lettering.width((Run(label),), lettering.LABEL_SIZE)
     captions = {
         plate: 1.05 * lettering.width(drawing.notation.plate(plate), lettering.SMALL)
         for plate in drawing.figure.plates()
@@ -178,7 +181,7 @@ def _problem(
         through=_floats(
             [cost.THROUGH_NODE] * len(nodes) + [cost.THROUGH_CAPTION * (c > 0) for c in captions]
         ),
-        reach=_floats(sizes.reach[node] for node in nodes),
+        reach=_floats([*(sizes.reach[node] for node in nodes), *captions]),
         tail=_ints(number[edge.parent] for edge in edges),
         head=_ints(number[edge.child] for edge in edges),
         weight=_floats(map(habits.stiffness, edges)) * np.where(two_way, 1.8, 1),

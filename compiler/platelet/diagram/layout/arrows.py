@@ -19,6 +19,7 @@ from platelet.diagram.layout.geometry import (
     Curve,
     Frame,
     as_array,
+    crosses,
     meets,
     unit,
 )
@@ -79,9 +80,13 @@ class _Router:
             routes.sort(key=_Route.aim)
             for route, angle in zip(routes, child.spread([r.aim() for r in routes]), strict=True):
                 found[route] = self._arrow(route, child.at(angle))
-        for route in self.routes:
-            if route not in found:
-                found[route] = self._loop(route, list(found.values()))
+        loops = [route for route in self.routes if route not in found]
+        ways = (detours.segments(arrow.points()) for arrow in found.values() if loops)
+        lines = np.concatenate([detours.segments([]), *ways])
+        tips = np.array(
+            [end for a in found.values() for end in (a.curves[0].start, a.tip)], complex
+        )
+        found |= {route: self._loop(route, lines, tips) for route in loops}
         return [found[route] for route in self.routes]
 
     def _obstacles(self, edge: Edge) -> np.ndarray:
@@ -134,30 +139,34 @@ class _Router:
                 break
         return arrow
 
-    def _loop(self, route: _Route, others: list[Arrow]) -> Arrow:
+    def _loop(self, route: _Route, lines: np.ndarray, tips: np.ndarray) -> Arrow:
         """A small loop where there is most room, by choice on the side that was kept for it."""
-        node = route.edge.child
         kept = 0 if self.drawing.direction == "down" else math.pi / 2
         obstacles = self._obstacles(route.edge)
-        own = [a for a in others if node in (a.edge.parent, a.edge.child)]
-        lines = np.concatenate([detours.segments([]), *(detours.segments(a.points()) for a in own)])
+        around = as_array([self.nodes[route.edge.child].grown(3 * _LOOP_LENGTH)])
+        starts, ends = lines[meets(lines[:, 0], lines[:, 1], around)[:, 0]].T
 
         def crowding(arrow: Arrow) -> float:
             box = Box.around(Box.at(point, 5, 5) for point in arrow.points())
             borders = sum(f.box.overlaps(box) and not f.box.contains(box) for f in self.frames)
-            struck = meets(lines[:, 0], lines[:, 1], as_array([box])).sum()
-            piled = any(abs(other.tip - arrow.tip) < HEAD_LENGTH for other in own)
-            blocked = not detours.is_free(arrow.curves, obstacles)
-            return 9 * blocked + 5 * piled + borders + 2 * min(struck, 2)
+            apex, own = arrow.curves[0].end, detours.segments(arrow.points())
+            label = Box.at(apex + 12 * unit(apex - route.child.centre), 26, 12)
+            return (
+                9 * (not detours.is_free(arrow.curves, obstacles))
+                + 5 * (abs(tips - arrow.tip) < HEAD_LENGTH).any()
+                + 5 * crosses(own[:, 0], own[:, 1], starts, ends).any()
+                + 2 * meets(starts, ends, as_array([Box.at(apex, 16, 16), label])).any(axis=0).sum()
+                + 3 * borders
+            )
 
         turns = sorted(range(-11, 13), key=abs)  # in 24ths of a circle
-        return min((self._loop_at(route, kept + k * math.pi / 12) for k in turns), key=crowding)
+        loops = (self._loop_at(route, kept + k * math.pi / 12, s) for k in turns for s in (1, -1))
+        return min(loops, key=crowding)
 
-    def _loop_at(self, route: _Route, angle: float) -> Arrow:
-        tip, start = (route.child.beside(angle, side * _LOOP_GAP / 2) for side in (-1, 1))
-        middle, out = route.child.at(angle), -1j * unit(start - tip)
-        turns = [middle + out * complex(_LOOP_LENGTH, side * 17) for side in (1, -1)]
+    def _loop_at(self, route: _Route, angle: float, sense: int) -> Arrow:
+        tip, start = (route.child.beside(angle, side * _LOOP_GAP / 2) for side in (-sense, sense))
+        middle, out = route.child.at(angle), -1j * sense * unit(start - tip)
+        turns = [middle + out * complex(_LOOP_LENGTH, side * 17) for side in (sense, -sense)]
         base = tip + HEAD_LENGTH * unit(turns[1] - tip)
-        return Arrow(
-            route.edge, route.label, detours.smoothed([start, *turns, base], math.inf), tip
-        )
+        curves = detours.smoothed([start, *turns, base], math.inf)
+        return Arrow(route.edge, route.label, curves, tip)

@@ -11,9 +11,9 @@ from platelet.diagram.figure import Figure, Node
 from platelet.diagram.layout.cost import CAPTION_INSET
 from platelet.diagram.layout.detours import segments
 from platelet.diagram.layout.geometry import Arrow, Box, Frame, as_array, meets, unit
+from platelet.diagram.lettering import LABEL_SIZE
 from platelet.diagram.notation import Run
 
-LABEL_SIZE = 10  # points
 _STEP = 6.0  # between the places that are tried along a border
 
 

@@ -19,7 +19,7 @@ SHORTEST_ARROW = 30.0
 CAPTION_INSET = 6.0
 
 CROSSING = 110.0
-THROUGH_NODE, THROUGH_CAPTION, THROUGH_PLATE, THROUGH_LOOP = 170.0, 70.0, 45.0, 90.0
+THROUGH_NODE, THROUGH_CAPTION, THROUGH_PLATE, THROUGH_LOOP = 170.0, 70.0, 45.0, 130.0
 CAPTION_IN_OTHER_PLATE, CAPTION_ON_TOP, CAPTION_ON_LEFT = 110.0, 14.0, 4.0
 NARROW_ANGLE, NARROW_COSINE = 70.0, 0.955  # arrows that reach a node less than 17° apart
 NOT_UPRIGHT, SLANT_SQUARED = 9.0, 0.0009  # the second centres a node over its children
@@ -47,7 +47,7 @@ class Problem:
     half_width: Floats
     half_height: Floats
     through: Floats  # the cost of an arrow through it
-    reach: Floats  # of a node to its right, where the loop of a recurrence is
+    reach: Floats  # to its right, where a node has the loop of a recurrence
     tail: Ints
     head: Ints
     weight: Floats
@@ -269,9 +269,9 @@ def _meets(at: Placement, edge: int, x: float, y: float, across: float, along: f
 
 @inline
 def _strikes(problem: Problem, at: Placement, edge: int, thing: int) -> float:
-    girth = problem.girth[edge]
-    across, along = problem.half_width[thing] + girth, problem.half_height[thing] + girth
-    meets = _meets(at, edge, at.x[thing], at.y[thing], across, along)
+    girth, loop = problem.girth[edge], (problem.reach[thing] - problem.half_width[thing]) / 2
+    across, along = problem.half_width[thing] + loop + girth, problem.half_height[thing] + girth
+    meets = _meets(at, edge, at.x[thing] + loop, at.y[thing], across, along)
     own = thing == problem.tail[edge] or thing == problem.head[edge]
     return problem.through[thing] if meets and not own else 0.0
 
