@@ -90,6 +90,12 @@ def test_without_data_it_says_which_are_needed():
     assert "N, a, n" in raised.value.diagnostics[0].hint
 
 
+def test_without_data_an_unknown_distribution_is_refused_by_name():
+    text = "model { a ~ dexp(1) \n for (i in 1:N) { y[i] ~ dgumbel(a, 1) }}"
+    with pytest.raises(ModelError, match="no dgumbel"):
+        export(platelet.parse(text)._analysis.document.program)
+
+
 def test_the_command_guesses_the_outcomes_or_is_told(tmp_path):
     text = (
         "model { m ~ dnorm(0, 1) \n for (i in 1:N) { x[i] ~ dnorm(m, 1) \n y[i] ~ dnorm(x[i], 1) }}"

@@ -31,10 +31,8 @@ def bernoulli_mass(value, p):
 
 def category_mass(value, weights):
     """Categories count from 1."""
-    p, place = pt.as_tensor(shares(weights)), value[..., None] - 1
-    rank = max(p.ndim, place.ndim)
-    p, place = pt.atleast_Nd(p, n=rank), pt.atleast_Nd(place, n=rank)
-    return pt.take_along_axis(p, place, axis=-1)[..., 0]
+    chosen = value[..., None] == np.arange(1, value.max() + 1)
+    return (pt.as_tensor(shares(weights)) * chosen).sum(axis=-1)
 
 
 def draw_component(name, weights, components, value):

@@ -26,6 +26,8 @@ def outline_of(
 ) -> Outline:
     """Without a network, `observed` names the random variables that will have data."""
     facts = Facts.of(network) if network else None
+    if not network:
+        _require_known_names(program)
     pairs = [(_plain(relation), _bare(loops)) for relation, loops in t.relations(program.model)]
     comments = [relation_text(relation) for relation, _ in t.relations(program.model)]
     statements = _data_block(program, facts)
@@ -65,9 +67,21 @@ def outline_of(
         raise needs_data(outline, message) from None
 
 
-def needs_data(outline: Outline, reason: str, span: t.Expression | None = None) -> ModelError:
+def _require_known_names(program: t.Program) -> None:
+    """Without data, the checks let the distributions and functions of add-on modules through."""
+    for relation, _ in t.relations(program.data + program.model):
+        calls = [part for part in t.walk(*t.right_side(relation)) if isinstance(part, t.Call)]
+        unknown = [call for call in calls if call.function not in FUNCTIONS]
+        if isinstance(relation, t.Stochastic) and not row_of(relation):
+            unknown.insert(0, relation.distribution)
+        for call in unknown:
+            message = f"platelet has no {call.function}, so it cannot write one for PyMC"
+            raise ModelError(error("unsupported", message, call.span))
+
+
+def needs_data(outline: Outline, reason: str, part: t.Expression | None = None) -> ModelError:
     hint = f"give the data with --data: {listed(sorted(outline.data), 12)}"
-    return ModelError(error("data-needed-for-export", reason, span and span.span, hint))
+    return ModelError(error("data-needed-for-export", reason, part.span if part else None, hint))
 
 
 def _usable(declared: dict[str, tuple], outline: Outline) -> dict[str, tuple]:

@@ -61,7 +61,7 @@ def with_censoring(outline: Outline, recovering: bool) -> Outline:
         elif (bounds := statement.bounds) and bounds.kind != "T":
             fixed = all(outline.is_known(part, statement) for part in statement.arguments)
             kept = replace(bounds, kind="T") if bounds.kind == "I" and fixed else None
-            plain = replace(statement, relation=replace(statement.relation, bounds=kept))  # type: ignore[call-arg]
+            plain = statement.changed(bounds=kept)
             changes[statement] = [plain]
             if not kept and statement.role == Role.FREE:
                 after = bounds.lower
@@ -80,7 +80,7 @@ def with_censoring(outline: Outline, recovering: bool) -> Outline:
 def _without_bounds(statement: Statement) -> Statement:
     if statement.recovered:
         return statement
-    return replace(statement, relation=replace(statement.relation, bounds=None))  # type: ignore[call-arg]
+    return statement.changed(bounds=None)
 
 
 def _censored_through(
@@ -172,7 +172,7 @@ def _draw(event: Statement) -> list[Statement]:
     after, upto = event.interval
     if after and event.row.discrete:
         after = a.binary(a.call("trunc", after), "+", 1)
-    relation = replace(event.relation, bounds=t.Bounds("T", after, upto, span=a.NOWHERE))  # type: ignore[call-arg]
+    relation = event.changed(bounds=t.Bounds("T", after, upto, span=a.NOWHERE)).relation
     said = (f"{event.name}, within the interval that censors it",)
     return [Statement(Role.FREE, relation, event.loops, said, event.where, recovered=True)]
 

@@ -237,11 +237,9 @@ def may_be_infinite(outline: Outline, expression: t.Expression, busy: tuple[str,
 
 def _has_zero(outline: Outline, expression: t.Expression) -> bool:
     """Whether a factor of it reads data that hold a zero."""
-    facts = outline.facts
+    variables = outline.facts.variables if outline.facts else {}
     own = [f.name for f in a.factors(expression) if isinstance(f, t.Reference)]
-    return bool(facts) and any(
-        (facts.variables[n].values == 0).any() for n in own if n in facts.variables
-    )  # type: ignore[union-attr]
+    return any((variables[name].values == 0).any() for name in own if name in variables)
 
 
 def _is_positive(outline: Outline, expression: t.Expression) -> bool:

@@ -107,7 +107,7 @@ class Shapes:
         for depth, loop in reversed(list(enumerate(loops))):
             if not a.mentions(found, [loop.counter]):
                 continue
-            inner = found.arguments[0] if _is_extreme(found, extreme) else None
+            inner = t.operands(found)[0] if _is_extreme(found, extreme) else None
             if (linear := a.extreme(found, (loop,), highest)) is not None:
                 found = linear
             elif a.maps_over(found, loop.counter):
@@ -133,10 +133,8 @@ class Shapes:
         """A size in the one form that lets it be compared with others."""
 
         def change(part: t.Expression) -> t.Expression | None:
-            if (
-                isinstance(part, t.Name)
-                and len(own := self.outline.definers.get(part.name, ())) == 1
-            ):
+            own = self.outline.definers.get(part.name, []) if isinstance(part, t.Name) else []
+            if len(own) == 1:
                 scalar = own[0].role == Role.COMPUTED and not own[0].loops
                 if scalar and a.operation(own[0].value) == "length":
                     return self.measured(own[0].value, ())
@@ -245,7 +243,9 @@ def greatest(sizes: list[t.Expression]) -> t.Expression:
 def with_shapes(outline: Outline, declared: Mapping[str, Extents]) -> Outline:
     """Settle the shape of every array, and write length() and dim() in terms of those."""
     ranks = ranks_of_data(outline.statements, outline.data, outline.facts)
-    own = {n: tuple(internal.extent(n, k) for k in range(rank)) for n, rank in ranks.items()}
+    own: dict[str, Extents] = {
+        n: tuple(internal.extent(n, k) for k in range(rank)) for n, rank in ranks.items()
+    }
     shapes = Shapes(replace(outline, shapes=own), declared)
     claimed = dict(_claims(outline, shapes))
     own = {n: tuple(claimed.get(extent, extent) for extent in shape) for n, shape in own.items()}
@@ -299,11 +299,8 @@ def _if_plain(size: t.Expression | None, shapes: Shapes) -> t.Expression | None:
     except ShapeUnknown:
         return None
     for term in a.linear(size) if size else ():
-        scalar = isinstance(term, t.Name) and shapes.known.get(term.name) == ()
-        if (
-            term
-            and not (scalar and term.name in shapes.outline.data)
-            and not internal.extent_of(term)
-        ):  # type: ignore[union-attr]
+        name = term.name if isinstance(term, t.Name) else ""
+        scalar = name in shapes.outline.data and shapes.known.get(name) == ()
+        if term and not scalar and not internal.extent_of(term):
             return None
     return size

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 
@@ -137,6 +137,10 @@ class Statement:
             form=self.form and a.call(self.form.function, *map(change, self.form.arguments)),
             unit=tuple(map(change, self.unit)),
         )
+
+    def changed(self, **parts: Any) -> Statement:
+        """With these parts of its relation replaced."""
+        return replace(self, relation=replace(self.relation, **parts))
 
     def at(self, values: Mapping[str, t.Expression]) -> Statement:
         """For one value of each of these counters."""

@@ -30,9 +30,7 @@ def running_sums(outline: Outline) -> Outline:
             if limits and steady and not a.mentions(step, [statement.name]):
                 start = a.substituted(before, {loop.counter: limits[0]})
                 value = a.binary(start, "+", a.call(internal.CUMSUM, counter, step))
-                changes[statement] = [
-                    replace(statement, relation=replace(statement.relation, value=value))
-                ]  # type: ignore[call-arg]
+                changes[statement] = [statement.changed(value=value)]
     return outline.replacing(changes)
 
 

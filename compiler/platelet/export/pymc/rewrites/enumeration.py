@@ -184,6 +184,22 @@ class _Sum:
             for k, name in enumerate(self.values.values())
         ]
 
+    def _by_state(self, placed: Placed) -> Statement:
+        """A lone category that serves as a subscript is the counter itself, which gives a slice."""
+        statement, (first, _) = placed.reading(self.reading), self.supports[self.names[0]]
+        if self.names[1:] or first != a.number(1):
+            return statement
+        counters = {value: t.operands(value)[0] for value in self.reading.values()}
+
+        def change(part: t.Expression) -> t.Expression | None:
+            if not isinstance(part, t.Index):
+                return None
+            own = (s and (counters.get(s) or a.mapped(s, change)) for s in part.subscripts)
+            return replace(part, subscripts=tuple(own))
+
+        relation = a.with_right_side(statement.relation, lambda part: a.mapped(part, change))
+        return replace(statement, relation=relation)
+
     def _subscripts(self, placed: Placed) -> list[t.Expression]:
         """Where the statement stands in a table. What has no time stands at the first step."""
         own = list(placed.unit)
@@ -192,7 +208,7 @@ class _Sum:
         return own
 
     def _tables(self, placed: Placed) -> list[Statement]:
-        statement = placed.reading(self.reading)
+        statement = self._by_state(placed)
         name, value = statement.name, self.reading[statement.name, 0]
         loops = (self.now,) if self.axis is None else (self.earlier, self.now)
         states = [a.name(loop.counter) for loop in loops]
@@ -250,7 +266,7 @@ class _Sum:
         return replace(computed(a.name(self.variable), value), role=Role.STATES, comments=(said,))
 
     def _outcome(self, placed: Placed) -> list[Statement]:
-        own = placed.reading(self.reading)
+        own = self._by_state(placed)
         own = replace(
             own, group=self.variable, states=self.now, unit=tuple(self._subscripts(placed))
         )

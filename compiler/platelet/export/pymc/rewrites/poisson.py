@@ -69,7 +69,7 @@ def _equal(like: Statement, target: t.Reference, value: t.Expression) -> Stateme
 def _as_poisson(statement: Statement, mean: t.Expression, counts: list[Statement]) -> Statement:
     said = [text for count in counts for text in count.comments if " ~ " in text]
     summed = f"With {', '.join(count.name for count in counts)} summed out, this is Poisson."
-    relation = replace(statement.relation, distribution=a.call("dpois", mean))  # type: ignore[call-arg]
+    relation = statement.changed(distribution=a.call("dpois", mean)).relation
     own = [text for text in statement.comments if " ~ " in text]
     return replace(statement, relation=relation, comments=(*said, *own, summed))
 

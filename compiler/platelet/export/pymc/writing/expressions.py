@@ -99,7 +99,7 @@ class Expressions:
         if wrapper == "precision":
             loops = self.statement.all_loops if self.statement else ()
             scale = scale_of(self.scope.outline, expression, loops)
-            return scale and self.number(scale)
+            return self.number(scale) if scale else None
         if a.operation(expression) == wrapper:
             return self.value(t.operands(expression)[0])
         if not isinstance(expression, t.Reference) or expression.name in self.frame.counters:

@@ -161,7 +161,7 @@ def _run(
         return None if axes or (a.gap(*limits) == 0 and not is_empty) else (*limits, None)
     if not (followed := a.following(own, frame.varying)):
         return None
-    (axis,), offset = axes, followed[1]
+    (axis,), offset = frame.axes_in(a.name(followed[0])), followed[1]
     limits = frame.axes[axis].ends
     if not limits or sum(axis in frame.axes_in(s) for s in subscripts) > 1:
         return None

@@ -199,10 +199,9 @@ class Sums:
 
 
 def _is_whole_vector(read: t.Expression, source: Statement) -> bool:
-    mine, theirs = (
-        [s for s in a.subscripts_of(r) if s is None or a.ends(s)] for r in (read, source.target)
-    )  # type: ignore[arg-type]
-    return len(a.subscripts_of(read)) < 2 and (mine in ([], [None]) or mine == theirs)  # type: ignore[arg-type]
+    if not isinstance(read, t.Reference):
+        return False
+    return a.subscripts_of(read) in ((), (None,), a.subscripts_of(source.target))
 
 
 def _as_function(random: Random) -> tuple[ast.expr, dict[str, Any]]:

@@ -370,10 +370,10 @@ class Random:
         named = {
             float(mark.flat[0]): own for mark, own in zip(marks, statement.arguments, strict=True)
         }
-        lower, upper = (
+        least, most = (
             {0.0: a.number(0), **named}.get(float(np.ravel(end)[0])) for end in row.support(*marks)
         )
-        return [*found, (lower, upper)]
+        return [*found, (least, most)]
 
     def _has_own_limits(self) -> bool:
         """Whether it has bounds that PyMC's transform would not know, and can have our own."""
