@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from export.pymc.agreement import check_marginal, network_of, rewritten
+from platelet.export.pymc import export
 
 NA = np.nan
 DATA = {
@@ -162,3 +163,10 @@ def test_a_bend_is_no_jump():
     text = """c ~ dnorm(0, 1) \n for (i in 1:3) { k[i] <- 1 + step(x[i] - c)
         counts[i] ~ dpois(exp(first[k[i]] * (x[i] - c))) }"""
     assert rewritten(network_of(text, **DATA)).plan.is_pure_nuts
+
+
+@pytest.mark.parametrize(("noise", "weak"), [("0.25", True), ("1.0E6", False)])
+def test_the_pilot_non_centres_only_what_the_data_say_little_of(noise, weak):
+    text = f"""s ~ dunif(0, 5)
+        for (i in 1:3) {{ u[i] ~ dnorm(0, pow(s, -2)) \n x[i] ~ dnorm(u[i], {noise}) }}"""
+    assert ("u_raw" in export(network_of(text, **DATA)).source) == weak

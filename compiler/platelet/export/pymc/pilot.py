@@ -24,6 +24,9 @@ _MOST_FOLLOWED = 20_000  # elements of one statement
 # each effect's precision, its posterior variance is about 1 / w**2 times that. The two forms mix
 # alike near w = 1/2, and the centred one fails worse, so the threshold lies a little below 4.
 _WEAK_RATIO = 3.0
+# A standardised effect with a posterior this narrow must follow its scale along a thin, curved
+# ridge. One such effect spoils the non-centred form, as the first of a vague random walk does.
+_PINNED = 0.05
 _USUAL_BOUND = 200  # of a count, with nothing to go by
 _MOST_COMPARED = 80  # unknowns: 400 draws would show correlations by chance among many more
 # A correlation matrix with an eigenvalue this small has a direction five times narrower than its
@@ -88,6 +91,8 @@ def run_pilot(network: Network) -> Pilot:
         if term.row.name in ("dnorm", "dlnorm", "dt") and isinstance(term.parameters[1], Nodes)
     ]  # fmt: skip
     values = [term.value for term in terms] + [term.parameters[1] for term in scaled]
+    moving = [term for term in scaled if isinstance(term.parameters[0], Nodes)]
+    values += [term.parameters[0] for term in moving]
     if not values:
         return Pilot()
     quantities = [
@@ -102,7 +107,14 @@ def run_pilot(network: Network) -> Pilot:
     for term, own in zip(terms, drawn, strict=False):
         blank = np.full((len(own), term.variable.size), np.nan)
         pilot.draws.setdefault(term.variable.name, blank)[:, term.cells.ravel()] = own
-    for term, precision in zip(scaled, drawn[len(terms) :], strict=True):
+    means = dict(zip(moving, drawn[len(terms) + len(scaled) :], strict=True))
+    for term, precision in zip(scaled, drawn[len(terms) :], strict=False):
+        effects = pilot.draws[term.variable.name][:, term.cells.ravel()]
+        effects = np.log(effects) if term.row.name == "dlnorm" else effects
+        mean = means.get(term, term.parameters[0])
+        if ((effects - mean) * np.sqrt(precision)).std(axis=0).min() < _PINNED:
+            pilot.ratios[term.block.relation.span] = 0.0
+            continue
         log_scale = -np.log(precision) / 2
         # Precisions that are multiples of one another come from one scale.
         scales = np.unique((log_scale[-1] - log_scale[0]).round(8)).size

@@ -56,8 +56,8 @@ def _count(
     return (source, a.substituted(source.arguments[0], renamed)) if fits else None
 
 
-def _drawn(like: Statement, target: t.Reference, law: t.Call, *comments: str) -> Statement:
-    relation = t.Stochastic(target, law, span=like.relation.span)
+def _drawn(like: Statement, target: t.Reference, distribution: t.Call, *comments: str) -> Statement:
+    relation = t.Stochastic(target, distribution, span=like.relation.span)
     return Statement(Role.FREE, relation, like.loops, comments, recovered=True)
 
 

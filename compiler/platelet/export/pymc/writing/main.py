@@ -38,6 +38,10 @@ def _building(flags: dict[str, Any], with_data: bool) -> ast.Call:
     return node
 
 
+def _drawing_mode(writer: Writer, stages: dict[Statement, Stage]) -> ast.expr | None:
+    return None if _has_long_loop(writer, stages) else fill('{"mode": "FAST_COMPILE"}')
+
+
 def _has_long_loop(writer: Writer, stages: dict[Statement, Stage]) -> bool:
     """Whether drawing takes so many steps of a scan that compiling it pays."""
     outline, lengths = writer.outline, list[t.Expression]()
@@ -60,7 +64,7 @@ def recover_function(writer: Writer, stages: dict[Statement, Stage]) -> list[Lin
         var_names=fill("names"),
         random_seed=fill("random_seed"),
         progressbar=fill("progressbar"),
-        compile_kwargs=None if _has_long_loop(writer, stages) else fill('{"mode": "FAST_COMPILE"}'),
+        compile_kwargs=_drawing_mode(writer, stages),
     )
     lines = [
         Line(0, "def recover(trace, random_seed=None, progressbar=True, **data):"),
@@ -121,7 +125,15 @@ def main_block(
                 "# Nothing is left for a sampler: the draws are exact and independent.",
             ),
             Line(1, "with ", _building(flags, asks), ":"),
-            Line(2, "trace = ", call("pm.sample_prior_predictive", _INDEPENDENT_DRAWS)),
+            Line(
+                2,
+                "trace = ",
+                call(
+                    "pm.sample_prior_predictive",
+                    _INDEPENDENT_DRAWS,
+                    compile_kwargs=_drawing_mode(writer, stages),
+                ),
+            ),
             Line(1, 'trace["posterior"] = trace["prior"].copy()'),
         ]
         for name, (argument, _) in outline.count_bounds.items():
