@@ -4,6 +4,7 @@ PLATELET_FUZZ sets the number of models.
 """
 
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -110,3 +111,11 @@ def test_posterior_means(seed):
         variance = weight @ (draws - mean) ** 2
         error = np.sqrt(variance * (weight @ weight + 1 / np.nan_to_num(row.ess_bulk, nan=1000)))
         assert row.mean == pytest.approx(mean, abs=5 * error + 1e-3), f"{name} in {text}"
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_few_of_the_benchmark_against_quadrature(seed, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[3] / "benchmarks")
+    from random_models import outcome, random_model
+
+    assert outcome(random_model(seed), seed) == "agrees"
