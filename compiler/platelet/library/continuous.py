@@ -21,6 +21,7 @@ from platelet.library.distribution import (
     Distribution,
     Noise,
     Unsupported,
+    beta_tails,
     is_effect,
     log_beta,
     log_gamma_density,
@@ -31,6 +32,9 @@ from platelet.library.distribution import (
 
 LOG_2, LOG_PI, LOG_2PI = math.log(2), math.log(math.pi), math.log(2 * math.pi)
 Pair = tuple[Value, Value]
+# Past these degrees of freedom k / (k + t^2) has few digits left, and the root of
+# (k - 1/2) log(1 + t^2 / k) is standard normal to within about 1 / k^2.
+_NEARLY_NORMAL = 1e6
 
 
 def _squared(x: Value) -> Value:
@@ -66,12 +70,17 @@ def _t_tails(x: Value, mu: Value, tau: Value, k: Value) -> Pair:
     # At the centre the beta function's argument rounds to 1, and its slope is infinite.
     central = p.log1m(2 * where(p.less(z, 0), -z, z) * exp(_t(0.0, 0.0, 1.0, k)))
     outer = p.log_betainc(k / 2, 0.5, k / (k + z * z))
-    return _symmetric_tails(z, where(p.less(z * z, 1e-7), central, outer) - LOG_2)
+    smaller = where(p.less(z * z, 1e-7), central, outer) - LOG_2
+    score = sqrt((k - 0.5) * p.log1p(z * z / k))
+    nearly_normal = p.less(_NEARLY_NORMAL, k) * p.less_equal(1e-7, z * z)
+    return _symmetric_tails(z, where(nearly_normal, p.log_ndtr(-score), smaller))
 
 
 def _t_quantile(below: Value, above: Value, mu: Value, tau: Value, k: Value) -> Value:
     share = p.beta_quantile(k / 2, 0.5, minimum(LOG_2 + minimum(below, above), 0.0))
-    size = sqrt(k * (1 - share) / share / tau)
+    score = p.ndtri_exp(minimum(below, above))
+    odds = where(p.less(_NEARLY_NORMAL, k), p.expm1(score * score / (k - 0.5)), (1 - share) / share)
+    size = sqrt(k * odds / tau)
     return mu + where(p.less(below, above), -size, size)
 
 
@@ -138,10 +147,6 @@ def _beta(x: Value, a: Value, b: Value) -> Value:
     return first + log_gamma_density(p.log1m(x), b, -p.log1p(a / b)) + p.stirling_gap(a + b)
 
 
-def _beta_tails(x: Value, rest: Value, a: Value, b: Value) -> Pair:
-    return p.log_betainc(a, b, x), p.log_betainc(b, a, rest)
-
-
 def _beta_quantile(below: Value, above: Value, a: Value, b: Value) -> Pair:
     """The quantile, and one minus it."""
     lower = p.less(below, above)
@@ -155,7 +160,7 @@ def _f(x: Value, n: Value, m: Value) -> Value:
 
 
 def _f_tails(x: Value, n: Value, m: Value) -> Pair:
-    return _beta_tails(n * x / (n * x + m), m / (n * x + m), n / 2, m / 2)
+    return beta_tails(n * x / (n * x + m), m / (n * x + m), n / 2, m / 2)
 
 
 def _f_quantile(below: Value, above: Value, n: Value, m: Value) -> Value:
@@ -306,7 +311,7 @@ ROWS = (
         {"a": POSITIVE, "b": POSITIVE},
         density=_beta,
         support=(0, 1),
-        tails=lambda x, a, b: _beta_tails(x, 1 - x, a, b),
+        tails=lambda x, a, b: beta_tails(x, 1 - x, a, b),
         quantile=lambda *arguments: _beta_quantile(*arguments)[0],
         typical=lambda a, b: (
             log(a) - log(b),

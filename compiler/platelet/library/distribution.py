@@ -255,6 +255,15 @@ def log_beta(a: Value, b: Value) -> Value:
     return p.stirling_gap(a) + p.stirling_gap(b) - p.stirling_gap(a + b) - powers
 
 
+def beta_tails(x: Value, rest: Value, a: Value, b: Value) -> tuple[Value, Value]:
+    """`rest` is 1 - x. Where either has rounded to 1, its tail comes from the other."""
+    below, above = p.log_betainc(a, b, x), p.log_betainc(b, a, rest)
+    return (
+        p.where(p.less(rest, 1e-10) * p.less(above, -1e-12), p.log1mexp(above), below),
+        p.where(p.less(x, 1e-10) * p.less(below, -1e-12), p.log1mexp(below), above),
+    )
+
+
 def log_choose(n: Value, k: Value) -> Value:
     return p.log_gamma(n + 1) - p.log_gamma(k + 1) - p.log_gamma(n - k + 1)
 
