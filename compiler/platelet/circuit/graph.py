@@ -34,6 +34,8 @@ class Circuit:
         self.has_definitions = False
         # For the nodes of a matrix that was made by inverting another, the nodes of that other.
         self.inverted: dict[bytes, np.ndarray] = {}
+        # For each call of sort(): its rows of operands, and the nodes that compare them.
+        self.sortings: list[tuple[np.ndarray, slice]] = []
 
     def copy(self) -> Circuit:
         twin = copy.copy(self)
@@ -41,7 +43,7 @@ class Circuit:
         twin.start = self.start[: self.size + 1].copy()
         twin.args = self.args[: self.start[self.size] + 1].copy()
         twin.pool = self.pool[: self._constants + 1].copy()
-        twin.inverted = dict(self.inverted)
+        twin.inverted, twin.sortings = dict(self.inverted), list(self.sortings)
         return twin
 
     def append(self, op: int, args: np.ndarray, facts: np.ndarray | int) -> np.ndarray:

@@ -233,6 +233,7 @@ def sort(values: Value) -> Value:
     if not isinstance(values, Nodes):
         return np.sort(values, axis=-1)
     count, ids = values.shape[-1], values.ids.copy()
+    first = values.circuit.size
     strides = [1 << k for k in reversed(range((count - 1).bit_length()))]
     for stride in strides:
         for gap, bit in [(stride, 0)] + [(q - stride, stride) for q in strides if q > stride]:
@@ -240,4 +241,6 @@ def sort(values: Value) -> Value:
             a, b = Nodes(values.circuit, ids[..., low]), Nodes(values.circuit, ids[..., low + gap])
             ordered = ids_of(values.circuit, stack([minimum(a, b), maximum(a, b)]))
             ids[..., low], ids[..., low + gap] = ordered[..., 0], ordered[..., 1]
+    sorting = values.ids.reshape(-1, count), slice(first, values.circuit.size)
+    values.circuit.sortings.append(sorting)
     return Nodes(values.circuit, ids)

@@ -42,7 +42,7 @@ def plan(runs: np.ndarray, args: np.ndarray) -> np.ndarray:
     for r in np.flatnonzero(long):
         count, arity, first = runs[r, [COUNT, ARITY, FIRST_OPERAND]].tolist()
         vectors = args[first:][: count * arity].view(f"V{args.itemsize * arity // 2}")
-        head, tail, rows, room, fresh = [], [], [], 2 * first, {}
+        head, tail, fresh, rows, room = list[int](), list[int](), _Known(), [], 2 * first
         for side in (0, 1):
             distinct, nodes, row = np.unique(vectors[side::2], True, True)
             panels = np.array([known.get(own, (-1, 0, 0)) for own in distinct.tolist()])

@@ -57,6 +57,9 @@ def rewrites(primitive: Primitive, o: Operands) -> Iterator[Rewrite]:
         yield share, lambda r: -p.log1p(o.inside(r) / o.nodes(rest[r]))
     elif primitive is p.power:
         yield from _power(o)
+    elif primitive is p.where and not o.constant[:, 0].all():
+        yield from _floors(o)
+        yield from _with_a_constant(primitive, o)
     elif o.constant.any():
         yield from _with_a_constant(primitive, o)
     if primitive is p.wall_less_equal:
@@ -98,6 +101,18 @@ def _shares(o: Operands) -> tuple[np.ndarray, np.ndarray]:
     )
     signed = circuit.facts[first] & circuit.facts[second] & NONNEGATIVE > 0
     return share & signed & (is_first | is_second), np.where(is_first, second, first)
+
+
+def _floors(o: Operands) -> Iterator[Rewrite]:
+    """ifelse(a < b, b, a) is max(a, b), which is seen to have no jump."""
+    circuit, compares = o.circuit, o.made_by(p.less) | o.made_by(p.less_equal)
+    small, large = (np.where(compares, circuit.operand(o.ids[:, 0], k), 0) for k in (0, 1))
+
+    def are(position: int, ids: np.ndarray) -> np.ndarray:
+        return (o.ids[:, position] == ids) | (o.values[:, position] == circuit.values(ids))
+
+    yield compares & are(1, large) & are(2, small), lambda r: p.largest(o.nodes(o.ids[r, 1:]))
+    yield compares & are(1, small) & are(2, large), lambda r: p.smallest(o.nodes(o.ids[r, 1:]))
 
 
 def _is_short_product(circuit: Circuit, ids: np.ndarray, depth: int) -> np.ndarray:

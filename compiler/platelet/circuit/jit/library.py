@@ -136,7 +136,7 @@ def _caller(function: Function, address: int) -> Function:
 
     def call(*arguments: Any) -> Any:
         alive: list[np.ndarray] = []
-        passed = []
+        passed: list[float] = []
         for value, kind in zip(arguments, kinds, strict=True):
             passed += [value] if kind == "float" else _words(value, kind, alive)
         result = entry(*passed)

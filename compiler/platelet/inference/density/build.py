@@ -20,6 +20,7 @@ from platelet.inference.density.dirichlet import integrate_shares
 from platelet.inference.density.discrete import Counts, sum_out
 from platelet.inference.density.draft import Draft, Factor, concatenated
 from platelet.inference.density.normals import NO_NORMALS, Normals, integrate_normals
+from platelet.inference.density.ordering import Ordered, order_sorted_unknowns
 from platelet.inference.density.poisson import merge_poisson_counts
 from platelet.inference.density.populations import sum_out_populations
 from platelet.inference.density.squares import condense_normals
@@ -55,6 +56,7 @@ class Density:
     may_jump: np.ndarray  # the coordinates that feed step, round or a comparison
     noise: np.ndarray  # the uniform leaves from which the remaining unknowns are drawn
     withdrawn: dict[str, list[Term]]
+    ordered: Ordered
 
     @property
     def dimension(self) -> int:
@@ -144,6 +146,7 @@ def build_density(network: Network, choices: Choices | None = None) -> Density:
         merge_poisson_counts(draft)
         solve_sums(draft)
         integrate_shares(draft)
+        ordered = order_sorted_unknowns(draft)
         discrete = concatenated(term.leaves for term in draft.unknown if term.row.discrete)
         unconfined = discrete[draft.is_unbounded(discrete) & draft.is_free(discrete)]
         bound_by_walls(draft)
@@ -186,6 +189,7 @@ def build_density(network: Network, choices: Choices | None = None) -> Density:
         jumps[continuous],
         concatenated(draft.noise),
         draft.withdrawn,
+        ordered,
     )
 
 

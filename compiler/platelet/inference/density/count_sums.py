@@ -107,7 +107,7 @@ class Readers:
         return np.asarray(equals[self.circuit.resolve(ids)])
 
     def are_subtracted(self, whole: np.ndarray, part: np.ndarray) -> np.ndarray:
-        """For each pair, whether all readers of the whole, but for itself, subtract the part."""
+        """For each pair, whether some reader subtracts the part from the whole."""
         pair, size = np.full(self.circuit.size, UNSET), self.nodes.size
         pair[part], pair[whole[whole != UNSET]] = (
             np.arange(part.size),
@@ -119,8 +119,4 @@ class Readers:
         )
         has_whole = np.bincount(which, np.isin(self.count[mine], whole)) > 0
         cancels = np.bincount(which, self.factor[mine]) == 0
-        left, gone = (
-            np.bincount(keys[has_whole & own] // size, minlength=part.size)
-            for own in (~cancels, cancels)
-        )
-        return (left == 1) & (gone > 0)
+        return np.isin(np.arange(part.size), keys[has_whole & cancels] // size)

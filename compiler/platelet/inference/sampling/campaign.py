@@ -16,6 +16,7 @@ from platelet.inference.sampling.noise import rounding_noise
 from platelet.inference.sampling.outputs import Outputs
 from platelet.inference.sampling.rounds import Round
 from platelet.inference.sampling.survey import Survey
+from platelet.inference.sampling.symmetry import Symmetry
 from platelet.inference.sampling.warmup import WarmUp
 from platelet.inference.verdict import NOT_CONVERGED
 
@@ -27,16 +28,22 @@ _RETUNING_WINDOWS = (300, 600)  # draws of all the chains together, doubled at e
 _MOST_RETUNINGS = 4
 _SLOW = 8  # times the first draws; a run that needs more is worth tuning again
 _WORTHWHILE_GAIN = 1.5  # in ESS for each draw, without which tuning is not tried once more
+_LAST_RETUNING = 0.15  # the share of the time limit after which only a fault is worth a fresh start
 _PATIENCE = 0.04  # the share of the time limit to wait for chains to cross between modes
 
 
 class Campaign:
     def __init__(
-        self, warm_up: WarmUp, outputs: Outputs, survey: Survey, left_out: LeftOut
+        self,
+        warm_up: WarmUp,
+        outputs: Outputs,
+        survey: Survey,
+        symmetry: Symmetry,
+        left_out: LeftOut,
     ) -> None:
         self.warm_up, self.outputs, self.survey, self.left_out = warm_up, outputs, survey, left_out
         self.clock, self.target = warm_up.clock, warm_up.clock.settings.target_ess
-        self.care = list(_MORE_CARE)
+        self.symmetry, self.care = symmetry, list(_MORE_CARE)
         self.slowness = np.inf  # the draws that the last slow round would have needed
         # The monitored values of the discarded rounds, which still count in the verdict.
         self.discarded: list[np.ndarray] = []
@@ -59,8 +66,9 @@ class Campaign:
             clock.announce("tuning again")
             warm_up.tune(tuple(2 ** min(attempt, 2) * draws for draws in _RETUNING_WINDOWS))
             if clock.stopped:  # the next round would be too short to show anything
-                return replace(sample, doubts=[*self._unfinished(sample, trouble)])
-        return self._examined(sample, names)
+                sample = replace(sample, doubts=[*self._unfinished(trouble)])
+                return self.symmetry.with_both_images(sample, names)
+        return self._examined(self.symmetry.with_both_images(sample, names), names)
 
     def _draw(self, can_tune: bool) -> tuple[Sample, Trouble | None]:
         """Ends early, and says why, on a trouble that more tuning may cure."""
@@ -71,8 +79,16 @@ class Campaign:
             states, convergence = sample.unknowns.draws, sample.convergence
             self.left_out.check(states, MOST_LEFT_OUT)
             needed, apart = convergence.shortfall(self.target), (convergence.r_hat > APART).any()
+            goes_on = needed > 1 and not (clock.settings.draws or clock.stopped)
+            steps = sample.statistics["n_steps"].mean()
+            had_lines = bool(self.warm_up.lines)
+            has_new_lines = goes_on and self.warm_up.lay_lines(states, steps)
             if can_tune and not clock.stopped:
-                unsure = needed > 1 and convergence.shortfall(0) > 2
+                if apart and self.symmetry.unite(states):
+                    return sample, "modes"
+                if apart and has_new_lines and not had_lines:
+                    return sample, "mixing"
+                unsure = needed > 1 and convergence.shortfall(0) > 2 and not self.warm_up.lines
                 if (first or unsure) and self.survey.look(states, chains_differ=unsure):
                     return sample, "modes"
                 if (
@@ -80,10 +96,10 @@ class Campaign:
                     and sample.divergences > 2 + _TOLERATED_DIVERGENCES * sample.iterations
                 ):
                     return sample, "divergence"
-                if first and not clock.settings.draws and self._is_worth_tuning(sample):
+                if first and goes_on and not has_new_lines and self._is_worth_tuning(sample):
                     return sample, "mixing"
             hopeless = apart and sample.is_stuck_apart(self.target)
-            if needed <= 1 or clock.settings.draws or clock.stopped:
+            if not goes_on or clock.stopped:
                 return sample, None
             if hopeless and clock.share_of_time > _PATIENCE:
                 return sample, None
@@ -93,9 +109,12 @@ class Campaign:
         needed = sample.convergence.shortfall(self.target, np.inf)
         before, self.slowness = self.slowness, needed * sample.iterations
         has_path = self.warm_up.chains[0].division.on_path.size > 0
-        return has_path and needed > _SLOW and before > _WORTHWHILE_GAIN * self.slowness
+        is_early = self.clock.share_of_time < _LAST_RETUNING
+        return (
+            has_path and is_early and needed > _SLOW and before > _WORTHWHILE_GAIN * self.slowness
+        )
 
-    def _unfinished(self, sample: Sample, trouble: Trouble) -> list[Diagnostic]:
+    def _unfinished(self, trouble: Trouble) -> list[Diagnostic]:
         if trouble != "modes":
             return []
         message = "not converged: the time ran out before the posterior's modes were weighed"
@@ -108,6 +127,7 @@ class Campaign:
         final = Final(np.concatenate(sample.values[..., : self.outputs.monitored]), names)
         earlier = [doubt for own in self.discarded for doubt in earlier_round(final, own)]
         doubts = [
+            *sample.doubts,
             *self.survey.findings(final),
             *sorted(earlier, key=lambda doubt: doubt.code != NOT_CONVERGED)[:1],
             *rounding_noise(density, chain, np.concatenate(unknowns.draws)),

@@ -12,10 +12,12 @@ from platelet.inference.sampling import iterate, leapfrog, nuts
 from platelet.inference.sampling.division import Division
 from platelet.inference.sampling.hopping import Mixtures
 from platelet.inference.sampling.iterate import SAMPLER, Schedule
+from platelet.inference.sampling.lines import Lines
 from platelet.inference.sampling.metric import Metric
 from platelet.inference.sampling.rounding import Rounding
 
 _FIRST_STEP = 0.1
+_NO_LINES = Lines(0, 0, NOTHING, NOTHING, *np.zeros((4, 0)))
 _NO_MIXTURES = Mixtures(0, NOTHING, NOTHING, NOTHING, np.zeros(0), np.zeros(0))
 
 
@@ -53,7 +55,7 @@ class Chain:
         self.bits = np.random.PCG64(seed)
         self.random = np.random.Generator(self.bits)
         self.step = np.zeros(iterate.STEP_FIELDS)
-        self.mixtures = _NO_MIXTURES
+        self.mixtures, self.lines = _NO_MIXTURES, _NO_LINES
 
     def divide(self, division: Division) -> None:
         """Start afresh, with a scale for each coordinate that suits the slope here."""
@@ -95,10 +97,12 @@ class Chain:
 
     def _moves(self, schedule: Schedule) -> iterate.Moves:
         division, metric = self.division, self.metric
-        size, counts = division.on_path.size, division.first.size
+        size, counts = division.on_path.size, division.counts.size
+        first, last = (ends[division.counts] for ends in division.ranges)
         point = leapfrog.point_size(size)
         hamiltonian = leapfrog.Hamiltonian(
             self.machine, size, (self.machine.first_input + division.on_path).astype(np.int32),
+            division.ties(self.machine.first_input),
             metric.scale, len(metric.basis), metric.basis, metric.stretch,
             schedule.most_halvings, np.zeros(point), np.zeros(2 * size), np.zeros(1),
         )  # fmt: skip
@@ -107,8 +111,7 @@ class Chain:
             np.zeros((schedule.max_depth + 1) * nuts.tree_size(size)), np.zeros(2 * point),
             np.zeros(nuts.TALLY_SIZE),
         )  # fmt: skip
-        rounding = Rounding(
-            counts, division.first, division.last, np.zeros(counts), np.zeros(point * (counts > 0))
-        )
+        rounding = Rounding(counts, first, last, np.zeros(counts), np.zeros(point * (counts > 0)))
         mixtures = replace(self.mixtures, scratch=np.zeros(self.mixtures.scratch.size))
-        return iterate.Moves(path, self.step, rounding, self.sites, mixtures)
+        sites = replace(self.sites, rate=division.sites.rate)
+        return iterate.Moves(path, self.step, rounding, sites, mixtures, self.lines)

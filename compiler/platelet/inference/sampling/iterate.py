@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from platelet.circuit.columns import copy
 from platelet.circuit.jit.language import Floats, uniform
 from platelet.circuit.jit.library import Library
-from platelet.circuit.kernels import KERNELS, evaluate
+from platelet.circuit.kernels import KERNELS, differentiate, evaluate
 from platelet.circuit.scalar import exp, log
-from platelet.inference.sampling import gibbs, hopping, leapfrog, nuts, repair, rounding
+from platelet.inference.sampling import gibbs, hopping, leapfrog, lines, nuts, repair, rounding
 from platelet.inference.sampling.gibbs import Sites
 from platelet.inference.sampling.hopping import Mixtures
+from platelet.inference.sampling.lines import Lines
 from platelet.inference.sampling.nuts import Path
 from platelet.inference.sampling.rounding import Rounding
 
@@ -57,6 +58,7 @@ class Moves:
     rounding: Rounding
     sites: Sites
     mixtures: Mixtures
+    lines: Lines
 
 
 def _adapt(state: Floats, shortfall: float) -> None:
@@ -70,10 +72,8 @@ def _adapt(state: Floats, shortfall: float) -> None:
 
 
 def _read_point(path: Path) -> None:
-    h = path.hamiltonian
-    for i in range(h.dimension):
-        path.trees[i] = h.machine.values[h.places[i]]
-    leapfrog.complete(h, path.trees)
+    leapfrog.read(path.hamiltonian, path.trees)
+    leapfrog.complete(path.hamiltonian, path.trees)
 
 
 def _update_in_blocks(moves: Moves, schedule: Schedule) -> None:
@@ -82,6 +82,8 @@ def _update_in_blocks(moves: Moves, schedule: Schedule) -> None:
         log_density = evaluate(m)
         for _ in range(schedule.hops):
             log_density = hopping.hop(m, moves.mixtures, generator, log_density)
+    if moves.lines.count > 0:
+        lines.move_along(m, moves.lines, generator)
     if moves.sites.count > 0:
         evaluate(m)
         for _ in range(schedule.sweeps):
@@ -125,14 +127,14 @@ def iterate(
         own = statistics[row * STATISTICS :]
         own[ACCEPTANCE] = 1.0
         for _ in range(schedule.thin):
-            if moves.sites.count + schedule.hops > 0:
+            if moves.sites.count + moves.lines.count + schedule.hops > 0:
                 _update_in_blocks(moves, schedule)
             if h.dimension > 0:
                 _follow_path(moves, schedule, own)
         own[LOG_DENSITY] = leapfrog.log_density_of(h, point)
         copy(states[row * width :], m.values[m.first_input :], width)
         if schedule.target > 0:
-            leapfrog.complete(h, point)
+            differentiate(m)
             copy(gradients[row * width :], m.adjoints[m.first_input :], width)
 
 

@@ -29,10 +29,26 @@ _HALVINGS_AT_A_WALL = 2
 
 
 @dataclass
+class Ties:
+    """Sums of counts that a path keeps. One part of each, its *follower*, makes up the rest."""
+
+    count: int
+    followers: Ints  # nodes
+    first: Floats  # the range of each follower
+    last: Floats
+    totals: Floats
+    entry_count: int  # there is an entry for each other part that is on the path
+    tie: Ints
+    coordinate: Ints
+    sign: Floats
+
+
+@dataclass
 class Hamiltonian:
     machine: Machine
     dimension: int
     places: Ints  # of the coordinates among the tape's nodes
+    ties: Ties
     scale: Floats
     rank: int
     basis: Floats
@@ -85,13 +101,31 @@ def place(h: Hamiltonian, point: Floats) -> None:
     values, places = h.machine.values, h.places
     for i in range(h.dimension):
         values[places[i]] = point[i]
+    ties = h.ties
+    for k in range(ties.count):
+        values[ties.followers[k]] = ties.totals[k]
+    for e in range(ties.entry_count):
+        values[ties.followers[ties.tie[e]]] -= ties.sign[e] * point[ties.coordinate[e]]
+
+
+def read(h: Hamiltonian, point: Floats) -> None:
+    """The reverse of `place`, which also notes the sums to keep."""
+    values, ties = h.machine.values, h.ties
+    for i in range(h.dimension):
+        point[i] = values[h.places[i]]
+    for k in range(ties.count):
+        ties.totals[k] = values[ties.followers[k]]
+    for e in range(ties.entry_count):
+        ties.totals[ties.tie[e]] += ties.sign[e] * point[ties.coordinate[e]]
 
 
 def complete(h: Hamiltonian, point: Floats) -> float:
     """Fill in the gradient and the log density at the point's position, and return the latter."""
     adjoints, places, scale, scaled = h.machine.adjoints, h.places, h.scale, h.scratch
     place(h, point)
-    log_density = differentiate(h.machine)
+    log_density, ties = differentiate(h.machine), h.ties
+    for e in range(ties.entry_count):
+        adjoints[places[ties.coordinate[e]]] -= ties.sign[e] * adjoints[ties.followers[ties.tie[e]]]
     for i in range(h.dimension):
         scaled[i] = scale[i] * adjoints[places[i]]
     _stretched(h, gradient_of(h, point), scaled)

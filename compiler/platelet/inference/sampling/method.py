@@ -13,7 +13,7 @@ from platelet.inference.sample import by_variable
 from platelet.inference.sampling.warmup import WarmUp
 
 
-def of_method(warm_up: WarmUp) -> Iterator[Diagnostic]:
+def of_method(warm_up: WarmUp, mirrored: bool) -> Iterator[Diagnostic]:
     said = [f"{how}: {names}" for how, names in _treatments(warm_up).items()]
     yield note(
         "method", "; ".join(said) or "no data inform the unknowns, so they were simulated forward"
@@ -23,9 +23,14 @@ def of_method(warm_up: WarmUp) -> Iterator[Diagnostic]:
         changes.append(f"non-centred {listed(loosened)} as far as the data are weak")
     if rank := len(warm_up.chains[0].metric.basis):
         changes.append(f"allowed for correlation in {rank} direction{'s' * (rank > 1)}")
+    if warm_up.lines:
+        pivots = np.isin(
+            np.arange(warm_up.chains[0].state.size), [x.places[0] for x in warm_up.lines]
+        )
+        changes.append(f"added long steps for {warm_up.density.elements.describe(pivots)}")
     if changes:
         yield note("reparameterised", f"{'; '.join(changes)}; the posterior is unchanged")
-    if moved := np.count_nonzero(warm_up.moves):
+    if moved := np.count_nonzero(warm_up.moves) * (not mirrored):
         message = (
             f"{moved} of the chains stayed where there is under a thousandth of the "
             "mass, and joined the best one"

@@ -72,7 +72,11 @@ def _round(path: Path, r: Rounding) -> float:
         if whole < r.first[k] or whole > r.last[k]:
             return -math.inf
         r.offsets[k], counts[k] = counts[k] - whole, whole
-    true = complete(h, point)
+    true, ties = complete(h, point), h.ties
+    for k in range(ties.count):
+        follower = h.machine.values[ties.followers[k]]
+        if follower < ties.first[k] or follower > ties.last[k]:
+            return -math.inf
     return true + _log_density_of_offsets(h, r) - extended
 
 

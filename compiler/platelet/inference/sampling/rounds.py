@@ -12,7 +12,7 @@ from platelet.inference.sampling import iterate
 from platelet.inference.sampling.history import History
 from platelet.inference.sampling.outputs import Outputs
 from platelet.inference.sampling.warmup import WarmUp
-from platelet.results.convergence import assess
+from platelet.results.convergence import Convergence, assess
 
 _LEAST_DRAWS = 8  # for each chain, even when the time is up
 _MOST_KEPT = 40_000  # over all chains
@@ -72,6 +72,8 @@ class Round:
         self.seconds += time.monotonic() - began
         named = {name: self.statistics[..., k] for name, k in iterate.BY_ARVIZ_NAME.items()}
         convergence = assess(self.values[..., : self.outputs.monitored])
+        if self.outputs.mirror:
+            convergence = _worse(convergence, assess(self.values[..., self.outputs.own_width :]))
         still = ~self.history.moved.any(axis=0)
         unknowns = Unknowns(self.warm_up.density.elements, self.history.states(), still)
         return Sample(self.values, named, convergence, self.thin, self.seconds, unknowns)
@@ -83,3 +85,8 @@ class Round:
         statistics[..., iterate.DIVERGED] += self.statistics[:, start::2, iterate.DIVERGED]
         self.values, self.statistics = self.values[:, start + 1 :: 2], statistics
         self.thin *= 2
+
+
+def _worse(a: Convergence, b: Convergence) -> Convergence:
+    ess = np.fmin(a.ess_bulk, b.ess_bulk), np.fmin(a.ess_tail, b.ess_tail)
+    return Convergence(*ess, np.fmax(a.r_hat, b.r_hat))

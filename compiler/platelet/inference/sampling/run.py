@@ -25,6 +25,7 @@ from platelet.inference.sampling.outputs import Outputs
 from platelet.inference.sampling.scouts import Scouts
 from platelet.inference.sampling.starting import Starts
 from platelet.inference.sampling.survey import Survey
+from platelet.inference.sampling.symmetry import Symmetry
 from platelet.inference.sampling.warmup import WarmUp
 from platelet.inference.verdict import column_names, fit_of
 from platelet.network.bound import Network
@@ -74,10 +75,11 @@ def _fit(network: Network, density: Density, request: Request, clock: Clock, beg
     compiled = time.perf_counter()
 
     with clock.catching_interrupts():
-        drawn = Campaign(warm_up, outputs, survey, left_out).run(column_names(request))
+        campaign = Campaign(warm_up, outputs, survey, Symmetry(network, warm_up, outputs), left_out)
+        drawn = campaign.run(column_names(request))
         fit = fit_of(drawn, request, clock, warm_up.iterations)
         extras.add_to(fit, drawn.values[..., outputs.monitored :])
-    fit.diagnostics[:0] = [*said, *of_method(warm_up)]
+    fit.diagnostics[:0] = [*said, *of_method(warm_up, outputs.mirror is not None)]
     fit.timings = {"compile": compiled - began, "sample": time.perf_counter() - compiled}
     return fit
 

@@ -66,7 +66,10 @@ class Starts:
         return self._tape_from({})
 
     def _tape_from(self, inits: Inits) -> Tape:
-        own = self.density
+        own, inits = self.density, {name: np.array(value) for name, value in inits.items()}
+        for name, cells in own.ordered:
+            if name in inits:
+                inits[name].put(cells, np.sort(inits[name].take(cells)))
         with np.errstate(all="ignore"), own.as_sampled():
             return start_tape(own.circuit, own.coordinates, own.counts, inits, own.centred_state)
 

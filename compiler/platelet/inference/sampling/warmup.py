@@ -18,13 +18,24 @@ from platelet.inference.sampling import iterate, mass, noise
 from platelet.inference.sampling.bulk import find_bulk
 from platelet.inference.sampling.chain import Chain, Window
 from platelet.inference.sampling.discontinuities import true_jumps
-from platelet.inference.sampling.division import Division, counts_worth_rounding, smooth_counts
+from platelet.inference.sampling.division import Division
 from platelet.inference.sampling.iterate import Schedule
+from platelet.inference.sampling.large_counts import (
+    counts_worth_rounding,
+    smooth_counts,
+    tight_sums,
+)
 from platelet.inference.sampling.metric import low_rank_metric
 from platelet.inference.sampling.modes import Mode, nearest, packed
 from platelet.inference.sampling.recentring import Recentring
 from platelet.inference.sampling.runaway import refuse_runaways
 from platelet.inference.sampling.sites import RUN_COST
+from platelet.inference.sampling.slow import (
+    Line,
+    lines_through_slow_coordinates,
+    merged,
+    packed_lines,
+)
 from platelet.inference.sampling.threads import Threads
 
 _TARGET = 0.8  # the acceptance rate, as in Stan and PyMC
@@ -54,6 +65,7 @@ class WarmUp:
         self.work = 1.0  # operands that one iteration evaluates
         self.moves = np.zeros(len(chains), int)  # of each chain, out of a place without mass
         self.modes: list[Mode] = []  # that the chains hop between
+        self.lines: list[Line] = []
         self._smooth_counts = smooth_counts(density, tape)
         self._rounding_variance = _ROUNDING_VARIANCE
         self._divide(density.may_jump)
@@ -92,6 +104,14 @@ class WarmUp:
         mixtures = packed([(nodes, [mode.normal for mode in modes])])
         for chain in self.chains:
             chain.mixtures = mixtures
+
+    def lay_lines(self, states: np.ndarray, steps: float) -> bool:
+        """Says whether any coordinate needed one. A path takes `steps` gradients."""
+        if new := lines_through_slow_coordinates(self.chains[0], states, self.density.dimension):
+            self.lines = merged(self.lines, new)
+            for chain in self.chains:
+                chain.lines = packed_lines(self.lines, self.tape.first_input, steps)
+        return bool(new)
 
     def move(self, number: int, leader: Chain, state: np.ndarray) -> None:
         chain = self.chains[number]
@@ -139,7 +159,7 @@ class WarmUp:
         chains = range(len(self.chains))
         masses = [mass.by_entropy(window[k], self.density.dimension) for k in chains]
         least = np.nan_to_num([own.least for own in masses], nan=-np.inf)
-        spoilt = [noise.overflows(chain, chain.state) for chain in self.chains]
+        spoilt = np.array([noise.overflows(chain, chain.state) for chain in self.chains])
         best = int(np.lexsort((-least, spoilt))[0])
         for k in chains:
             if masses[k].is_negligible_beside(masses[best]):
@@ -155,7 +175,7 @@ class WarmUp:
             homes = nearest(self.modes, np.concatenate(states)).reshape(states.shape[:2])
             busiest = homes == np.bincount(homes.ravel()).argmax()
             states, gradients = states[busiest][None], gradients[busiest][None]
-        elif self.recentring and not self.clock.stopped:
+        elif self.recentring and not (self.lines or self.clock.stopped):
             states, gradients = self._recentre(self.recentring, states, gradients)
         scale = np.ones(first.state.size)
         scale[first.division.on_path] = first.metric.scale
@@ -163,6 +183,7 @@ class WarmUp:
         places = division.on_path
         if not places.size:
             return
+        gradients = division.following.along_path(gradients)
         metric = low_rank_metric(states[..., places], gradients[..., places], scale[places])
         step = float(np.median([chain.average_step for chain in self.chains]))
         careful = self.schedule.target != _TARGET
@@ -178,8 +199,14 @@ class WarmUp:
             accepted = window.statistics[..., iterate.ROUNDING_ACCEPTED].mean()
             too_few, plenty = _ROUNDING_ACCEPTANCE
             self._rounding_variance *= 0.2 if accepted < too_few else 2 if accepted > plenty else 1
-        chosen = counts_worth_rounding(window.gradients[..., counts], self._rounding_variance)
-        return division.with_counts_on_path(self.density, counts[chosen])
+        with np.errstate(all="ignore"):
+            following = tight_sums(
+                division.sites.sums, division.site_places, counts, window.states, window.gradients
+            )
+            counts = np.setdiff1d(counts, following.follower)
+            slopes = following.along_path(window.gradients)[..., counts]
+        chosen = counts_worth_rounding(slopes, self._rounding_variance)
+        return division.with_counts_on_path(counts[chosen], following)
 
     def _recentre(
         self, recentring: Recentring, states: np.ndarray, gradients: np.ndarray

@@ -1,0 +1,105 @@
+"""Find the few coordinates that mix far worse than the rest, and lay a line through each.
+
+A position under heavy-tailed errors may have two modes, which NUTS seldom crosses. The line is the
+regression of the other coordinates on the slow one, and so runs from one mode to the other.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from platelet.inference.sampling.chain import Chain
+from platelet.inference.sampling.lines import Lines
+from platelet.results.convergence import assess
+
+_SLOWER = 5.0  # than the median coordinate, in ESS
+_MOST_SHARE = 0.1  # of the coordinates; more than that is hard geometry, and no local mode
+_MOST_LINES, _LONGEST_LINE = 40, 5
+_TRIALS = 160  # draws from which a line is tried
+_LEAST_GAIN = 2.0  # in the pivot's ESS, for a line to be worth its time
+_MARGIN = 0.15  # of the range seen
+_MOST_TRIES = 6
+_FEWEST_DRAWS = 64
+
+
+@dataclass(frozen=True)
+class Line:
+    places: np.ndarray  # in a state; the pivot comes first
+    slopes: np.ndarray
+    low: float
+    high: float
+
+
+def lines_through_slow_coordinates(chain: Chain, states: np.ndarray, dimension: int) -> list[Line]:
+    """From (chain, draw, place) states, of which the first `dimension` places are continuous."""
+    if states.shape[1] < _FEWEST_DRAWS or _MOST_SHARE * dimension < 1:
+        return []
+    ess = np.nan_to_num(assess(states[..., :dimension]).ess_bulk, nan=np.inf)
+    slow = ess < np.median(ess) / _SLOWER
+    if not 0 < slow.mean() <= _MOST_SHARE:
+        return []
+    flat, lines = np.concatenate(states), []
+    trials = flat[chain.random.choice(len(flat), _TRIALS)]
+    centred, heights = (
+        flat[:, :dimension] - flat[:, :dimension].mean(axis=0),
+        chain.survey(trials)[0],
+    )
+    for pivot in np.argsort(ess)[: min(slow.sum(), _MOST_LINES)]:
+        line, gain = _best_line(chain, flat, centred, pivot, trials, heights)
+        # A jump of this mean square adds about half as much to the ESS.
+        if gain * _MOST_TRIES * len(flat) / 2 > _LEAST_GAIN * ess[pivot]:
+            lines.append(line)
+    return lines
+
+
+def _best_line(
+    chain: Chain, flat: np.ndarray, centred: np.ndarray, pivot: int, trials: np.ndarray,
+    heights: np.ndarray,
+) -> tuple[Line, float]:  # fmt: skip
+    """With the mean squared jump of its pivot, in variances.
+
+    Slow coordinates look correlated by chance, so one joins only if it lengthens the jumps.
+    """
+    low, high = flat[:, pivot].min(), flat[:, pivot].max()
+    low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+    shifts = np.linspace(low, high, len(trials)) - trials[:, pivot]
+    covariances = centred[:, pivot] @ centred
+    slopes = covariances / covariances[pivot]
+
+    def gain(places: list[int]) -> float:
+        moved = trials.copy()
+        moved[:, places] += shifts[:, None] * slopes[places]
+        accepted = np.exp(np.minimum(chain.survey(moved)[0] - heights, 0))
+        return float((accepted * shifts**2).mean() / flat[:, pivot].var())
+
+    with np.errstate(all="ignore"):
+        strength = np.nan_to_num(np.abs(covariances) / centred.std(axis=0))
+    others = [k for k in np.argsort(-strength)[:_LONGEST_LINE] if k != pivot]
+    best, places = gain([pivot]), [pivot]
+    for other in others:
+        if (own := gain([*places, other])) > best:
+            best, places = own, [*places, other]
+    return Line(np.array(places), slopes[places], low, high), best
+
+
+def merged(old: list[Line], new: list[Line]) -> list[Line]:
+    """A line that works leaves its pivot fast, so an old one stays unless it has a successor."""
+    pivots = {line.places[0] for line in new}
+    return [*new, *(line for line in old if line.places[0] not in pivots)][:_MOST_LINES]
+
+
+def packed_lines(lines: list[Line], first_input: int, evaluations: float) -> Lines:
+    """`evaluations` is about how many to spend in one iteration."""
+    sizes = [line.places.size for line in lines]
+    return Lines(
+        len(lines),
+        int(np.clip(evaluations / max(1, len(lines)), 1, _MOST_TRIES)),
+        np.cumsum([0, *sizes], dtype=np.int32),
+        first_input + np.concatenate([np.zeros(0), *(x.places for x in lines)]).astype(np.int32),
+        np.concatenate([np.zeros(0), *(line.slopes for line in lines)]),
+        np.array([line.low for line in lines], float),
+        np.array([line.high for line in lines], float),
+        np.zeros(_LONGEST_LINE),
+    )
