@@ -24,8 +24,8 @@ _MOST_FOLLOWED = 20_000  # elements of one statement
 # each effect's precision, its posterior variance is about 1 / w**2 times that. The two forms mix
 # alike near w = 1/2, and the centred one fails worse, so the threshold lies a little below 4.
 _WEAK_RATIO = 3.0
-# A standardised effect with a posterior this narrow must follow its scale along a thin, curved
-# ridge. One such effect spoils the non-centred form, as the first of a vague random walk does.
+# If an effect's posterior is this much narrower than its prior, its standardised form lies on a
+# thin, curved ridge. One such effect, like the first of a vague random walk, spoils them all.
 _PINNED = 0.05
 _USUAL_BOUND = 200  # of a count, with nothing to go by
 _MOST_COMPARED = 80  # unknowns: 400 draws would show correlations by chance among many more
@@ -112,7 +112,7 @@ def run_pilot(network: Network) -> Pilot:
         effects = pilot.draws[term.variable.name][:, term.cells.ravel()]
         effects = np.log(effects) if term.row.name == "dlnorm" else effects
         mean = means.get(term, term.parameters[0])
-        if ((effects - mean) * np.sqrt(precision)).std(axis=0).min() < _PINNED:
+        if ((effects - mean).std(axis=0) * np.sqrt(np.median(precision, axis=0))).min() < _PINNED:
             pilot.ratios[term.block.relation.span] = 0.0
             continue
         log_scale = -np.log(precision) / 2
