@@ -13,6 +13,7 @@ import numpy as np
 
 _MOST_DIRECTIONS = 64  # each costs four operations for each coordinate in every step
 _MOST_STRETCH = 1e5  # its square is about as much as an eigenvalue can be trusted to
+_WILD = 1e30  # as a scaled draw or gradient: a chain that is far out, whose products would overflow
 _MOST_DRAWS = 160  # where the draws must stand in for a basis
 
 
@@ -68,7 +69,7 @@ def low_rank_metric(draws: np.ndarray, gradients: np.ndarray, before: np.ndarray
     size = metric.scale.size
     x = (draws - draws.mean(axis=1, keepdims=True)).reshape(-1, size) / metric.scale
     g = (gradients - gradients.mean(axis=1, keepdims=True)).reshape(-1, size) * metric.scale
-    if size < 2 or not (np.isfinite(x).all() and np.isfinite(g).all()):
+    if size < 2 or not ((np.abs(x) < _WILD).all() and (np.abs(g) < _WILD).all()):
         return metric
     if len(x) >= 4 * size:
         basis, least = _directions(x, g), 1.4 if size > 30 else 1.1
