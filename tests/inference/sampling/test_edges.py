@@ -10,6 +10,7 @@ import platelet
 from inference.sampling.posteriors import assert_follows, between, fit, method
 from platelet.inference.sampling import gibbs, sites
 from platelet.inference.sampling.coverage import Final, earlier_round
+from platelet.inference.sampling.survey import Survey
 
 
 def codes(result):
@@ -132,6 +133,17 @@ def test_a_second_mode_is_found_and_weighed():
     assert "several-modes" in codes(result)
 
 
+def test_modes_are_weighed_beside_a_sampled_indicator():
+    result = fit(
+        "m ~ dunif(-4, 10)  y ~ dnorm(m * m, 100)"
+        "z ~ dbern(0.5)  b ~ dnorm(0, 0.1)  x ~ dnorm(m / 2 + z * b, 1)",
+        "m", y=4, x=1,
+    )  # fmt: skip
+    grid = between(-4, 4)
+    either = stats.norm.pdf(1, grid / 2, np.sqrt([[1], [11]])).sum(axis=0)
+    assert_follows(result, "m", grid, either * stats.norm.pdf(4, grid**2, 0.1))
+
+
 def test_a_zero_count_under_a_vague_prior_is_no_false_alarm():
     result = fit("b ~ dnorm(0, 1e-6)  y ~ dpois(exp(b))", "b", y=0)
     grid = between(-6000, 6, 60_000)
@@ -196,19 +208,24 @@ MIRRORED = """model {
 }"""
 
 
+@pytest.fixture
+def without_hops(monkeypatch):
+    monkeypatch.setattr(Survey, "look", lambda *_, **__: False)
+
+
 def mirrored(shift):
     model = platelet.parse(MIRRORED, {"y": 4, "x": 180, "shift": shift})
     return model.fit(monitor="half", seed=1, inits=[{"s": -2}, {"s": 2}], max_time=4)
 
 
-def test_mirror_images_are_mixed_equally():
+def test_mirror_images_are_mixed_equally(without_hops):
     result = mirrored(0)
     assert result.converged
     assert (result.draws.values > 0).mean() == pytest.approx(0.5, abs=0.04)
     assert any("mirror images" in diagnostic.message for diagnostic in result.diagnostics)
 
 
-def test_modes_that_only_look_like_mirror_images_are_not():
+def test_modes_that_only_look_like_mirror_images_are_not(without_hops):
     result = mirrored(0.1)
     assert not result.converged
     assert not any("mirror images" in diagnostic.message for diagnostic in result.diagnostics)

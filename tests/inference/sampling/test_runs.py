@@ -121,7 +121,8 @@ def test_a_tall_narrow_mode_without_mass_is_left():
 def test_chains_that_cannot_cross_between_modes_end_the_run_early_and_say_why(monkeypatch):
     monkeypatch.setattr(Clock, "share_of_time", 0.05)
     monkeypatch.setattr(Survey, "look", lambda *_, **__: False)
-    fit = platelet.parse(TWO_MODES, {"y": 25}).fit(seed=1, inits=[{"a": -5}, {"a": 5}])
+    lopsided = TWO_MODES.replace("dnorm(0, 0.01)", "dnorm(1, 0.01)")
+    fit = platelet.parse(lopsided, {"y": 25}).fit(seed=1, inits=[{"a": -5}, {"a": 5}])
     assert not fit.converged
     assert "chain-restarted" not in codes(fit)
     assert any("settled in different modes" in d.message for d in fit.diagnostics)

@@ -33,6 +33,11 @@ class Division:
         return cls(smooth, sites, density.ranges, smooth, Following.nothing(alone.size))
 
     @property
+    def dimension(self) -> int:
+        """The number of continuous places, with or without jumps. They come first."""
+        return self.ranges[0].size - int(self.sites.discrete.sum())
+
+    @property
     def counts(self) -> np.ndarray:
         return self.on_path[self.continuous.size :]
 

@@ -80,15 +80,26 @@ def fit_normal(states: np.ndarray, gradients: np.ndarray) -> Normal:
 
 
 def by_importance(chain: Chain, normal: Normal, states: np.ndarray, heights: np.ndarray) -> LogMass:
-    """Surer and dearer, for continuous unknowns. `normal` is what `fit_normal` made of the draws.
+    """Surer and dearer. `normal` is what `fit_normal` made of the continuous places of the draws.
 
     Importance sampling from it is unbiased for the mass, and the second half of the draws give an
     unbiased inverse. So by Markov's inequality either passes the truth by k with a chance of e^-k.
+    Each discrete place is proposed alone, as it fell in the first half.
     """
-    half = len(states) // 2
-    proposed = normal.centre + normal.metric.colour(chain.random.standard_normal(states.shape))
-    weights = chain.survey(proposed)[0] - normal.log_density(proposed)
-    inverses = normal.log_density(states[half:]) - heights[half:]
+    half, size = len(states) // 2, normal.centre.size
+    seen = states[:half, size:]
+
+    def log_proposal(points: np.ndarray) -> np.ndarray:
+        shares = (points[:, None, size:] == seen).mean(axis=1)
+        return np.asarray(normal.log_density(points[:, :size]) + np.log(shares).sum(axis=1))
+
+    white = chain.random.standard_normal((len(states), size))
+    picks = chain.random.integers(half, size=(len(states), seen.shape[1]))
+    proposed = np.column_stack(
+        [normal.centre + normal.metric.colour(white), np.take_along_axis(seen, picks, axis=0)]
+    )
+    weights = chain.survey(proposed)[0] - log_proposal(proposed)
+    inverses = log_proposal(states[half:]) - heights[half:]
     return LogMass(
         logsumexp(weights, b=1 / weights.size), -logsumexp(inverses, b=1 / inverses.size)
     )

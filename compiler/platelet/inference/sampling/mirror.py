@@ -148,9 +148,7 @@ def _changes(terms: list[Term], first: int) -> list[_Change]:
     middle = np.concatenate(
         [np.broadcast_to(end, t.cells.shape).ravel() for t, end in zip(terms, ends, strict=True)]
     )
-    middle = np.where(np.isfinite(middle), middle, 0.0)
-    return [
-        _Change(first + source, sign, middle * (sign < 0))
-        for sign in (1.0, -1.0)
-        for source in sources
-    ]
+    ways = [(1.0, np.zeros(cells.size)), (-1.0, np.zeros(cells.size))]
+    if np.isfinite(middle).all() and middle.any():
+        ways.append((-1.0, middle))
+    return [_Change(first + source, sign, shift) for sign, shift in ways for source in sources]

@@ -1,4 +1,4 @@
-"""Sort draws into modes, and weigh those. Only for states that are all continuous.
+"""Sort draws into modes, and weigh those.
 
 A *mode* here is any region that draws of the other regions do not reach. It may turn out to be no
 more than a long tail, and then hopping to it does no harm.
@@ -34,7 +34,8 @@ class Mode:
 
     @cached_property
     def normal(self) -> Normal:
-        return fit_normal(self.states, self._surveyed[1])
+        continuous = self.chain.division.dimension
+        return fit_normal(self.states[:, :continuous], self._surveyed[1][:, :continuous])
 
     @cached_property
     def mass(self) -> LogMass:
@@ -54,8 +55,9 @@ class Mode:
 
         A spike or a ridge can lie within the range of the coordinates, but not of the density.
         """
-        inside = np.ones(len(states), bool)
-        for own, other in ((self.states, states), (self.heights[:, None], heights[:, None])):
+        inside, size = np.ones(len(states), bool), self.chain.division.dimension
+        places = self.states[:, :size], states[:, :size]
+        for own, other in (places, (self.heights[:, None], heights[:, None])):
             low, high = own.min(axis=0), own.max(axis=0)
             margin = _MARGIN * (high - low)
             inside &= ((other >= low - margin) & (other <= high + margin)).all(axis=1)
@@ -68,6 +70,7 @@ def unexplained(modes: Sequence[Mode], states: np.ndarray, heights: np.ndarray) 
 
 
 def nearest(modes: Sequence[Mode], states: np.ndarray) -> np.ndarray:
+    states = states[:, : modes[0].normal.centre.size]
     return np.asarray(np.argmax([mode.normal.log_density(states) for mode in modes], axis=0))
 
 

@@ -16,6 +16,7 @@ from platelet.inference.verdict import NOT_CONVERGED
 
 _MOST_DRAWS = 600  # to describe a mode by
 _MOST_MODES = 16
+_MOST_DISCRETE = 12  # a hop leaves them as they are, and so fails where many would have to follow
 _EQUAL_MASS, _WIDEST_GAP = 0.15, 10.0  # in logs: beyond the gaps between the bounds; and those gaps
 _MOST_DESCRIBED = 4
 
@@ -29,8 +30,9 @@ class Survey:
     def look(self, states: np.ndarray, chains_differ: bool) -> bool:
         """At a round's (chain, draw, place) states. Says whether the round must be drawn again."""
         warm_up = self.warm_up
-        all_continuous = 0 < warm_up.density.dimension == states.shape[-1]
-        if not all_continuous or states.shape[1] < 2 * FEWEST_DRAWS or warm_up.clock.stopped:
+        dimension = warm_up.density.dimension
+        can_hop = dimension > 0 and states.shape[-1] - dimension <= _MOST_DISCRETE
+        if not can_hop or states.shape[1] < 2 * FEWEST_DRAWS or warm_up.clock.stopped:
             return False
         with np.errstate(all="ignore"):
             modes = self._of_the_chains(states, chains_differ)
