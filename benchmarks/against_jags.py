@@ -1,4 +1,4 @@
-"""Seconds to an ESS of 1000, as whole processes. Needs `jags`.
+"""Seconds to an ESS of 1000, as whole processes. Needs `jags`. Arguments choose models.
 
 JAGS runs one chain on each core, with and without its glm module. The better time is scaled from
 a pilot to exactly the length needed.
@@ -7,16 +7,19 @@ a pilot to exactly the length needed.
 from __future__ import annotations
 
 import os
+import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from workloads import Workload, counts, drift, growth, measure, occupancy
+import workloads
+from workloads import Workload, measure
 
 from platelet.results.convergence import assess
 
+MODELS = ("growth", "occupancy", "counts", "drift", "integrated_population", "dail_madsen")
 CHAINS = os.cpu_count() or 1
 BURN_IN, PILOT = 300, 1500
 
@@ -54,14 +57,14 @@ def jags_seconds(workload: Workload, folder: Path, module: str) -> float:
 
 
 def main() -> None:
-    print(f"{'':12}{'JAGS':>8}{'platelet':>10}{'ratio':>8}")
-    for make in (growth, occupancy, counts, drift):
+    print(f"{'':22}{'JAGS':>8}{'platelet':>10}{'ratio':>8}")
+    for name in sys.argv[1:] or MODELS:
         with tempfile.TemporaryDirectory() as scratch:
-            workload, folder = make(), Path(scratch)
+            workload, folder = getattr(workloads, name)(), Path(scratch)
             workload.write(folder)
             theirs = min(jags_seconds(workload, folder, module) for module in ("bugs", "glm"))
             ours = min(measure(workload.command, folder)[0] for _ in range(2))
-        print(f"{make.__name__:12}{theirs:8.2f}{ours:10.2f}{theirs / ours:8.2f}", flush=True)
+        print(f"{name:22}{theirs:8.2f}{ours:10.2f}{theirs / ours:8.2f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -48,6 +48,15 @@ ABUNDANCE = """model {
   }
   total <- sum(N)
 }"""
+POPULATION = """model {
+  phi ~ dbeta(6, 4)  young ~ dgamma(16, 40)
+  N[1] ~ dpois(80)
+  for (t in 2:8) {
+    S[t] ~ dbin(phi, N[t - 1])  R[t] ~ dpois(young * N[t - 1])  N[t] <- S[t] + R[t]
+  }
+  for (t in 1:8) { y[t] ~ dnorm(N[t], precision[t]) }
+  middle <- N[5]  survivors <- S[4]
+}"""
 
 
 def ratio(rng: np.random.Generator) -> tuple[Values, Values]:
@@ -79,6 +88,17 @@ def abundance(rng: np.random.Generator) -> tuple[Values, Values]:
     return {"m": m, "p": p, "total": n.sum()}, {"y": rng.binomial(n[:, None], p, (10, 3))}
 
 
+def population(rng: np.random.Generator) -> tuple[Values, Values]:
+    """Counted loosely and closely in turn."""
+    phi, young, n, s = rng.beta(6, 4), rng.gamma(16, 1 / 40), [rng.poisson(80)], [0]
+    for _ in range(7):
+        s.append(rng.binomial(n[-1], phi))
+        n.append(s[-1] + rng.poisson(young * n[-1]))
+    sd = np.tile([10, 0.7], 4)
+    truth = {"phi": phi, "young": young, "middle": n[4], "survivors": s[3]}
+    return truth, {"y": rng.normal(n, sd), "precision": sd**-2}
+
+
 def least_p_value(model: str, simulate: Simulation) -> float:
     """Of a chi-square test of uniform ranks, over the monitored nodes."""
     rng, bins = np.random.default_rng(1), []
@@ -101,9 +121,10 @@ def main() -> int:
         ("integrated out", GROUPS, groups, True),
         ("censored", SURVIVAL, survival, True),
         ("summed out", ABUNDANCE, abundance, True),
+        ("integer states", POPULATION, population, True),
         ("sd as precision", GROUPS.replace("(u[j], 4)", "(u[j], 0.5)"), groups, False),
     ]
-    passed = 0
+    trials, passed = [own for own in trials if own[0] in sys.argv[1:]] or trials, 0
     for name, model, simulate, is_right in trials:
         p = least_p_value(model, simulate)
         passed += (p > LEAST_P) == is_right

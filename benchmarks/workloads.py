@@ -138,3 +138,93 @@ def drift() -> Workload:
     }
     """
     return Workload(model, {"N": y.size, "y": y}, "step,noise")
+
+
+def integrated_population() -> Workload:
+    """25 years of counts of some hundred birds, with marked survivors and broods."""
+    rng, years = np.random.default_rng(7), 25
+    survival, fecundity = expit(rng.normal(0.4, 0.2, years)), 0.42
+    adults, young = [300], [0]
+    for t in range(1, years):
+        total = adults[-1] + young[-1]
+        adults.append(rng.binomial(total, survival[t]))
+        young.append(rng.poisson(total * fecundity))
+    counts = rng.normal(np.add(adults, young), 15).round()
+    model = """model {
+      mean.survival ~ dnorm(0, 0.25)  sd.survival ~ dunif(0, 2)
+      fecundity ~ dunif(0, 3)  sd.count ~ dunif(1, 100)
+      N[1] ~ dpois(300)
+      for (t in 2:25) {
+        level[t] ~ dnorm(mean.survival, 1 / sd.survival^2)
+        adults[t] ~ dbin(ilogit(level[t]), N[t - 1])
+        young[t] ~ dpois(fecundity * N[t - 1])
+        N[t] <- adults[t] + young[t]
+        alive[t] ~ dbin(ilogit(level[t]), 30)
+        fledged[t] ~ dpois(10 * fecundity)
+      }
+      for (t in 1:25) { count[t] ~ dnorm(N[t], 1 / sd.count^2) }
+    }
+    """
+    data = {
+        "count": counts,
+        "alive": [np.nan, *rng.binomial(30, survival[1:])],
+        "fledged": [np.nan, *rng.poisson(10 * fecundity, years - 1)],
+    }
+    inits = {"adults": [np.nan, *adults[1:]], "young": [np.nan, *young[1:]]}
+    inits["N"] = [300, *[np.nan] * (years - 1)]
+    return Workload(model, data, "mean.survival,sd.survival,fecundity,sd.count,N", inits)
+
+
+def dail_madsen() -> Workload:
+    """An open population at 100 sites, counted three times in each of 6 years."""
+    rng = np.random.default_rng(8)
+    n, survivors, recruits = np.full((3, 100, 6), np.nan)
+    n[:, 0] = rng.poisson(2, 100)
+    for t in range(1, 6):
+        survivors[:, t] = rng.binomial(n[:, t - 1].astype(int), 0.7)
+        recruits[:, t] = rng.poisson(0.6, 100)
+        n[:, t] = survivors[:, t] + recruits[:, t]
+    y = rng.binomial(n[..., None].astype(int), 0.35, (100, 6, 3))
+    model = """model {
+      first ~ dgamma(1, 0.1)  survival ~ dunif(0, 1)  arrivals ~ dgamma(1, 0.1)  p ~ dunif(0, 1)
+      for (i in 1:100) {
+        N[i, 1] ~ dpois(first)
+        for (t in 2:6) {
+          S[i, t] ~ dbin(survival, N[i, t - 1])
+          R[i, t] ~ dpois(arrivals)
+          N[i, t] <- S[i, t] + R[i, t]
+        }
+        for (t in 1:6) { for (j in 1:3) { y[i, t, j] ~ dbin(p, N[i, t]) } }
+      }
+    }
+    """
+    n[:, 1:] = np.nan
+    inits = {"N": n, "S": survivors, "R": recruits}
+    return Workload(model, {"y": y}, "first,survival,arrivals,p", inits)
+
+
+def gaussian_process(size: int, latent: bool) -> Workload:
+    """With an unknown scale and range: observed with noise, or behind Poisson counts."""
+    rng = np.random.default_rng(9)
+    places = rng.random((size, 2))
+    distance = np.linalg.norm(places[:, None] - places, axis=-1).round(6)
+    field = rng.multivariate_normal(np.zeros(size), np.exp(-distance / 0.2))
+    nugget = "1.0E-6" if latent else "noise^2"
+    outcome = (
+        "f ~ dmnorm(zero, inverse(K))  for (i in 1:N) { y[i] ~ dpois(exp(a + f[i])) }"
+        if latent
+        else "noise ~ dunif(0, 3)  y ~ dmnorm(a + zero, inverse(K))"
+    )
+    model = f"""model {{
+      a ~ dnorm(0, 0.25)  scale ~ dunif(0, 3)  range ~ dgamma(4, 16)
+      for (i in 1:N) {{
+        for (j in 1:N) {{
+          K[i, j] <- scale^2 * exp(-distance[i, j] / range) + equals(i, j) * {nugget}
+        }}
+      }}
+      {outcome}
+    }}
+    """
+    y = rng.poisson(np.exp(1 + field)) if latent else rng.normal(1 + field, 0.5)
+    data = {"N": size, "distance": distance, "zero": np.zeros(size), "y": y}
+    return Workload(model, data, "a,scale,range")
