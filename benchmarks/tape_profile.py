@@ -36,7 +36,10 @@ def main() -> None:
     for op in np.unique(whole.runs[:, OP]):
         runs, back = (own[own[:, OP] == op] for own in (whole.runs, whole.runs_back))
         alone = replace(whole, runs=runs, run_count=len(runs), runs_back=back, count_back=len(back))
-        spent, operands = seconds(replace(alone, term_count=0, size=0)), runs[:, COUNT] @ runs[:, ARITY]
+        spent, operands = (
+            seconds(replace(alone, term_count=0, size=0)),
+            runs[:, COUNT] @ runs[:, ARITY],
+        )
         loop = min(timeit.repeat(partial(np.multiply, *np.ones((3, operands))), number=20)) / 20
         name = BY_CODE[op].name if op in BY_CODE else "linear"
         print(f"{name:16}{len(runs):6}{operands:10}{1e6 * spent:8.1f}{spent / loop:15.1f}")

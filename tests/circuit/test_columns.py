@@ -25,7 +25,7 @@ FORMULAS = {
     "times": lambda a, b: (a + X) * b * a,
     "divide": lambda a, b: (a + X) / p.exp(b),
     "log_sum_exp": lambda a, b: p.log_sum_exp(stack([a, b + X, a * b])),
-    "wall": lambda a, b: p.sin(a + X) + p.wall_less(b - 9, a + X),
+    "constraint": lambda a, b: p.sin(a + X) + p.require_less(b - 9, a + X),
 }
 
 

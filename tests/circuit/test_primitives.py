@@ -63,8 +63,8 @@ CASES = {
     "less": ([[1, 2, 3], [2, 2, 2]], lambda a, b: a < b),
     "less_equal": ([[1, 2, 3], [2, 2, 2]], lambda a, b: a <= b),
     "equal": ([[1, 2, 3], [2, 2, 2]], lambda a, b: a == b),
-    "wall_less": ([[1, 2, 3], [2, 2, 2]], lambda a, b: 0 if a < b else -INF),
-    "wall_less_equal": ([[1, 2, 3], [2, 2, 2]], lambda a, b: 0 if a <= b else -INF),
+    "require_less": ([[1, 2, 3], [2, 2, 2]], lambda a, b: 0 if a < b else -INF),
+    "require_less_equal": ([[1, 2, 3], [2, 2, 2]], lambda a, b: 0 if a <= b else -INF),
     "log_gamma_below": ([SHAPES, ABOVE], lambda a, x: stats.gamma.logcdf(x, a)),
     "log_gamma_above": ([SHAPES, ABOVE], lambda a, x: stats.gamma.logsf(x, a)),
     "gamma_quantile": ([SHAPES, *TAILS], lambda a, below, _: stats.gamma.ppf(math.exp(below), a)),
@@ -104,7 +104,9 @@ def test_value(name):
     assert_value(PRIMITIVES[name], arguments, expected)
 
 
-@pytest.mark.parametrize("name", [n for n in CASES if not PRIMITIVES[n].jumps and "wall" not in n])
+@pytest.mark.parametrize(
+    "name", [n for n in CASES if not PRIMITIVES[n].jumps and "constraint" not in n]
+)
 def test_gradient(name):
     arguments = CASES[name][0]
     if name == "select_row":
@@ -122,7 +124,7 @@ def test_the_two_forms_agree_at_the_edges(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["times", "divide", "power", "less", "less_equal", "equal", "wall_less"]
+    "name", ["times", "divide", "power", "less", "less_equal", "equal", "require_less"]
 )
 def test_the_two_forms_agree_at_pairs_of_edges(name):
     pairs = np.meshgrid(EDGES, EDGES)

@@ -109,12 +109,12 @@ def test_a_branch_not_taken_spoils_neither_value_nor_gradient():
 
 
 def test_a_wall_is_dropped_only_if_the_facts_keep_it_open():
-    def walls(x):
-        return stack([p.wall_less(0, x), p.wall_less_equal(0, x), p.wall_less_equal(x, 1)])
+    def constraints(x):
+        return stack([p.require_less(0, x), p.require_less_equal(0, x), p.require_less_equal(x, 1)])
 
-    assert list(Compiled(walls, [0], facts=NONNEGATIVE).value()) == [-np.inf, 0, 0]
-    assert list(Compiled(walls, [2], facts=POSITIVE).value()) == [0, 0, -np.inf]
-    assert list(Compiled(walls, [-1], facts=AT_MOST_ONE).value()) == [-np.inf, -np.inf, 0]
+    assert list(Compiled(constraints, [0], facts=NONNEGATIVE).value()) == [-np.inf, 0, 0]
+    assert list(Compiled(constraints, [2], facts=POSITIVE).value()) == [0, 0, -np.inf]
+    assert list(Compiled(constraints, [-1], facts=AT_MOST_ONE).value()) == [-np.inf, -np.inf, 0]
 
 
 def test_equal_nodes_are_computed_once():

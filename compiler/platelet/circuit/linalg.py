@@ -149,7 +149,7 @@ def inverse(matrix: Value) -> Value:
         return source
     if split := scaled(matrix):
         scale, numbers = split
-        positive = column(column(1 / scale + p.sqrt(p.wall_less(0.0, scale))))  # or else NaN
+        positive = column(column(1 / scale + p.sqrt(p.require_less(0.0, scale))))  # or else NaN
         return positive * inverse(numbers)
     factor = cholesky(matrix)
     if not isinstance(matrix, Nodes):

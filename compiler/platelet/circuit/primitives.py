@@ -63,9 +63,9 @@ def _circular(name: str, slope: str) -> Primitive:
     return _define(name, getattr(np, name), f"math.{name.replace('arc', 'a')}(a)", slope)
 
 
-def _count_quantile(name: str, law: int) -> Primitive:
-    numpy = np.vectorize(partial(scalar.count_quantile, law), otypes=[float])
-    return _jumping(name, numpy, f"count_quantile({law}, a, b, c, d)", 4)
+def _count_quantile(name: str, family: int) -> Primitive:
+    numpy = np.vectorize(partial(scalar.count_quantile, family), otypes=[float])
+    return _jumping(name, numpy, f"count_quantile({family}, a, b, c, d)", 4)
 
 
 def _log_tail(tail: Callable[..., Any], far: Callable[..., float]) -> Callable[..., np.ndarray]:
@@ -208,13 +208,13 @@ less = _jumping("less", np.less, "float(a < b)", 2)
 less_equal = _jumping("less_equal", np.less_equal, "float(a <= b)", 2)
 equal = _jumping("equal", np.equal, "float(a == b)", 2)
 
-# Walls: the log of an indicator that a < b, or that a <= b.
-wall_less = _define(
-    "wall_less", lambda a, b: np.where(a < b, 0, -np.inf), "0.0 if a < b else -math.inf",
+# Constraints: the log of an indicator that a < b, or that a <= b.
+require_less = _define(
+    "require_less", lambda a, b: np.where(a < b, 0, -np.inf), "0.0 if a < b else -math.inf",
     "0.0", "0.0",
 )  # fmt: skip
-wall_less_equal = _define(
-    "wall_less_equal", lambda a, b: np.where(a <= b, 0, -np.inf), "0.0 if a <= b else -math.inf",
+require_less_equal = _define(
+    "require_less_equal", lambda a, b: np.where(a <= b, 0, -np.inf), "0.0 if a <= b else -math.inf",
     "0.0", "0.0",
 )  # fmt: skip
 

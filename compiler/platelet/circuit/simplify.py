@@ -62,11 +62,11 @@ def rewrites(primitive: Primitive, o: Operands) -> Iterator[Rewrite]:
         yield from _with_a_constant(primitive, o)
     elif o.constant.any():
         yield from _with_a_constant(primitive, o)
-    if primitive is p.wall_less_equal:
+    if primitive is p.require_less_equal:
         # The same between whole numbers, and in between it stands where a binomial density ends.
         whole = o.has(WHOLE) & o.has(WHOLE, 1) & ~(np.abs(o.values) > _LAST_EXACT).any(axis=1)
-        yield whole & o.constant[:, 0], lambda r: p.wall_less(o.values[r, 0] - 1, o.at(r, 1))
-        yield whole, lambda r: p.wall_less(o.at(r), o.at(r, 1) + 1)
+        yield whole & o.constant[:, 0], lambda r: p.require_less(o.values[r, 0] - 1, o.at(r, 1))
+        yield whole, lambda r: p.require_less(o.at(r), o.at(r, 1) + 1)
 
 
 def _log(o: Operands) -> Iterator[Rewrite]:
@@ -169,14 +169,14 @@ def _with_a_constant(primitive: Primitive, o: Operands) -> Iterator[Rewrite]:
     elif primitive is p.choose_row:
         possible = o.values[:, 1:] != -np.inf
         yield possible.sum(axis=1) == 1, lambda r: possible[r].argmax(axis=1) + 1.0
-    elif primitive in (p.wall_less, p.wall_less_equal):
+    elif primitive in (p.require_less, p.require_less_equal):
         small, large = o.values.T
-        open_wall = (small == -np.inf) | (large == np.inf) | ((small <= 0) & o.has(POSITIVE, 1))
-        if primitive is p.wall_less_equal:
-            open_wall |= ((small <= 0) & o.has(NONNEGATIVE, 1)) | (
+        always_met = (small == -np.inf) | (large == np.inf) | ((small <= 0) & o.has(POSITIVE, 1))
+        if primitive is p.require_less_equal:
+            always_met |= ((small <= 0) & o.has(NONNEGATIVE, 1)) | (
                 (large >= 1) & o.has(AT_MOST_ONE)
             )
-        yield open_wall, lambda r: 0.0
+        yield always_met, lambda r: 0.0
 
 
 _ALWAYS = {

@@ -19,7 +19,7 @@ from platelet.circuit.graph import POSITIVE, Circuit
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, column, join
 from platelet.diagnostics import Diagnostic, listed, note, warning
-from platelet.inference.density.draft import Factor, concatenated
+from platelet.inference.density.joint import Factor, concatenated
 from platelet.inference.density.pointwise import pointwise_log_likelihood
 from platelet.library.distribution import Noise
 from platelet.network.bound import Network, Term

@@ -106,7 +106,7 @@ def _ordered(
             every = np.arange(1.0, cuts.shape[-1] + 2)
             return select(x, density(every, column(mu), cuts[..., None, :]))
         low, high = (cut - mu for cut in _interval(x - 1, cuts))
-        # The law is symmetric, so mirror an interval that lies in the upper tail.
+        # The distribution is symmetric, so mirror an interval that lies in the upper tail.
         mirrored = pr.less(0, low + high)
         near, far = log_cdf(where(mirrored, -low, high)), log_cdf(where(mirrored, -high, low))
         inner = where(x == cuts.shape[-1] + 1, log_cdf(-low), near + pr.log1mexp(far - near))

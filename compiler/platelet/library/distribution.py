@@ -58,8 +58,8 @@ class Condition(NamedTuple):
     meaning: str
     rank: int = 0
 
-    def wall(self) -> Value:
-        result = (p.wall_less if self.strict else p.wall_less_equal)(self.small, self.large)
+    def constraint(self) -> Value:
+        result = (p.require_less if self.strict else p.require_less_equal)(self.small, self.large)
         for _ in range(self.rank):
             result = p.total(result)
         return result
@@ -85,8 +85,8 @@ class Distribution:
     typical: Formula | None = None
     # The same for each element of x given those that come before it, from (x, *parameters).
     conditional: Formula | None = None
-    # For a normal law, from (x, *parameters): independent residuals, and their precisions.
-    # A scalar law that has them takes (mean, precision), and its residual is the mean less f(x).
+    # For a normal distribution, from (x, *parameters): independent residuals, and their precisions.
+    # A scalar one takes (mean, precision), and its residual is the mean less f(x).
     residuals: Formula | None = None
     # From (x, *the other parameters): the most that the log density is for any first parameter.
     peak: Formula | None = None
@@ -151,7 +151,7 @@ class Distribution:
     def log_density(self, x: Value, parameters: Sequence[Value]) -> Value:
         """Minus infinity where x is outside the support or a parameter is invalid."""
         conditions = [*self.parameter_conditions(parameters), *self.value_conditions(x, parameters)]
-        return behind_walls(self.density(x, *parameters), conditions)
+        return constrained(self.density(x, *parameters), conditions)
 
     def log_tails(self, x: Value, parameters: Sequence[Value]) -> tuple[Value, Value]:
         """For any x, infinite ones included."""
@@ -209,7 +209,7 @@ class Distribution:
                 below = minimum(log_add(self.log_tails(after, parameters)[0], below + mass), 0.0)
                 above = minimum(log_add(self.log_tails(upto, parameters)[1], above + mass), 0.0)
             x = self.invert(below, above, parameters)
-        valid = p.equal(behind_walls(0.0, list(self.parameter_conditions(parameters))), 0.0)
+        valid = p.equal(constrained(0.0, list(self.parameter_conditions(parameters))), 0.0)
         for _ in range(0 if self.is_scalar else 1 + (self.space == "definite")):
             valid = column(valid)
         return p.where(valid, x, np.nan)
@@ -231,12 +231,16 @@ def is_bound(bound: Value) -> bool:
     return not np.isinf(known(bound)).all()
 
 
-def behind_walls(density: Value, conditions: Sequence[Condition]) -> Value:
-    walls = [condition.wall() for condition in conditions]
-    walls = [wall for wall in walls if isinstance(wall, p.Symbolic) or wall.any()]
-    if not walls:
+def constrained(density: Value, conditions: Sequence[Condition]) -> Value:
+    constraints = [condition.constraint() for condition in conditions]
+    constraints = [
+        constraint
+        for constraint in constraints
+        if isinstance(constraint, p.Symbolic) or constraint.any()
+    ]
+    if not constraints:
         return density
-    closed = p.total(stack(walls))
+    closed = p.total(stack(constraints))
     return p.where(known(closed) == -INF, -INF, density + closed)
 
 

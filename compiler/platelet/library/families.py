@@ -9,7 +9,7 @@ import numpy as np
 
 from platelet.circuit import primitives as p
 from platelet.circuit.primitives import Value
-from platelet.library.distribution import Distribution, behind_walls, whole_part
+from platelet.library.distribution import Distribution, constrained, whole_part
 from platelet.library.functions import Function, ShapeError, with_rank
 
 
@@ -66,7 +66,7 @@ def _family(row: Distribution) -> Iterator[Function]:
                 shape = value_shape(row, parameters)
                 if (x := with_rank(x, len(shape))).shape[1:] != shape:
                     raise ShapeError("a value whose size agrees with the parameters")
-            valid = p.equal(behind_walls(0.0, list(row.parameter_conditions(parameters))), 0.0)
+            valid = p.equal(constrained(0.0, list(row.parameter_conditions(parameters))), 0.0)
             return p.where(valid, formula(x, parameters), np.nan)
 
         name, arity = prefix + row.name[1:], 1 + len(row.parameters)
@@ -75,7 +75,7 @@ def _family(row: Distribution) -> Iterator[Function]:
         )
 
     def log_density(x: Value, parameters: Sequence[Value]) -> Value:
-        inside = p.equal(behind_walls(0.0, list(row.value_conditions(x, parameters))), 0.0)
+        inside = p.equal(constrained(0.0, list(row.value_conditions(x, parameters))), 0.0)
         density = p.where(inside, row.density(x, *parameters), -np.inf)
         if row.discrete and row.is_scalar and (whole := whole_part(x)) is not x:
             return p.where(p.less(x - whole, 1e-9), density, np.nan)

@@ -95,7 +95,7 @@ def _symmetric_only(function: Callable[[Value], Value]) -> Callable[[Value], Val
         rows, columns = np.tril_indices(matrix.shape[-1])
         below, above = matrix[..., rows, columns], matrix[..., columns, rows]
         gaps = p.absolute(below - above) - 1e-7 * (1 + p.absolute(below))
-        zero_or_nan = column(p.sqrt(p.wall_less_equal(p.largest(gaps), 0.0)))
+        zero_or_nan = column(p.sqrt(p.require_less_equal(p.largest(gaps), 0.0)))
         # The argument is spoilt and not the result, which a density can then trace back to it.
         filled = (known(below) != 0) | (known(above) != 0)
         return function(linalg.from_lower(below + p.times(filled, zero_or_nan), matrix.shape[-1]))
@@ -144,7 +144,7 @@ def _interpolate(at: Value, x: Value, y: Value) -> Value:
     widths = x[:, 1:] - x[:, :-1]
     covered = clip((column(at) - x[:, :-1]) / widths, 0.0, 1.0)
     result = y[:, 0] + linalg.dot(covered, y[:, 1:] - y[:, :-1])
-    return result + p.sqrt(p.total(p.wall_less(0.0, widths)))  # NaN unless x increases
+    return result + p.sqrt(p.total(p.require_less(0.0, widths)))  # NaN unless x increases
 
 
 def _cut(value: Value) -> Value:

@@ -36,7 +36,7 @@ def _powers(matrix: Value) -> list[Value]:
 
 
 def _zero_or_nan(matrix: Value) -> Value:
-    return p.sqrt(p.wall_less(total(dot(matrix, matrix)), _LARGEST_NORM**2))
+    return p.sqrt(p.require_less(total(dot(matrix, matrix)), _LARGEST_NORM**2))
 
 
 def _multiples(matrices: Nodes) -> tuple[np.ndarray, Value] | None:

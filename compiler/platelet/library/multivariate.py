@@ -169,9 +169,11 @@ def _dirichlet(x: Value, alpha: Value) -> Value:
     absent = known(alpha) == 0
     if is_effect(x, alpha):  # as gamma variables that are divided by their sum
         log_means = log(alpha) - column(log(total(alpha)))
-        each = where(absent, p.wall_less_equal(x, 0.0), log_gamma_density(log(x), alpha, log_means))
+        each = where(
+            absent, p.require_less_equal(x, 0.0), log_gamma_density(log(x), alpha, log_means)
+        )
         return total(each) + p.stirling_gap(total(alpha))
-    each = where(absent, p.wall_less_equal(x, 0.0), times(alpha - 1, log(x)) - log_gamma(alpha))
+    each = where(absent, p.require_less_equal(x, 0.0), times(alpha - 1, log(x)) - log_gamma(alpha))
     return total(each) + log_gamma(total(alpha))
 
 

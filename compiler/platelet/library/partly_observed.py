@@ -16,7 +16,7 @@ from platelet.circuit import linalg
 from platelet.circuit import primitives as p
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import column
-from platelet.library.distribution import Distribution, behind_walls
+from platelet.library.distribution import Distribution, constrained
 
 Parameters = tuple[Value, ...]
 # For each row that can be split, whether its matrix is a covariance.
@@ -43,8 +43,8 @@ def split(
         distance = linalg.dot(gap, linalg.dot(marginal, gap[..., None, :]))
     # The missing elements may only predict, and so be left out of the density. The observed ones
     # must therefore be impossible wherever the whole matrix is not valid.
-    pivots = p.total(p.wall_less(0.0, linalg.diagonal(last_factor)))
-    zero_or_nan = p.sqrt(behind_walls(pivots, list(row.parameter_conditions(parameters))))
+    pivots = p.total(p.require_less(0.0, linalg.diagonal(last_factor)))
+    zero_or_nan = p.sqrt(constrained(pivots, list(row.parameter_conditions(parameters))))
     if source is not None:
         marginal, conditional = linalg.inverse(marginal), linalg.inverse(conditional)
     observed = (mu[..., seen] + column(zero_or_nan), marginal, *degrees)

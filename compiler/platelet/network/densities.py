@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import broadcast, maximum, minimum
 from platelet.diagnostics import ModelError, error
-from platelet.library.distribution import Condition, Noise, Unsupported, behind_walls, is_bound
+from platelet.library.distribution import Condition, Noise, Unsupported, constrained, is_bound
 from platelet.network.bound import Term
 from platelet.network.relations import half_open
 
@@ -45,7 +45,7 @@ def log_density(term: Term) -> Value:
     """One for each pass."""
     with refusing(term):
         density = term.row.density(term.value, *term.parameters) - _log_normaliser(term)
-        return broadcast(behind_walls(density, conditions_of(term)), (len(term),))
+        return broadcast(constrained(density, conditions_of(term)), (len(term),))
 
 
 def log_probability(term: Term, after: Value, upto: Value) -> Value:
@@ -55,7 +55,7 @@ def log_probability(term: Term, after: Value, upto: Value) -> Value:
             term
         )
         valid = list(term.row.parameter_conditions(term.parameters))
-        return broadcast(behind_walls(mass, valid), (len(term),))
+        return broadcast(constrained(mass, valid), (len(term),))
 
 
 def draw(term: Term, noise: Noise, after: Value, upto: Value) -> Value:

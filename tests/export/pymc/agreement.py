@@ -11,7 +11,7 @@ from platelet.circuit.tape import build_tape
 from platelet.circuit.values import broadcast, ids_of, known, wrap
 from platelet.export.pymc.pilot import Pilot
 from platelet.export.pymc.program import DATA_FILE, lower
-from platelet.inference.density.draft import concatenated
+from platelet.inference.density.joint import concatenated
 from platelet.network.binding import bind
 from platelet.network.densities import log_density, log_probability
 from platelet.network.relations import half_open
@@ -45,7 +45,7 @@ def native_tape(network, integrated, only_densities=False):
                 zip(subject[gone], zip(after[gone], upto[gone], strict=True), strict=True)
             )
             parts += [log_density(term[~gone])] if not gone.all() else []
-            parts += [c.wall() for c in term.row.parameter_conditions(term.parameters)]
+            parts += [c.constraint() for c in term.row.parameter_conditions(term.parameters)]
         elif term.observed:
             parts.append(log_density(term))
     for term in unknown:

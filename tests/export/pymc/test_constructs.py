@@ -117,7 +117,7 @@ MODELS = {
     "zero inflation": A + """for (i in 1:6) { z[i] ~ dbern(0.4)
         counts[i] ~ dnegbin(2 / (2 + z[i] * a), 2) }""",
     "zero times infinity": A + "for (i in 1:4) { m[i] <- late[i] * log(late[i] * a) }",
-    "walls": "s ~ dnorm(0, 1) \n x[1] ~ dnorm(0, s) \n m ~ dgamma(1, 1) \n whole ~ dunif(0, m)",
+    "invalid": "s ~ dnorm(0, 1) \n x[1] ~ dnorm(0, s) \n m ~ dgamma(1, 1) \n whole ~ dunif(0, m)",
     "vague priors": """r ~ dgamma(1, 1.0E-6) \n s ~ dlnorm(0, 1.0E-6) \n p ~ dbeta(100, 100)
         whole ~ dweib(r, s)""",
     "counts": """for (i in 1:3) { N[i] ~ dpois(2) \n counts[i + 3] ~ dbin(0.5, N[i]) }""",

@@ -7,7 +7,7 @@ from scipy import stats
 from export.pymc.agreement import check_agreement, network_of
 from platelet.circuit.tape import build_tape
 from platelet.export.pymc import build_model
-from platelet.inference.density.draft import Draft, concatenated
+from platelet.inference.density.joint import Joint, concatenated
 from platelet.library import DISTRIBUTION_ROWS, DISTRIBUTIONS, FUNCTION_ROWS, FUNCTIONS, OPERATORS
 
 pytestmark = pytest.mark.end_to_end
@@ -122,11 +122,11 @@ def test_censored_density(name):
 
 
 def native_draws(network, name, count):
-    draft = Draft.of(network)
+    joint = Joint.of(network)
     with np.errstate(all="ignore"):
-        for term in draft.predictive:
-            draft.draw_afterwards(term)
-    tape = build_tape(draft.circuit, concatenated(draft.noise), network.variables[name].nodes)
+        for term in joint.predictive:
+            joint.draw_afterwards(term)
+    tape = build_tape(joint.circuit, concatenated(joint.noise), network.variables[name].nodes)
     return tape(np.random.default_rng(1).random((count, tape.input_count)))
 
 

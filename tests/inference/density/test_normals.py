@@ -9,7 +9,7 @@ import platelet
 from densities import bound, unknowns
 from platelet.circuit.tape import total_and_gradient
 from platelet.inference.density.build import build_density
-from platelet.inference.density.draft import INTEGRATED_OUT
+from platelet.inference.density.joint import INTEGRATED_OUT
 
 RANDOM = np.random.default_rng(0)
 N = 120
@@ -64,7 +64,7 @@ def text_of(effects, law):
 
 
 def height(density, a=A, s=S):
-    """`s` is flat, but its walls may have given it a transform."""
+    """`s` is flat, but its constraints may have given it a transform."""
     point = [
         c.transform.backward(np.array([own]))
         for c, own in zip(density.coordinates, (a, s), strict=True)

@@ -19,15 +19,15 @@ def solve():
 
 @pytest.fixture
 def follows():
-    """Assert that a row has the figures of a SciPy law, to 1e-4 of its value and of its spread."""
+    """Assert that a row has SciPy's figures, to 1e-4 of its value and of its spread."""
 
-    def check(row, law, mode=None):
+    def check(row, distribution, mode=None):
         assert row.distribution
-        quantiles = law.ppf(LEVELS)
+        quantiles = distribution.ppf(LEVELS)
         spread = quantiles[3] - quantiles[1]
         assert row.quantiles == pytest.approx(quantiles, rel=1e-5, abs=1e-12 * spread)
         assert row.quantiles == pytest.approx(quantiles, abs=1e-4 * spread, rel=1e-5 * (spread > 1))
-        for got, expected in ((row.mean, law.mean()), (row.sd, law.std())):
+        for got, expected in ((row.mean, distribution.mean()), (row.sd, distribution.std())):
             expected = expected if np.isfinite(expected) else np.nan
             assert got == pytest.approx(expected, rel=2e-5, abs=1e-12 * spread, nan_ok=True)
         if mode is not None:

@@ -65,8 +65,10 @@ def test_nodes_without_a_formula_are_drawn_and_marked(solve):
     fit = solve(MODEL, DATA, monitor="rho,gap,larger,next,x1", prob="r1 > 1 && r2 > 1")
     gap, coming = fit.rows["gap"], fit.rows["next"]
     assert (gap.mean, gap.sd) == pytest.approx((4 / 3 - 7 / 6, math.sqrt(4 / 9 + 7 / 36)), abs=0.01)
-    law = stats.nbinom(4, 3 / 7)
-    assert (coming.mean, coming.sd) == pytest.approx((law.mean(), law.std()), abs=0.05)
+    distribution = stats.nbinom(4, 3 / 7)
+    assert (coming.mean, coming.sd) == pytest.approx(
+        (distribution.mean(), distribution.std()), abs=0.05
+    )
     both = R1.sf(1) * stats.gamma(7, scale=1 / 6).sf(1)
     assert fit.probabilities["r1 > 1 && r2 > 1"] == pytest.approx(both, abs=0.007)
     assert (gap.distribution, gap.ess_bulk > 50_000) == (None, True)

@@ -101,9 +101,14 @@ def test_powers_and_shifts_of_a_rate(solve, follows):
 def test_beta_binomial(solve, x, n):
     body = "p ~ dbeta(2, 3)\nx ~ dbin(p, n)\nmiss ~ dbern(1 - p)\nq <- 1 - p"
     rows = solve(body, {"x": x, "n": n, "miss": 1}).rows
-    for label, law in ("p", stats.beta(2.0 + x, 4 + n - x)), ("q", stats.beta(4 + n - x, 2.0 + x)):
-        assert (rows[label].mean, rows[label].sd) == pytest.approx((law.mean(), law.std()), 1e-6, 0)
-        assert law.cdf(rows[label].quantiles[0]) == pytest.approx(0.025, rel=1e-5)
+    for label, distribution in (
+        ("p", stats.beta(2.0 + x, 4 + n - x)),
+        ("q", stats.beta(4 + n - x, 2.0 + x)),
+    ):
+        assert (rows[label].mean, rows[label].sd) == pytest.approx(
+            (distribution.mean(), distribution.std()), 1e-6, 0
+        )
+        assert distribution.cdf(rows[label].quantiles[0]) == pytest.approx(0.025, rel=1e-5)
     assert rows["p"].mode == pytest.approx((1 + x) / (4 + n))
 
 
@@ -130,9 +135,9 @@ def test_normal_mean(solve, follows, prior, mean, weight):
     precision = weight + 4 + 12
     centre = (weight * mean + 4 * 1.5 + 12 * -2) / precision
     fit = solve(body, {"y": 1.5, "z": 5}, prob="mu < -1")
-    law = stats.norm(centre, precision**-0.5)
-    follows(fit.rows["mu"], law, centre)
-    assert fit.probabilities["mu < -1"] == pytest.approx(law.cdf(-1))
+    distribution = stats.norm(centre, precision**-0.5)
+    follows(fit.rows["mu"], distribution, centre)
+    assert fit.probabilities["mu < -1"] == pytest.approx(distribution.cdf(-1))
 
 
 def test_a_vague_prior_and_no_count(solve):

@@ -50,8 +50,8 @@ def test_quadrature_reaches_the_flat_limit(solve, follows, x1, x2):
     fit = solve(model_b("dgamma(1, 1e-40)", FLAT), counted(x1, x2, 0.7, 40), prob="r1 > r2")
     rho, scale = fit.rows["rho"], 40 / 0.7
     assert "quadrature" in rho.distribution
-    law = stats.betaprime(x1 + 1, x2, scale=scale)
-    assert law.cdf(rho.quantiles) == pytest.approx(LEVELS, rel=5e-5)
+    distribution = stats.betaprime(x1 + 1, x2, scale=scale)
+    assert distribution.cdf(rho.quantiles) == pytest.approx(LEVELS, rel=5e-5)
     mean = scale * (x1 + 1) / (x2 - 1)
     sd = mean * math.sqrt((x1 + x2) / (x1 + 1) / (x2 - 2))
     assert (rho.mean, rho.sd, rho.mode) == pytest.approx(
@@ -59,7 +59,7 @@ def test_quadrature_reaches_the_flat_limit(solve, follows, x1, x2):
     )
     follows(fit.rows["r1"], stats.gamma(x1 + 1, scale=1 / 0.7), x1 / 0.7)
     follows(fit.rows["r2"], stats.gamma(x2, scale=1 / 40), (x2 - 1) / 40)
-    assert fit.probabilities["r1 > r2"] == pytest.approx(law.sf(1), rel=1e-4, abs=1e-18)
+    assert fit.probabilities["r1 > r2"] == pytest.approx(distribution.sf(1), rel=1e-4, abs=1e-18)
 
 
 def on_a_grid(prior, data, shape, rate):

@@ -43,7 +43,7 @@ def test_regression_with_an_uncentred_covariate():
 @pytest.mark.parametrize("integrate", [True, False])
 def test_a_funnel_under_a_vague_gamma_prior(effects, integrate, monkeypatch):
     if not integrate:
-        monkeypatch.setattr(build, "integrate_normals", lambda draft: normals.NO_NORMALS)
+        monkeypatch.setattr(build, "integrate_normals", lambda joint: normals.NO_NORMALS)
     y = np.array([2.1, -0.4, 0.3, -1.5, 0.9, 1.2, -0.2, -2.0])
     result = fit(
         f"tau ~ dgamma(0.001, 0.001)  s <- log(tau)  {effects}"

@@ -131,7 +131,7 @@ class _Printer:
                 self.written[node] = ast.Name(name)
         return self.written[node]
 
-    def _is_wall(self, node: int) -> bool:
+    def _is_constraint(self, node: int) -> bool:
         if self.circuit.op[node] != p.where.code:
             return False
         test, _, otherwise = self.operands[node]
@@ -146,7 +146,7 @@ class _Printer:
             self.value(operand) if primitive is p.where and not k else self.number(operand)
             for k, operand in enumerate(read)
         ]
-        if primitive is p.where and self._is_wall(node) and self._is_wall(read[1]):
+        if primitive is p.where and self._is_constraint(node) and self._is_constraint(read[1]):
             match parts[1]:
                 case ast.Call(args=[test, inner, _]):
                     parts[:2] = fill("a & b", a=parts[0], b=test), inner

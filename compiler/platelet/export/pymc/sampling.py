@@ -17,7 +17,7 @@ from platelet.diagnostics import ModelError, error, note
 from platelet.export.pymc.program import DATA_FILE, Program, lower
 from platelet.inference.clock import Clock
 from platelet.inference.density.censoring import confine, integrate_censored
-from platelet.inference.density.draft import Draft, concatenated
+from platelet.inference.density.joint import Joint, concatenated
 from platelet.inference.density.sums import solve_sums
 from platelet.inference.extras import Extras
 from platelet.inference.sample import Sample, room_for
@@ -111,20 +111,20 @@ def _outputs(
 ) -> tuple[Tape, np.ndarray, Extras]:
     """A tape from the parameters, then uniform numbers, to all that is reported."""
     with np.errstate(all="ignore"):
-        draft = Draft.of(network)
-        confine(draft)
-        integrate_censored(draft)
-        solve_sums(draft)
-        for term in draft.predictive:
-            draft.draw_afterwards(term)
-    extras = Extras(network, draft.circuit, draft.censored, settings)
+        joint = Joint.of(network)
+        confine(joint)
+        integrate_censored(joint)
+        solve_sums(joint)
+        for term in joint.predictive:
+            joint.draw_afterwards(term)
+    extras = Extras(network, joint.circuit, joint.censored, settings)
     nodes = concatenated(q.nodes[q.varies] for q in request.quantities + extras.quantities)
-    needed = draft.circuit.reach(nodes)
-    leaves = concatenated(term.leaves for term in draft.unknown)
-    noise = concatenated([*draft.noise, extras.noise])
-    leaves = leaves[draft.is_free(leaves)]
+    needed = joint.circuit.reach(nodes)
+    leaves = concatenated(term.leaves for term in joint.unknown)
+    noise = concatenated([*joint.noise, extras.noise])
+    leaves = leaves[joint.is_free(leaves)]
     inputs = concatenated([leaves, noise[needed[noise]]])
-    return build_tape(draft.circuit, inputs, nodes), leaves, extras
+    return build_tape(joint.circuit, inputs, nodes), leaves, extras
 
 
 class _Engine:

@@ -13,9 +13,9 @@ from platelet.circuit.tape import build_tape
 from platelet.circuit.values import broadcast, clip, is_constant, known, maximum, minimum
 from platelet.export.pymc.pilot import Pilot
 from platelet.inference.density.censoring import confine
-from platelet.inference.density.draft import Draft, concatenated
+from platelet.inference.density.constraints import bound_by_constraints
+from platelet.inference.density.joint import Joint, concatenated
 from platelet.inference.density.sums import solve_sums
-from platelet.inference.density.walls import bound_by_walls
 from platelet.library import pymc_forms
 from platelet.library.distribution import INF, is_bound
 from platelet.network.bound import Network, Term
@@ -35,22 +35,22 @@ class Starts:
 
 def find_starts(network: Network, pilot: Callable[[], Pilot], moderate: bool) -> Starts:
     """Unless `moderate`, the mean of a vague prior will do, so long as it has a density."""
-    draft, size = Draft.of(network), network.circuit.size
-    confine(draft)
-    solve_sums(draft)
-    bound_by_walls(draft)
-    circuit = draft.circuit
+    joint, size = Joint.of(network), network.circuit.size
+    confine(joint)
+    solve_sums(joint)
+    bound_by_constraints(joint)
+    circuit = joint.circuit
     terms = [term.on(circuit) for term in network.terms]
     unknown = [term for term in terms if not term.observed]
 
     def ids(value: Callable[[Term], Value]) -> np.ndarray:
-        return concatenated(draft.ids(value(term), term.leaves.shape) for term in unknown)
+        return concatenated(joint.ids(value(term), term.leaves.shape) for term in unknown)
 
     leaves, centres = concatenated(term.leaves for term in unknown), ids(_centre)
-    guesses = [ids(lambda term: _guess(draft, term, moderate=False))] if not moderate else []
-    guesses.append(ids(lambda term: _guess(draft, term, moderate=True)))
-    densities = [draft.ids(log_density(term), (len(term),)) for term in terms]
-    outputs, free, best = concatenated([leaves, centres, *densities]), draft.is_free(leaves), None
+    guesses = [ids(lambda term: _guess(joint, term, moderate=False))] if not moderate else []
+    guesses.append(ids(lambda term: _guess(joint, term, moderate=True)))
+    densities = [joint.ids(log_density(term), (len(term),)) for term in terms]
+    outputs, free, best = concatenated([leaves, centres, *densities]), joint.is_free(leaves), None
     for chosen in _attempts(network, unknown, pilot):
         for guess in guesses:
             own = np.where(np.isnan(chosen[leaves]), guess, circuit.constants(chosen[leaves]))
@@ -121,7 +121,7 @@ def _centre(term: Term) -> Value:
     return p.where(p.less_equal(lower, centre) * p.less_equal(centre, upper), centre, middle)
 
 
-def _guess(draft: Draft, term: Term, moderate: bool) -> Value:
+def _guess(joint: Joint, term: Term, moderate: bool) -> Value:
     row, parameters, shape = term.row, term.parameters, term.leaves.shape
     formula = pymc_forms.CENTRES.get(row.name)
     if row.space == "definite":
@@ -141,7 +141,7 @@ def _guess(draft: Draft, term: Term, moderate: bool) -> Value:
         value = p.exp(value) if row.support == (0, INF) else value
     if row.space != "real":
         return value
-    lower, upper = (limit.value(draft.circuit, term.leaves) for limit in (draft.lower, draft.upper))
+    lower, upper = (limit.value(joint.circuit, term.leaves) for limit in (joint.lower, joint.upper))
     for bounds in (row.bounds(parameters), term.truncation, term.censoring):
         if bounds:
             lower, upper = maximum(lower, bounds[0]), minimum(upper, bounds[1])

@@ -14,11 +14,12 @@ from platelet.circuit.tape import NOTHING, Definitions, Tape, build_tape, defini
 from platelet.diagnostics import ModelError
 from platelet.inference.density.censoring import confine, integrate_censored
 from platelet.inference.density.centring import Centring, centre
+from platelet.inference.density.constraints import bound_by_constraints, keep_bounds_of_solved_parts
 from platelet.inference.density.coordinates import Coordinates, place_coordinates
 from platelet.inference.density.cuts import Cuts
 from platelet.inference.density.dirichlet import integrate_shares
 from platelet.inference.density.discrete import Counts, sum_out
-from platelet.inference.density.draft import Draft, Factor, concatenated
+from platelet.inference.density.joint import Factor, Joint, concatenated
 from platelet.inference.density.normals import NO_NORMALS, Normals, integrate_normals
 from platelet.inference.density.ordering import Ordered, order_sorted_unknowns
 from platelet.inference.density.poisson import merge_poisson_counts
@@ -26,7 +27,6 @@ from platelet.inference.density.populations import sum_out_populations
 from platelet.inference.density.squares import condense_normals
 from platelet.inference.density.sums import solve_sums, unsolved
 from platelet.inference.density.switches import find_switches
-from platelet.inference.density.walls import bound_by_walls, keep_bounds_of_solved_parts
 from platelet.inference.sample import Elements
 from platelet.network.bound import Network, Term
 from platelet.network.densities import log_density
@@ -49,7 +49,7 @@ class Density:
     counts: Counts
     cuts: Cuts
     normals: Normals
-    stand_ins: Definitions  # what some leaves are to the density, as against their draws
+    as_in_density: Definitions  # what some leaves are to the density, as against their draws
     centring: Centring
     centred_state: np.ndarray  # the leaves of a state, before centring
     adjustable: np.ndarray  # the places in a state that `centring` acts on
@@ -92,7 +92,7 @@ class Density:
 
     def as_sampled(self) -> AbstractContextManager[None]:
         """Meanwhile, leaves mean what the density needs of them, and not what is drawn back."""
-        return defining(self.circuit, self.stand_ins)
+        return defining(self.circuit, self.as_in_density)
 
     def log_density(self) -> Tape:
         with self.as_sampled():
@@ -140,73 +140,73 @@ class Rebuild(Exception):
 def build_density(network: Network, choices: Choices | None = None) -> Density:
     choices = choices or Choices()
     with np.errstate(all="ignore"):
-        draft = Draft.of(network)
-        confine(draft)
-        integrate_censored(draft)
-        merge_poisson_counts(draft)
-        solve_sums(draft)
-        integrate_shares(draft)
-        ordered = order_sorted_unknowns(draft)
-        discrete = concatenated(term.leaves for term in draft.unknown if term.row.discrete)
-        unconfined = discrete[draft.is_unbounded(discrete) & draft.is_free(discrete)]
-        bound_by_walls(draft)
-        keep_bounds_of_solved_parts(draft)
-        condense_normals(draft)
-        normals = NO_NORMALS if choices.keep_normals else integrate_normals(draft)
-        switches = find_switches(draft)
-        coordinates = place_coordinates(draft, switches.effects)
-        jumps = _jumps(draft)
-        centring = centre(draft, coordinates, switches)
-        for term in draft.observed + draft.unknown:
-            draft.add_factor(term, log_density(term), "density")
-        cuts = Cuts(draft.circuit.leaves((1,)))
-        sum_out_populations(draft, cuts, choices.widening, unconfined)
+        joint = Joint.of(network)
+        confine(joint)
+        integrate_censored(joint)
+        merge_poisson_counts(joint)
+        solve_sums(joint)
+        integrate_shares(joint)
+        ordered = order_sorted_unknowns(joint)
+        discrete = concatenated(term.leaves for term in joint.unknown if term.row.discrete)
+        unconfined = discrete[joint.is_unbounded(discrete) & joint.is_free(discrete)]
+        bound_by_constraints(joint)
+        keep_bounds_of_solved_parts(joint)
+        condense_normals(joint)
+        normals = NO_NORMALS if choices.keep_normals else integrate_normals(joint)
+        switches = find_switches(joint)
+        coordinates = place_coordinates(joint, switches.effects)
+        jumps = _jumps(joint)
+        centring = centre(joint, coordinates, switches)
+        for term in joint.observed + joint.unknown:
+            joint.add_factor(term, log_density(term), "density")
+        cuts = Cuts(joint.circuit.leaves((1,)))
+        sum_out_populations(joint, cuts, choices.widening, unconfined)
         sampled = np.append(normals.switches, switches.indicators)
-        counts = sum_out(draft, cuts, choices.widening, sampled)
-        _refuse_frozen_sums(draft, counts)
-        cuts.forbid(draft.circuit)
-        for leaves, _, drawn_back in draft.twofold:
-            draft.circuit.define(leaves, drawn_back)
-        for term in draft.predictive:
-            draft.draw_afterwards(term)
+        counts = sum_out(joint, cuts, choices.widening, sampled)
+        _refuse_frozen_sums(joint, counts)
+        cuts.forbid(joint.circuit)
+        for leaves, _, drawn_back in joint.twofold:
+            joint.circuit.define(leaves, drawn_back)
+        for term in joint.predictive:
+            joint.draw_afterwards(term)
     continuous = concatenated(c.leaves for c in coordinates)
     adjustable = np.flatnonzero(
         concatenated(np.full(c.leaves.size, bool(c.guide)) for c in coordinates)
     )
     return Density(
         network,
-        draft.circuit,
-        draft.factors,
-        draft.censored,
+        joint.circuit,
+        joint.factors,
+        joint.censored,
         coordinates,
         counts,
         cuts,
         normals,
-        [(leaves, nodes) for leaves, nodes, _ in draft.twofold],
+        [(leaves, nodes) for leaves, nodes, _ in joint.twofold],
         centring,
         concatenated([continuous, counts.leaves[~counts.summed]]),
         adjustable,
         jumps[continuous],
-        concatenated(draft.noise),
-        draft.withdrawn,
+        concatenated(joint.noise),
+        joint.withdrawn,
         ordered,
     )
 
 
-def _jumps(draft: Draft) -> np.ndarray:
+def _jumps(joint: Joint) -> np.ndarray:
     """A mask of the nodes on which the density may depend with a jump."""
-    circuit = draft.circuit
-    terms = draft.observed + draft.unknown + [factor.term for factor in draft.censored]
-    read = np.flatnonzero(draft.read_by(terms))
-    steps = [term.all_parent_ids() for term in draft.observed if term.row.confines]
+    circuit = joint.circuit
+    terms = joint.observed + joint.unknown + [factor.term for factor in joint.censored]
+    read = np.flatnonzero(joint.read_by(terms))
+    steps = [term.all_parent_ids() for term in joint.observed if term.row.confines]
     return circuit.reach(concatenated([read[np.isin(circuit.op[read], _JUMPS)], *steps]))
 
 
-def _refuse_frozen_sums(draft: Draft, counts: Counts) -> None:
+def _refuse_frozen_sums(joint: Joint, counts: Counts) -> None:
     """One part of a fixed sum cannot move alone, so a sampler would stay where it started."""
-    for term in draft.observed:
+    for term in joint.observed:
         if (
             term.row.variadic
-            and draft.circuit.reach(term.all_parent_ids())[counts.leaves[~counts.summed]].any()
+            and joint.circuit.reach(term.all_parent_ids())[counts.leaves[~counts.summed]].any()
         ):
             raise ModelError(unsolved(term))

@@ -23,7 +23,7 @@ import numpy as np
 from platelet.circuit import primitives as p
 from platelet.circuit.values import Nodes, wrap
 from platelet.inference.density.coordinates import Coordinates
-from platelet.inference.density.draft import Draft, Factor, concatenated
+from platelet.inference.density.joint import Factor, Joint, concatenated
 from platelet.inference.density.switches import Switches
 
 
@@ -44,15 +44,15 @@ class Centring:
     names: list[str]
 
 
-def centre(draft: Draft, coordinates: list[Coordinates], switches: Switches) -> Centring:
-    circuit = draft.circuit
+def centre(joint: Joint, coordinates: list[Coordinates], switches: Switches) -> Centring:
+    circuit = joint.circuit
     guided = [(c, c.guide) for c in coordinates if c.guide]
     adjustable = [c for c, _ in guided]
     names = list(dict.fromkeys(c.term.variable.name for c in adjustable))
     centred = concatenated(c.leaves for c in adjustable)
     standard, settings = circuit.leaves(centred.shape), circuit.leaves((3, centred.size))
-    location = concatenated(draft.ids(middle, c.leaves.shape) for c, (middle, _) in guided)
-    precision = concatenated(draft.ids(1 / (s * s), c.leaves.shape) for c, (_, s) in guided)
+    location = concatenated(joint.ids(middle, c.leaves.shape) for c, (middle, _) in guided)
+    precision = concatenated(joint.ids(1 / (s * s), c.leaves.shape) for c, (_, s) in guided)
     group = concatenated(
         np.full(c.leaves.size, names.index(c.term.variable.name)) for c in adjustable
     )
@@ -69,6 +69,6 @@ def centre(draft: Draft, coordinates: list[Coordinates], switches: Switches) -> 
     variance = 1 / (k * t + q)
     # Written so that a chain of effects passes through as few operations as possible.
     pull, rest, spread = variance * (k * t), variance * h, p.sqrt(variance)
-    draft.factors.append(Factor(adjustable[0].term, (p.log(variance) / 2).ids, "jacobian"))
+    joint.factors.append(Factor(adjustable[0].term, (p.log(variance) / 2).ids, "jacobian"))
     forward, backward = pull * m + (rest + spread * u), (y - pull * m - rest) / spread
     return Centring(centred, standard, settings, forward.ids, backward.ids, *described)

@@ -12,7 +12,7 @@ from platelet.circuit.graph import groups
 from platelet.circuit.primitives import Value
 from platelet.circuit.tape import depths
 from platelet.circuit.values import Nodes, broadcast, join, known, maximum, minimum, wrap
-from platelet.inference.density.draft import Draft, Factor, concatenated
+from platelet.inference.density.joint import Factor, Joint, concatenated
 from platelet.inference.density.transforms import (
     AroundZero,
     Definite,
@@ -58,13 +58,13 @@ class Coordinates:
         return self.cells[..., : self.leaves.shape[-1]].ravel()
 
 
-def place_coordinates(draft: Draft, switched: np.ndarray) -> list[Coordinates]:
+def place_coordinates(joint: Joint, switched: np.ndarray) -> list[Coordinates]:
     """`switched` are the effects that are standardised although a discrete unknown governs them."""
-    continuous = [term for term in draft.unknown if not term.row.discrete]
-    discrete = concatenated(term.leaves for term in draft.unknown if term.row.discrete)
+    continuous = [term for term in joint.unknown if not term.row.discrete]
+    discrete = concatenated(term.leaves for term in joint.unknown if term.row.discrete)
     # A coordinate that moved with a discrete unknown would tie that unknown to all its readers.
     roots = [term.all_parent_ids() for term in continuous]
-    smooth = depths(draft.circuit, concatenated(roots), discrete[draft.is_free(discrete)]) == 0
+    smooth = depths(joint.circuit, concatenated(roots), discrete[joint.is_free(discrete)]) == 0
     placers = {
         "real": _intervals,
         "simplex": _simplexes,
@@ -74,37 +74,37 @@ def place_coordinates(draft: Draft, switched: np.ndarray) -> list[Coordinates]:
     placed: list[Coordinates] = []
     for term in continuous:
         leaves = term.leaves.reshape(len(term), -1)
-        steady = smooth[term.parent_ids()].all(axis=1) & ~draft.tied[leaves].any(axis=1)
+        steady = smooth[term.parent_ids()].all(axis=1) & ~joint.tied[leaves].any(axis=1)
         following = np.isin(leaves[:, 0], switched)
         for rows in groups(steady + 2 * following):
             if following[rows[0]]:
-                own = _intervals(draft, term[rows], True)
+                own = _intervals(joint, term[rows], True)
                 placed += (replace(c, guide=c.guide or (c.location, c.scale)) for c in own)
             else:
-                placed += placers[term.row.space](draft, term[rows], bool(steady[rows[0]]))
+                placed += placers[term.row.space](joint, term[rows], bool(steady[rows[0]]))
     return placed
 
 
 def _define(
-    draft: Draft, term: Term, unknowns: np.ndarray, shape: tuple[int, ...], transform: Transform
+    joint: Joint, term: Term, unknowns: np.ndarray, shape: tuple[int, ...], transform: Transform
 ) -> np.ndarray:
-    leaves = draft.circuit.leaves(shape)
-    value, jacobian = transform.forward(Nodes(draft.circuit, leaves))
-    draft.define(unknowns, value)
+    leaves = joint.circuit.leaves(shape)
+    value, jacobian = transform.forward(Nodes(joint.circuit, leaves))
+    joint.define(unknowns, value)
     if isinstance(jacobian, Nodes):
-        draft.factors.append(Factor(term, jacobian.ids, "jacobian"))
+        joint.factors.append(Factor(term, jacobian.ids, "jacobian"))
     return leaves
 
 
-def _intervals(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
-    circuit, row = draft.circuit, term.row
+def _intervals(joint: Joint, term: Term, steady: bool) -> Iterator[Coordinates]:
+    circuit, row = joint.circuit, term.row
     own = row.bounds(term.parameters)
-    lower, upper = draft.lower.value(circuit, term.leaves), draft.upper.value(circuit, term.leaves)
+    lower, upper = joint.lower.value(circuit, term.leaves), joint.upper.value(circuit, term.leaves)
     for bounds in (own, term.truncation, term.censoring) if steady else ():
         if bounds:
             lower, upper = maximum(lower, bounds[0]), minimum(upper, bounds[1])
     *ends, locations, scales = (
-        draft.ids(value, term.leaves.shape).ravel()
+        joint.ids(value, term.leaves.shape).ravel()
         for value in (lower, upper, *own, *_typical(term))
     )
     numbers = [circuit.values(ids) for ids in ends]
@@ -113,7 +113,7 @@ def _intervals(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
     varying = circuit.op[scales] != p.CONSTANT
     flags = np.column_stack([~np.isinf(numbers).T, natural & ~far, varying, far, numbers[1] > 0])
     flags[:, -1] &= far
-    free = np.flatnonzero(draft.is_free(term.leaves.ravel()))
+    free = np.flatnonzero(joint.is_free(term.leaves.ravel()))
     for members in groups(flags[free] @ (1 << np.arange(flags.shape[1]))):
         rows = free[members]
         *closed, is_natural, varies, is_far, straddles = flags[rows[0]]
@@ -130,7 +130,7 @@ def _intervals(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
                 (location, scale) if is_natural else transform.guide(*support.bell(location, scale))
             )
         part = term[rows] if row.is_scalar else term
-        leaves = _define(draft, part, term.leaves.ravel()[rows], rows.shape, transform)
+        leaves = _define(joint, part, term.leaves.ravel()[rows], rows.shape, transform)
         cells = term.cells.ravel()[rows]
         yield Coordinates(part, cells, leaves, transform, location, scale, support, guide)
 
@@ -143,24 +143,24 @@ def _typical(term: Term) -> tuple[Value, Value]:
 
 
 def _present(
-    draft: Draft, term: Term, size: Value, alone: float
+    joint: Joint, term: Term, size: Value, alone: float
 ) -> Iterator[tuple[Term, np.ndarray, Value]]:
     """Groups of passes with the same elements present, and `size` there. The rest are zero."""
     size = broadcast(size, term.leaves.shape)
     present = known(size) != 0
-    draft.define(term.leaves[~present], 0.0)
+    joint.define(term.leaves[~present], 0.0)
     for rows in groups(present):
         columns = np.flatnonzero(present[rows[0]])
         if columns.size == 1:
-            draft.define(term.leaves[rows][:, columns], alone)
+            joint.define(term.leaves[rows][:, columns], alone)
         elif columns.size:
             yield term[rows], columns, size[rows][:, columns]
 
 
-def _simplexes(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
-    for part, columns, alpha in _present(draft, term, term.parameters[0], 1.0):
+def _simplexes(joint: Joint, term: Term, steady: bool) -> Iterator[Coordinates]:
+    for part, columns, alpha in _present(joint, term, term.parameters[0], 1.0):
         transform, shape = Simplex(), (len(part), columns.size - 1)
-        leaves = _define(draft, part, part.leaves[:, columns], shape, transform)
+        leaves = _define(joint, part, part.leaves[:, columns], shape, transform)
         scale = p.sqrt((1 + 1 / alpha[:, :-1]) / alpha[:, :-1] + 1 / p.total(alpha)[:, None])
         typical = transform.backward(alpha), scale
         guide = typical if steady and isinstance(alpha, Nodes) else None
@@ -169,10 +169,10 @@ def _simplexes(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
         )
 
 
-def _zero_sums(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
-    for part, columns, scale in _present(draft, term, _typical(term)[1], 0.0):
+def _zero_sums(joint: Joint, term: Term, steady: bool) -> Iterator[Coordinates]:
+    for part, columns, scale in _present(joint, term, _typical(term)[1], 0.0):
         transform, shape = ZeroSum(), (len(part), columns.size - 1)
-        leaves = _define(draft, part, part.leaves[:, columns], shape, transform)
+        leaves = _define(joint, part, part.leaves[:, columns], shape, transform)
         typical = 0.0, scale[:, :-1]
         guide = typical if steady and isinstance(scale, Nodes) else None
         yield Coordinates(
@@ -180,9 +180,9 @@ def _zero_sums(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
         )
 
 
-def _matrices(draft: Draft, term: Term, steady: bool) -> Iterator[Coordinates]:
+def _matrices(joint: Joint, term: Term, steady: bool) -> Iterator[Coordinates]:
     size = term.leaves.shape[-1]
     transform, shape = Definite(size), (len(term), size * (size + 1) // 2)
-    leaves = _define(draft, term, term.leaves, shape, transform)
+    leaves = _define(joint, term, term.leaves, shape, transform)
     location = join([_typical(term)[0] / 2, np.zeros(shape[1] - size)])
     yield Coordinates(term, term.cells, leaves, transform, location, 0.5, transform, None)

@@ -16,7 +16,7 @@ from platelet.circuit import primitives as p
 from platelet.circuit.graph import Circuit
 from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes, broadcast, clip, maximum
-from platelet.inference.density.draft import Factor, concatenated
+from platelet.inference.density.joint import Factor, concatenated
 from platelet.library import DISTRIBUTIONS
 from platelet.library.distribution import INF
 from platelet.network.bound import Term
@@ -82,4 +82,4 @@ def log_tail(term: Term, cut: Value) -> Value:
     """At least the log probability that a count is above the cut."""
     if term.row.tails:
         return log_probability(term, cut, INF)
-    return broadcast(p.wall_less(cut, term.row.bounds(term.parameters)[1]), (len(term),))
+    return broadcast(p.require_less(cut, term.row.bounds(term.parameters)[1]), (len(term),))

@@ -15,18 +15,18 @@ import numpy as np
 
 from platelet.circuit import primitives as p
 from platelet.circuit.values import Nodes, broadcast
-from platelet.inference.density.draft import INTEGRATED_OUT, Draft, concatenated, remaining
+from platelet.inference.density.joint import INTEGRATED_OUT, Joint, concatenated, remaining
 from platelet.library import DISTRIBUTIONS
-from platelet.library.distribution import behind_walls, log_rising
+from platelet.library.distribution import constrained, log_rising
 from platelet.network.bound import Term
 
 _DIRICHLET, _MULTINOMIAL, _CATEGORICAL = (DISTRIBUTIONS[n] for n in ("ddirch", "dmulti", "dcat"))
 
 
-def integrate_shares(draft: Draft) -> None:
-    for term in list(draft.unknown):
+def integrate_shares(joint: Joint) -> None:
+    for term in list(joint.unknown):
         if term.row is _DIRICHLET and isinstance(term.parameters[0], Nodes):
-            _integrate(draft, term)
+            _integrate(joint, term)
 
 
 def _owners(term: Term, shares: np.ndarray) -> np.ndarray:
@@ -40,30 +40,30 @@ def _owners(term: Term, shares: np.ndarray) -> np.ndarray:
     return np.broadcast_to(np.where((shares[row] == weights.ids).all(axis=1), row, -1), len(term))
 
 
-def _integrate(draft: Draft, term: Term) -> None:
-    owners = [_owners(own, term.leaves) for own in draft.observed]
-    pairs = list(zip(draft.observed, owners, strict=True))
+def _integrate(joint: Joint, term: Term) -> None:
+    owners = [_owners(own, term.leaves) for own in joint.observed]
+    pairs = list(zip(joint.observed, owners, strict=True))
     others = [rest for own, row in pairs for rest in remaining(own, row >= 0)]
-    read = draft.read_by(others + draft.unknown)
-    read |= draft.circuit.reach(
-        concatenated([draft.summands(), draft.lower.nodes(), draft.upper.nodes()])
+    read = joint.read_by(others + joint.unknown)
+    read |= joint.circuit.reach(
+        concatenated([joint.summands(), joint.lower.nodes(), joint.upper.nodes()])
     )
     fits = ~read[term.leaves].any(axis=1)
     if not fits.any():
         return
-    counts, draft.observed = np.zeros(term.leaves.shape), []
+    counts, joint.observed = np.zeros(term.leaves.shape), []
     for own, row in pairs:
         gone = (row >= 0) & fits[row]
-        draft.observed += remaining(own, gone)
+        joint.observed += remaining(own, gone)
         if gone.any() and own.row is _CATEGORICAL:
             np.add.at(counts, (row[gone], own.value[gone].astype(int) - 1), 1)
         elif gone.any():
             seen = own.value[gone]
             np.add.at(counts, row[gone], seen)
             orders = p.log_gamma(seen.sum(axis=1) + 1) - p.log_gamma(seen + 1).sum(axis=1)
-            draft.add_factor(own[gone], orders, "other")
-    (part,), counts = draft.withdraw(term.leaves[fits], INTEGRATED_OUT), counts[fits]
+            joint.add_factor(own[gone], orders, "other")
+    (part,), counts = joint.withdraw(term.leaves[fits], INTEGRATED_OUT), counts[fits]
     alpha = broadcast(part.parameters[0], counts.shape)
     sequence = p.total(log_rising(alpha, counts)) - log_rising(p.total(alpha), counts.sum(axis=1))
-    draft.add_factor(part, behind_walls(sequence, list(part.row.parameter_conditions([alpha]))))
-    draft.draw_afterwards(replace(part, parameters=(alpha + counts,)))
+    joint.add_factor(part, constrained(sequence, list(part.row.parameter_conditions([alpha]))))
+    joint.draw_afterwards(replace(part, parameters=(alpha + counts,)))

@@ -9,11 +9,11 @@ import numpy as np
 
 from platelet.circuit.graph import Circuit
 from platelet.circuit.values import is_constant, known
+from platelet.inference.density.auxiliaries import with_auxiliaries
 from platelet.inference.density.cuts import Cuts
-from platelet.inference.density.draft import Draft, Factor, concatenated
 from platelet.inference.density.elimination import Eliminated, Plan, eliminate, plan_elimination
+from platelet.inference.density.joint import Factor, Joint, concatenated
 from platelet.inference.density.overflows import Overflows
-from platelet.inference.density.relays import relaying
 from platelet.network.bound import Term, Variable
 
 # A first guess at how far to sum a count, which the bound of `cuts` then confirms or lengthens.
@@ -47,28 +47,28 @@ def widening_of(widening: Mapping[int, float], leaves: np.ndarray) -> np.ndarray
     return np.reshape([widening.get(leaf, 1.0) for leaf in leaves.ravel().tolist()], leaves.shape)
 
 
-def sum_out(draft: Draft, cuts: Cuts, widening: Mapping[int, float], sampled: np.ndarray) -> Counts:
+def sum_out(joint: Joint, cuts: Cuts, widening: Mapping[int, float], sampled: np.ndarray) -> Counts:
     """`widening` lengthens the sums over some leaves without an upper bound."""
-    terms = [term for term in draft.unknown if term.row.discrete]
+    terms = [term for term in joint.unknown if term.row.discrete]
     leaves = concatenated(term.leaves for term in terms)
     which = concatenated(np.full(term.leaves.size, k) for k, term in enumerate(terms))
-    room = np.concatenate([np.zeros(0), *(_room(draft, term).ravel() for term in terms)])
-    free = draft.is_free(leaves)
+    room = np.concatenate([np.zeros(0), *(_room(joint, term).ravel() for term in terms)])
+    free = joint.is_free(leaves)
     leaves, which, room = leaves[free], which[free], room[free]
-    first, last = np.maximum(draft.lower.number(leaves), 0), draft.upper.number(leaves)
+    first, last = np.maximum(joint.lower.number(leaves), 0), joint.upper.number(leaves)
     cut = np.where(np.isinf(last), first + np.ceil(room * widening_of(widening, leaves)), np.inf)
-    overflows = Overflows(draft, cuts, leaves, cut)
+    overflows = Overflows(joint, cuts, leaves, cut)
     ends = np.minimum(last, cut + 1)
     ends[np.isin(leaves, sampled) | overflows.without_bound()] = np.inf
     names = [term.variable.name for term in terms]
     family = np.array([names.index(name) for name in names], int)[which]
     summed, result = _eliminated(
-        draft.circuit, draft.summands(), leaves, first, ends, family, overflows.added_to
+        joint.circuit, joint.summands(), leaves, first, ends, family, overflows.added_to
     )
     if result:
-        draft.noise.append(result.noise)
-        draft.keep_summands(result.independent)
-        draft.factors += marginal_factors(terms, result.sources, result.marginals)
+        joint.noise.append(result.noise)
+        joint.keep_summands(result.independent)
+        joint.factors += marginal_factors(terms, result.sources, result.marginals)
     return Counts(terms, which, leaves, first, last, summed)
 
 
@@ -88,18 +88,23 @@ def _eliminated(
     circuit: Circuit, factors: np.ndarray, leaves: np.ndarray, first: np.ndarray, last: np.ndarray,
     family: np.ndarray, bounded: Callable[[np.ndarray, Plan], tuple[np.ndarray, Plan]],
 ) -> tuple[np.ndarray, Eliminated | None]:  # fmt: skip
-    """With a mask of the leaves that were summed out. Relays are used if they free all of them."""
+    """With a mask of the leaves summed out. Auxiliaries are used if they free all of them."""
     if not leaves.size:
         return np.zeros(0, bool), None
-    with relaying(circuit, factors, leaves, first, last) as relays:
-        if count := relays.leaves.size:
-            every = circuit.resolve(np.append(factors, relays.factors))
-            more = relays.leaves, np.zeros(count), np.ones(count), np.full(count, family.max() + 1)
+    with with_auxiliaries(circuit, factors, leaves, first, last) as auxiliaries:
+        if count := auxiliaries.leaves.size:
+            every = circuit.resolve(np.append(factors, auxiliaries.factors))
+            more = (
+                auxiliaries.leaves,
+                np.zeros(count),
+                np.ones(count),
+                np.full(count, family.max() + 1),
+            )
             unknowns = map(np.append, (leaves, first, last, family), more)
             plan = plan_elimination(circuit, every, *unknowns)
             if plan and plan.summed.all():
                 result, own = eliminate(circuit, *bounded(every, plan)), np.arange(circuit.size)
-                own[relays.leaves] = relays.beneath
+                own[auxiliaries.leaves] = auxiliaries.beneath
                 kept, sources = result.independent[: factors.size], own[result.sources]
                 return plan.summed[:-count], replace(result, independent=kept, sources=sources)
     plan = plan_elimination(circuit, factors, leaves, first, last, family)
@@ -108,9 +113,9 @@ def _eliminated(
     return plan.summed, eliminate(circuit, *bounded(factors, plan))
 
 
-def _room(draft: Draft, term: Term) -> np.ndarray:
+def _room(joint: Joint, term: Term) -> np.ndarray:
     """How far above its least value to sum a count."""
-    least = np.maximum(draft.lower.number(term.leaves), 0)
+    least = np.maximum(joint.lower.number(term.leaves), 0)
     room = _LEAST_ROOM + _ROOM_FOR_EACH_SEEN * least
     if term.row.quantile and all(is_constant(value).all() for value in term.parameters):
         tails = np.log1p(-_PRIOR_TAIL), np.log(_PRIOR_TAIL)

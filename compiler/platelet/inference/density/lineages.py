@@ -14,7 +14,7 @@ from platelet.circuit import primitives as p
 from platelet.circuit.graph import UNSET
 from platelet.circuit.tape import Definitions, defining, depths
 from platelet.inference.density.count_sums import Readers
-from platelet.inference.density.draft import Draft, concatenated
+from platelet.inference.density.joint import Joint, concatenated
 from platelet.inference.density.scopes import find_scopes
 from platelet.network.bound import Term
 
@@ -32,31 +32,31 @@ class Lineages:
     state_of_summand: np.ndarray
     is_prior: np.ndarray
 
-    def standing_for(self, draft: Draft, states: np.ndarray) -> Definitions:
+    def standing_for(self, joint: Joint, states: np.ndarray) -> Definitions:
         """Under which the sum of the parts of each state is the given node."""
-        return _standing_for(draft, self.parts, states)
+        return _standing_for(joint, self.parts, states)
 
 
-def _standing_for(draft: Draft, parts: np.ndarray, states: np.ndarray) -> Definitions:
+def _standing_for(joint: Joint, parts: np.ndarray, states: np.ndarray) -> Definitions:
     second = parts[parts[:, 1] != UNSET, 1]
-    return [(parts[:, 0], states), (second, draft.circuit.constants(0.0))]
+    return [(parts[:, 0], states), (second, joint.circuit.constants(0.0))]
 
 
-def find_lineages(draft: Draft, unconfined: np.ndarray) -> Lineages | None:
-    circuit = draft.circuit
+def find_lineages(joint: Joint, unconfined: np.ndarray) -> Lineages | None:
+    circuit = joint.circuit
     terms = [
         term[own]
-        for term in draft.unknown
+        for term in joint.unknown
         if term.row.discrete and term.row.tails and not (term.truncation or term.censoring)
         if (
-            own := np.isin(term.leaves, unconfined) & np.isinf(draft.upper.number(term.leaves))
+            own := np.isin(term.leaves, unconfined) & np.isinf(joint.upper.number(term.leaves))
         ).any()
     ]
     leaves = concatenated(term.leaves for term in terms)
     parents = concatenated(term.all_parent_ids() for term in terms)
     if not (parents.size and depths(circuit, parents, leaves)[parents].any()):
         return None
-    summands, prior_of = draft.summands(), _prior_of_each_summand(draft)
+    summands, prior_of = joint.summands(), _prior_of_each_summand(joint)
     is_prior = np.isin(prior_of, leaves)
     readers = Readers.of(circuit, np.append(summands[~is_prior], parents), leaves)
     if readers is None:
@@ -71,10 +71,10 @@ def find_lineages(draft: Draft, unconfined: np.ndarray) -> Lineages | None:
 
     # One node for each part, which reads all its parameters.
     given = concatenated(
-        circuit.append(p.total.code, np.column_stack([own, draft.ids(0.0, (len(own),))]), 0)
+        circuit.append(p.total.code, np.column_stack([own, joint.ids(0.0, (len(own),))]), 0)
         for own in (term.parent_ids() for term in terms)
     )
-    read, spoilt = _states_read(draft, parts, np.append(given, summands[~is_prior]))
+    read, spoilt = _states_read(joint, parts, np.append(given, summands[~is_prior]))
     previous = np.full(size.size, UNSET)
     np.maximum.at(previous, pool, read[: leaves.size])
     follows = previous != UNSET
@@ -83,7 +83,7 @@ def find_lineages(draft: Draft, unconfined: np.ndarray) -> Lineages | None:
     spoilt[pool[odd]] = spoilt[read[: leaves.size][odd & (read[: leaves.size] >= 0)]] = True
     # A sampled child would need a start for the state, which only its own start could give.
     children = [
-        np.full(f.ids.size, f.role == "density" and not f.term.observed) for f in draft.factors
+        np.full(f.ids.size, f.role == "density" and not f.term.observed) for f in joint.factors
     ]
     by_children = read[leaves.size :][concatenated(children)[~is_prior] > 0]
     spoilt[by_children[by_children >= 0]] = True
@@ -97,27 +97,27 @@ def find_lineages(draft: Draft, unconfined: np.ndarray) -> Lineages | None:
     )  # fmt: skip
 
 
-def _prior_of_each_summand(draft: Draft) -> np.ndarray:
+def _prior_of_each_summand(joint: Joint) -> np.ndarray:
     return concatenated(
         f.term.leaves
         if f.role == "density" and f.term.row.is_scalar and not f.term.observed
         else np.full(f.ids.size, UNSET)
-        for f in draft.factors
+        for f in joint.factors
     )
 
 
 def _states_read(
-    draft: Draft, parts: np.ndarray, nodes: np.ndarray
+    joint: Joint, parts: np.ndarray, nodes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The state that each node reads, and a mask of the states that are read along with others.
 
     It is UNSET for a node that reads no discrete unknown, and less if it reads any but one state.
     """
-    circuit, count = draft.circuit, len(parts)
-    others = concatenated(term.leaves for term in draft.unknown if term.row.discrete)
-    others = others[draft.is_free(others) & ~np.isin(others, parts)]
+    circuit, count = joint.circuit, len(parts)
+    others = concatenated(term.leaves for term in joint.unknown if term.row.discrete)
+    others = others[joint.is_free(others) & ~np.isin(others, parts)]
     states = circuit.leaves((count,))
-    with defining(circuit, _standing_for(draft, parts, states)):
+    with defining(circuit, _standing_for(joint, parts, states)):
         unknowns = np.append(states, others)
         scopes = find_scopes(circuit, nodes, unknowns, np.ones(unknowns.size))
         slots = scopes.slot[circuit.resolve(nodes)]

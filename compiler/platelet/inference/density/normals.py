@@ -15,8 +15,8 @@ from platelet.circuit.affine import affine_forms, sums_by_key
 from platelet.circuit.graph import UNSET
 from platelet.circuit.tape import NOTHING, depths
 from platelet.circuit.values import Nodes, join, wrap
-from platelet.inference.density.draft import INTEGRATED_OUT, Draft, Factor, concatenated
 from platelet.inference.density.factorise import Factorised, factorise
+from platelet.inference.density.joint import INTEGRATED_OUT, Factor, Joint, concatenated
 from platelet.library.continuous import LOG_2PI
 from platelet.network.bound import Term
 
@@ -37,13 +37,13 @@ class Normals:
 NO_NORMALS = Normals(NOTHING, NOTHING)
 
 
-def integrate_normals(draft: Draft) -> Normals:
+def integrate_normals(joint: Joint) -> Normals:
     """The chosen unknowns join the observed terms. The caller defines their leaves."""
-    families = _candidates(draft)
+    families = _candidates(joint)
     if not families:
         return NO_NORMALS
-    model = _Residuals.of(draft, concatenated(families))
-    dimension = sum(term.leaves.size for term in draft.unknown if not term.row.discrete)
+    model = _Residuals.of(joint, concatenated(families))
+    dimension = sum(term.leaves.size for term in joint.unknown if not term.row.discrete)
     chosen = _linear_families(model, families)
     while chosen:
         leaves = concatenated(chosen)
@@ -51,7 +51,7 @@ def integrate_normals(draft: Draft) -> Normals:
             break
         if factorised := model.factorised(leaves):
             return _integrated(
-                draft, leaves, factorised, model.switches(model.reading(leaves)[model.gap])
+                joint, leaves, factorised, model.switches(model.reading(leaves)[model.gap])
             )
         chosen.pop()  # none of the others needs the last
     return NO_NORMALS
@@ -62,27 +62,27 @@ def _is_normal(term: Term) -> bool:
     return bool(plain) and term.cells[0].size <= _LONGEST_VECTOR
 
 
-def _candidates(draft: Draft) -> list[np.ndarray]:
+def _candidates(joint: Joint) -> list[np.ndarray]:
     """The leaves of each variable that is worth trying, the largest first."""
     leaves: dict[str, list[np.ndarray]] = {}
-    for term in filter(_is_normal, draft.unknown):
+    for term in filter(_is_normal, joint.unknown):
         own = term.leaves.reshape(len(term), -1)
-        free = draft.is_free(own) & draft.is_unbounded(own)
+        free = joint.is_free(own) & joint.is_unbounded(own)
         leaves.setdefault(term.variable.name, []).append(own[free.all(axis=1)])
     families = sorted((np.sort(concatenated(own)) for own in leaves.values()), key=len)
     return [
         own
         for own in families[::-1][:_MOST_VARIABLES]
-        if own.size >= _FEWEST_EFFECTS or _is_in_a_funnel(draft, own)
+        if own.size >= _FEWEST_EFFECTS or _is_in_a_funnel(joint, own)
     ]
 
 
-def _is_in_a_funnel(draft: Draft, leaves: np.ndarray) -> bool:
+def _is_in_a_funnel(joint: Joint, leaves: np.ndarray) -> bool:
     """Whether they are the mean of so few values that an unknown variance stays very uncertain."""
     values, scale_is_unknown = 0, False
-    for term in draft.observed:
+    for term in joint.observed:
         if term.row.residuals and term.row.is_scalar and len(term) <= _FEW_VALUES:
-            reading = np.isin(draft.ids(term.parameters[0], (len(term),)), leaves)
+            reading = np.isin(joint.ids(term.parameters[0], (len(term),)), leaves)
             values += int(reading.sum())
             scale_is_unknown |= bool(reading.any()) and isinstance(term.parameters[1], Nodes)
     return scale_is_unknown and values <= _FEW_VALUES
@@ -92,54 +92,54 @@ def _is_in_a_funnel(draft: Draft, leaves: np.ndarray) -> bool:
 class _Residuals:
     """The normal terms of a model, with an entry for each residual, and what else it reads."""
 
-    draft: Draft
+    joint: Joint
     gap: np.ndarray
     precision: np.ndarray
     unknown: np.ndarray  # the leaf whose prior this is, or UNSET
     others: np.ndarray
 
     @classmethod
-    def of(cls, draft: Draft, candidates: np.ndarray) -> _Residuals:
-        terms = draft.observed + draft.unknown
+    def of(cls, joint: Joint, candidates: np.ndarray) -> _Residuals:
+        terms = joint.observed + joint.unknown
         # The part of a sum that was solved for reads the other parts through its own leaf.
-        leaves = [term.leaves for term in draft.unknown]
+        leaves = [term.leaves for term in joint.unknown]
         roots = concatenated([*leaves, *(term.all_parent_ids() for term in terms)])
-        touched = depths(draft.circuit, roots, candidates) > 0
-        gaps, precisions, unknowns, others = [], [], [], [own.ids for own in draft.factors]
+        touched = depths(joint.circuit, roots, candidates) > 0
+        gaps, precisions, unknowns, others = [], [], [], [own.ids for own in joint.factors]
         for term in terms:
             own = NOTHING if term.observed else term.leaves
             if not touched[concatenated([own, term.all_parent_ids()])].any():
                 continue
             if term.row.residuals and _is_normal(term):
                 gap, precision = term.row.residuals(term.value, *term.parameters)
-                gaps.append(draft.ids(gap, term.cells.shape))
-                precisions.append(draft.ids(precision, term.cells.shape))
+                gaps.append(joint.ids(gap, term.cells.shape))
+                precisions.append(joint.ids(precision, term.cells.shape))
                 unknowns.append(np.full(term.cells.shape, UNSET) if term.observed else own)
             else:
                 others += [own, term.all_parent_ids()]
-        for limit in (draft.lower, draft.upper):
+        for limit in (joint.lower, joint.upper):
             others.append(limit.nodes())
-        return cls(draft, *map(concatenated, (gaps, precisions, unknowns, others)))
+        return cls(joint, *map(concatenated, (gaps, precisions, unknowns, others)))
 
     def reading(self, leaves: np.ndarray) -> np.ndarray:
         roots = concatenated([self.gap, self.precision, self.others])
-        return depths(self.draft.circuit, roots, leaves) > 0
+        return depths(self.joint.circuit, roots, leaves) > 0
 
     def switches(self, rows: np.ndarray) -> np.ndarray:
         """The discrete unknowns that these residuals read."""
-        discrete = concatenated(term.leaves for term in self.draft.unknown if term.row.discrete)
-        needed = self.draft.circuit.reach(concatenated([self.gap[rows], self.precision[rows]]))
-        return discrete[needed[discrete] & self.draft.is_free(discrete)]
+        discrete = concatenated(term.leaves for term in self.joint.unknown if term.row.discrete)
+        needed = self.joint.circuit.reach(concatenated([self.gap[rows], self.precision[rows]]))
+        return discrete[needed[discrete] & self.joint.is_free(discrete)]
 
     def is_linear_in(self, leaves: np.ndarray) -> bool:
-        circuit, reads = self.draft.circuit, self.reading(leaves)
+        circuit, reads = self.joint.circuit, self.reading(leaves)
         rows = reads[self.gap]
         # The coordinates of a sampled child would depend on these unknowns, and they on it.
         children = self.unknown[rows & (self.unknown != UNSET)]
         if reads[self.others].any() or reads[self.precision].any():
             return False
-        switches, draft = self.switches(rows), self.draft
-        choices = draft.upper.number(switches) - draft.lower.number(switches) + 1
+        switches, joint = self.switches(rows), self.joint
+        choices = joint.upper.number(switches) - joint.lower.number(switches) + 1
         if switches.size > min(leaves.size, _MOST_SWITCHES) or (choices > 2).any():
             return False
         if not np.isin(children, leaves).all():
@@ -151,7 +151,7 @@ class _Residuals:
         return bool((scaled | (op == p.total.code)).all())
 
     def factorised(self, leaves: np.ndarray) -> Factorised | None:
-        circuit, reads = self.draft.circuit, self.reading(leaves)
+        circuit, reads = self.joint.circuit, self.reading(leaves)
         rows = np.flatnonzero(reads[self.gap])
         most = _ALWAYS_AFFORDABLE + _MOST_GROWTH * rows.size
         forms = affine_forms(circuit, self.gap[rows], reads, 4 * most)
@@ -178,17 +178,17 @@ def _linear_families(model: _Residuals, families: list[np.ndarray]) -> list[np.n
 
 
 def _integrated(
-    draft: Draft, leaves: np.ndarray, factorised: Factorised, switches: np.ndarray
+    joint: Joint, leaves: np.ndarray, factorised: Factorised, switches: np.ndarray
 ) -> Normals:
-    circuit, pivot = draft.circuit, factorised.pivot
-    terms = draft.withdraw(leaves, INTEGRATED_OUT)
-    draft.observed += terms
-    draft.factors.append(Factor(terms[0], draft.ids((LOG_2PI - p.log(pivot)) / 2, leaves.shape)))
+    circuit, pivot = joint.circuit, factorised.pivot
+    terms = joint.withdraw(leaves, INTEGRATED_OUT)
+    joint.observed += terms
+    joint.factors.append(Factor(terms[0], joint.ids((LOG_2PI - p.log(pivot)) / 2, leaves.shape)))
     # Each mean and draw reads the leaves that were eliminated after its own.
     known = Nodes(circuit, np.append(leaves, circuit.constants(1.0)))
     _, means = sums_by_key(factorised.row, factorised.slope * known[factorised.column])
-    draws = means + p.ndtri(draft.noise_for(leaves.size)(())) / p.sqrt(pivot)
+    draws = means + p.ndtri(joint.noise_for(leaves.size)(())) / p.sqrt(pivot)
     # An error in a pivot also moves the mean, the more so the more sds that lies from zero.
     magnified = factorised.diagonal / pivot * (1 + p.absolute(means) * p.sqrt(pivot) / 30)
-    draft.twofold.append((leaves, draft.ids(means, leaves.shape), draft.ids(draws, leaves.shape)))
-    return Normals(draft.ids(p.largest(magnified), (1,)), switches)
+    joint.twofold.append((leaves, joint.ids(means, leaves.shape), joint.ids(draws, leaves.shape)))
+    return Normals(joint.ids(p.largest(magnified), (1,)), switches)

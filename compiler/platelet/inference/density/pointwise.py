@@ -6,7 +6,7 @@ import numpy as np
 
 from platelet.circuit.graph import Circuit
 from platelet.circuit.values import Nodes
-from platelet.inference.density.draft import Factor
+from platelet.inference.density.joint import Factor
 from platelet.network.bound import Network
 from platelet.network.densities import log_density
 from platelet.network.quantities import Quantity

@@ -19,7 +19,7 @@ from platelet.circuit import primitives as p
 from platelet.circuit.graph import NONNEGATIVE, UNSET, WHOLE
 from platelet.circuit.values import Nodes, broadcast, stack, wrap
 from platelet.inference.density.count_sums import Readers
-from platelet.inference.density.draft import REGROUPED, Draft, concatenated, occurs_once, remaining
+from platelet.inference.density.joint import REGROUPED, Joint, concatenated, occurs_once, remaining
 from platelet.library import DISTRIBUTIONS
 from platelet.library.distribution import Condition
 from platelet.network.bound import Term
@@ -30,26 +30,26 @@ _POISSON, _BINOMIAL, _MULTINOMIAL, _SUM = (
 _A_COUNT = NONNEGATIVE | WHOLE
 
 
-def merge_poisson_counts(draft: Draft) -> None:
-    while _plain_poissons(draft) and (_merge_once(draft) or _regroup_once(draft)):
+def merge_poisson_counts(joint: Joint) -> None:
+    while _plain_poissons(joint) and (_merge_once(joint) or _regroup_once(joint)):
         pass
 
 
-def _plain_poissons(draft: Draft) -> list[Term]:
-    plain = (t for t in draft.unknown if t.row is _POISSON and not (t.truncation or t.censoring))
-    return [own for term in plain for own in remaining(term, ~draft.is_unbounded(term.leaves))]
+def _plain_poissons(joint: Joint) -> list[Term]:
+    plain = (t for t in joint.unknown if t.row is _POISSON and not (t.truncation or t.censoring))
+    return [own for term in plain for own in remaining(term, ~joint.is_unbounded(term.leaves))]
 
 
-def _means(draft: Draft) -> np.ndarray:
+def _means(joint: Joint) -> np.ndarray:
     """For the leaf of each plain Poisson count, the node of its mean; UNSET for other nodes."""
-    terms = _plain_poissons(draft)
-    ids = concatenated(draft.ids(term.parameters[0], (len(term),)) for term in terms)
-    means = np.full(draft.circuit.size, UNSET, np.int32)
+    terms = _plain_poissons(joint)
+    ids = concatenated(joint.ids(term.parameters[0], (len(term),)) for term in terms)
+    means = np.full(joint.circuit.size, UNSET, np.int32)
     means[concatenated(term.leaves for term in terms)] = ids
     return means
 
 
-def _counts_in(draft: Draft, term: Term) -> np.ndarray | None:
+def _counts_in(joint: Joint, term: Term) -> np.ndarray | None:
     """The nodes that a term thins or adds up, as (passes, count)."""
     if term.row is _BINOMIAL and not (term.truncation or term.censoring):
         counts = term.parameters[1:]
@@ -59,18 +59,18 @@ def _counts_in(draft: Draft, term: Term) -> np.ndarray | None:
         return None
     if not all(isinstance(count, Nodes) for count in counts):
         return None
-    return draft.ids(stack(counts), (len(term), len(counts)))
+    return joint.ids(stack(counts), (len(term), len(counts)))
 
 
-def _merge_once(draft: Draft) -> bool:
-    circuit, terms = draft.circuit, draft.observed + draft.unknown
-    counts = {term: ids for term in terms if (ids := _counts_in(draft, term)) is not None}
+def _merge_once(joint: Joint) -> bool:
+    circuit, terms = joint.circuit, joint.observed + joint.unknown
+    counts = {term: ids for term in terms if (ids := _counts_in(joint, term)) is not None}
     if not counts:
         return False
-    means = _means(draft)
+    means = _means(joint)
     every = concatenated(counts.values())
     others = [term.all_parent_ids() for term in terms if term not in counts]
-    others += [concatenated(f.ids for f in draft.factors), every[~draft.is_free(every)]]
+    others += [concatenated(f.ids for f in joint.factors), every[~joint.is_free(every)]]
     others += [
         term.parameters[0].ids
         for term in counts
@@ -81,91 +81,91 @@ def _merge_once(draft: Draft) -> bool:
     for term, ids in counts.items():
         fits = ((means[ids] != UNSET) & ~read[ids] & occurs_once(ids, every)).all(axis=1)
         if fits.any():
-            group = draft.observed if term.observed else draft.unknown
+            group = joint.observed if term.observed else joint.unknown
             place = group.index(term)
             group[place : place + 1] = [
-                _merged(draft, term[fits], ids[fits], means[ids[fits]]),
+                _merged(joint, term[fits], ids[fits], means[ids[fits]]),
                 *remaining(term, fits),
             ]
             merged.append(ids[fits])
-    draft.withdraw(concatenated(merged))
+    joint.withdraw(concatenated(merged))
     return bool(merged)
 
 
-def _merged(draft: Draft, term: Term, leaves: np.ndarray, mean_ids: np.ndarray) -> Term:
+def _merged(joint: Joint, term: Term, leaves: np.ndarray, mean_ids: np.ndarray) -> Term:
     """The term as a Poisson. The counts that it absorbs are drawn afterwards."""
-    means, noise = wrap(draft.circuit, mean_ids), draft.noise_for(len(term))
-    draft.add_factor(term, Condition(0.0, means, False, "", 1).wall())
+    means, noise = wrap(joint.circuit, mean_ids), joint.noise_for(len(term))
+    joint.add_factor(term, Condition(0.0, means, False, "", 1).constraint())
     if term.row is _SUM:
-        draft.define(leaves, _MULTINOMIAL.sample(noise, (means, term.value)))
+        joint.define(leaves, _MULTINOMIAL.sample(noise, (means, term.value)))
         return replace(term, row=_POISSON, parameters=(p.total(means),))
     chance, mean = term.parameters[0], means[:, 0]
-    draft.add_factor(term, p.wall_less_equal(0.0, chance) + p.wall_less_equal(chance, 1.0))
-    draft.define(leaves[:, 0], term.value + _POISSON.sample(noise, ((1 - chance) * mean,)))
+    joint.add_factor(term, p.require_less_equal(0.0, chance) + p.require_less_equal(chance, 1.0))
+    joint.define(leaves[:, 0], term.value + _POISSON.sample(noise, ((1 - chance) * mean,)))
     return replace(term, row=_POISSON, parameters=(chance * mean,))
 
 
-def _regroup_once(draft: Draft) -> bool:
-    counts = [term for term in draft.unknown if term.row.discrete and term.row.is_scalar]
+def _regroup_once(joint: Joint) -> bool:
+    counts = [term for term in joint.unknown if term.row.discrete and term.row.is_scalar]
     leaves = concatenated(term.leaves for term in counts)
-    roots = [term.all_parent_ids() for term in draft.observed + draft.unknown]
-    roots += [draft.summands(), draft.lower.nodes(), draft.upper.nodes()]
-    readers = Readers.of(draft.circuit, concatenated(roots), leaves) if leaves.size > 1 else None
+    roots = [term.all_parent_ids() for term in joint.observed + joint.unknown]
+    roots += [joint.summands(), joint.lower.nodes(), joint.upper.nodes()]
+    readers = Readers.of(joint.circuit, concatenated(roots), leaves) if leaves.size > 1 else None
     if readers is None:
         return False
-    means = _means(draft)
-    return _add_up(draft, readers, means) or any(_split(draft, t, readers, means) for t in counts)
+    means = _means(joint)
+    return _add_up(joint, readers, means) or any(_split(joint, t, readers, means) for t in counts)
 
 
-def _add_up(draft: Draft, readers: Readers, means: np.ndarray) -> bool:
+def _add_up(joint: Joint, readers: Readers, means: np.ndarray) -> bool:
     """Merge the Poisson counts that are read only through their sum."""
     pools = readers.pools(means[readers.leaves] != UNSET)
     for parts in pools:
-        own = wrap(draft.circuit, means[parts])
-        totals = draft.new_unknowns((len(parts),), _A_COUNT)
+        own = wrap(joint.circuit, means[parts])
+        totals = joint.new_unknowns((len(parts),), _A_COUNT)
         drawn = _MULTINOMIAL.sample(
-            draft.noise_for(len(parts)), (own, Nodes(draft.circuit, totals))
+            joint.noise_for(len(parts)), (own, Nodes(joint.circuit, totals))
         )
         # To the density, the first part is the whole and the others are nothing.
-        nothing = draft.circuit.constants(np.zeros(parts[:, 1:].shape))
+        nothing = joint.circuit.constants(np.zeros(parts[:, 1:].shape))
         as_sampled = np.column_stack([totals, nothing])
-        draft.twofold.append((parts, as_sampled, draft.ids(drawn, parts.shape)))
-        for term in draft.withdraw(parts, REGROUPED):
-            draft.add_factor(term, p.wall_less_equal(0.0, term.parameters[0]))
+        joint.twofold.append((parts, as_sampled, joint.ids(drawn, parts.shape)))
+        for term in joint.withdraw(parts, REGROUPED):
+            joint.add_factor(term, p.require_less_equal(0.0, term.parameters[0]))
             if (first := np.isin(term.leaves, parts[:, 0])).any():
                 rows = _places(parts[:, 0], term.leaves[first])
-                total = Nodes(draft.circuit, totals[rows])
-                draft.unknown.append(
+                total = Nodes(joint.circuit, totals[rows])
+                joint.unknown.append(
                     replace(term[first], value=total, parameters=(p.total(own)[rows],))
                 )
-        draft.circuit.define(parts, as_sampled)
+        joint.circuit.define(parts, as_sampled)
     return bool(pools)
 
 
-def _split(draft: Draft, term: Term, readers: Readers, means: np.ndarray) -> bool:
+def _split(joint: Joint, term: Term, readers: Readers, means: np.ndarray) -> bool:
     """Where y ~ dbin(p, n) and the model goes on to read n - y."""
     if term.row is not _BINOMIAL or term.truncation or term.censoring:
         return False
-    whole = readers.sole_count(draft.ids(term.parameters[1], (len(term),)))
-    fits = (whole != UNSET) & (means[whole] != UNSET) & draft.is_unbounded(term.leaves)
+    whole = readers.sole_count(joint.ids(term.parameters[1], (len(term),)))
+    fits = (whole != UNSET) & (means[whole] != UNSET) & joint.is_unbounded(term.leaves)
     fits &= readers.are_subtracted(whole, term.leaves) & occurs_once(whole, whole)
     if not fits.any():
         return False
     part, whole = term[fits], whole[fits]
-    chance, mean = part.parameters[0], wrap(draft.circuit, means[whole])
-    if isinstance(chance, Nodes) and draft.circuit.reach(chance.ids, parents=True)[whole].any():
+    chance, mean = part.parameters[0], wrap(joint.circuit, means[whole])
+    if isinstance(chance, Nodes) and joint.circuit.reach(chance.ids, parents=True)[whole].any():
         return False
-    rest = Nodes(draft.circuit, draft.new_unknowns(whole.shape, _A_COUNT))
-    valid = p.wall_less_equal(0.0, chance) + p.wall_less_equal(chance, 1.0)
-    draft.add_factor(part, valid + p.wall_less_equal(0.0, mean))
-    place = draft.unknown.index(term)
+    rest = Nodes(joint.circuit, joint.new_unknowns(whole.shape, _A_COUNT))
+    valid = p.require_less_equal(0.0, chance) + p.require_less_equal(chance, 1.0)
+    joint.add_factor(part, valid + p.require_less_equal(0.0, mean))
+    place = joint.unknown.index(term)
     thinned = replace(part, row=_POISSON, parameters=(chance * mean,))
-    draft.unknown[place : place + 1] = [thinned, *remaining(term, fits)]
-    for own in draft.withdraw(whole, REGROUPED):
+    joint.unknown[place : place + 1] = [thinned, *remaining(term, fits)]
+    for own in joint.withdraw(whole, REGROUPED):
         rows = _places(whole, own.leaves)
         left = broadcast((1 - chance) * mean, whole.shape)[rows]
-        draft.unknown.append(replace(own, value=rest[rows], parameters=(left,)))
-    draft.define(whole, part.value + rest)
+        joint.unknown.append(replace(own, value=rest[rows], parameters=(left,)))
+    joint.define(whole, part.value + rest)
     return True
 
 

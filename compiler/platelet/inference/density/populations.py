@@ -31,8 +31,8 @@ from platelet.circuit.values import (
 )
 from platelet.inference.density.cuts import Cuts, ceiling, is_probability
 from platelet.inference.density.discrete import marginal_factors, widening_of
-from platelet.inference.density.draft import Draft, concatenated
 from platelet.inference.density.elimination import Plan, tabulate
+from platelet.inference.density.joint import Joint, concatenated
 from platelet.inference.density.lineages import Lineages, find_lineages
 from platelet.inference.density.scopes import find_scopes
 from platelet.library.distribution import INF
@@ -47,15 +47,15 @@ _ALWAYS_AFFORDABLE, _FOR_EACH_STATE, _MOST_OPERANDS = 200_000, 4000, 16_000_000
 
 
 def sum_out_populations(
-    draft: Draft, cuts: Cuts, widening: Mapping[int, float], unconfined: np.ndarray
+    joint: Joint, cuts: Cuts, widening: Mapping[int, float], unconfined: np.ndarray
 ) -> None:
-    lineages = find_lineages(draft, unconfined)
+    lineages = find_lineages(joint, unconfined)
     if lineages is None or not lineages.is_sound.any():
         return
-    placeholder = draft.circuit.leaves((), NONNEGATIVE | WHOLE)
+    placeholder = joint.circuit.leaves((), NONNEGATIVE | WHOLE)
     # With every state written alike, equal nodes show which states can share their tables.
-    with defining(draft.circuit, lineages.standing_for(draft, placeholder)):
-        chains = _Chains(draft, lineages, placeholder)
+    with defining(joint.circuit, lineages.standing_for(joint, placeholder)):
+        chains = _Chains(joint, lineages, placeholder)
         sizes = chains.sizes(widening)
         if not chains.is_worthwhile(sizes):
             return
@@ -63,12 +63,12 @@ def sum_out_populations(
         runs = [
             _Run(chains, cuts, states[own], sizes[states[own[0]]]) for own in groups(sizes[states])
         ]
-    draft.keep_summands(~np.isin(lineages.state_of_summand, states))
+    joint.keep_summands(~np.isin(lineages.state_of_summand, states))
     for run in runs:
-        draft.factors += marginal_factors(lineages.terms, run.sources, run.marginals)
+        joint.factors += marginal_factors(lineages.terms, run.sources, run.marginals)
         run.draw_back()
     parts = lineages.parts[states]
-    draft.withdraw(parts[parts != UNSET])
+    joint.withdraw(parts[parts != UNSET])
 
 
 def _classes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,31 +80,31 @@ def _classes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class _Chains:
     """What makes up the transition into each state, and what reads the state."""
 
-    def __init__(self, draft: Draft, lineages: Lineages, placeholder: np.ndarray) -> None:
-        self.draft, self.lineages, self.placeholder = draft, lineages, placeholder
-        circuit, count = draft.circuit, len(lineages.parts)
+    def __init__(self, joint: Joint, lineages: Lineages, placeholder: np.ndarray) -> None:
+        self.joint, self.lineages, self.placeholder = joint, lineages, placeholder
+        circuit, count = joint.circuit, len(lineages.parts)
         # For either part of each state: its term and pass, and the nodes of its parameters.
         self.term, self.row = np.full((2, count, 2), UNSET)
         width = max(len(term.parameters) for term in lineages.terms)
-        parameters = np.array(draft.ids(0.0, (count, 2, width)))
+        parameters = np.array(joint.ids(0.0, (count, 2, width)))
         for number, (term, state) in enumerate(
             zip(lineages.terms, lineages.state_of_part, strict=True)
         ):
             side = (lineages.parts[state, 1] == term.leaves).astype(int)
             self.term[state, side], self.row[state, side] = number, np.arange(len(term))
             for k, value in enumerate(term.parameters):
-                parameters[state, side, k] = draft.ids(value, (len(term),))
+                parameters[state, side, k] = joint.ids(value, (len(term),))
         self.reading = np.flatnonzero((lineages.state_of_summand != UNSET) & ~lineages.is_prior)
         self.reading = self.reading[lineages.is_sound[lineages.state_of_summand[self.reading]]]
         self.state, summands = (
             lineages.state_of_summand[self.reading],
-            draft.summands()[self.reading],
+            joint.summands()[self.reading],
         )
         same = equals(circuit, np.append(parameters, summands))
         self.parameters, self.summands = same[parameters], same[summands]
         rows = np.array([id(term.row) for term in lineages.terms] + [0])[self.term]
         self.transition = _classes(np.column_stack([rows, self.parameters.reshape(count, -1)]))[1]
-        ends = np.cumsum([factor.ids.size for factor in draft.factors])
+        ends = np.cumsum([factor.ids.size for factor in joint.factors])
         self.factor = np.searchsorted(ends, self.reading, side="right")
         self.place = self.reading - np.append(0, ends)[self.factor]
 
@@ -112,7 +112,7 @@ class _Chains:
         """For each state, the number of values of its chain."""
         lineages, seen = self.lineages, np.zeros(len(self.lineages.parts))
         for own in groups(self.factor):
-            factor = self.draft.factors[self.factor[own[0]]]
+            factor = self.joint.factors[self.factor[own[0]]]
             if factor.role == "density" and factor.term.observed and factor.term.row.is_scalar:
                 values = factor.term.value[self.place[own]]
                 np.maximum.at(seen, lineages.first[self.state[own]], values)
@@ -134,7 +134,7 @@ class _Chains:
 
     def tabulated(self, nodes: np.ndarray, size: int) -> np.ndarray:
         """The nodes at each value of the state that they read, along a new last axis."""
-        circuit, leaves = self.draft.circuit, self.placeholder[None]
+        circuit, leaves = self.joint.circuit, self.placeholder[None]
         scopes = find_scopes(circuit, nodes, leaves, np.array([size]))
         tables = tabulate(circuit, Plan(np.ones(1, bool), leaves, np.zeros(1), scopes, []))
         slots = scopes.slot[circuit.resolve(nodes)][..., None]
@@ -144,9 +144,9 @@ class _Chains:
 
     def ceilings(self, chosen: np.ndarray, size: int) -> Value:
         """Of some of the summands that read a state, for a state of `size` or more."""
-        circuit, result = self.draft.circuit, np.empty(chosen.size, np.int32)
+        circuit, result = self.joint.circuit, np.empty(chosen.size, np.int32)
         for own in groups(self.factor[chosen]):
-            whole = self.draft.factors[self.factor[chosen[own[0]]]]
+            whole = self.joint.factors[self.factor[chosen[own[0]]]]
             factor = whole[self.place[chosen[own]]]
             least = np.zeros(own.size)
             if (
@@ -154,9 +154,9 @@ class _Chains:
                 and factor.term.row.is_scalar
                 and factor.term.parameters[-1].ndim == 1
             ):
-                trials = self.tabulated(self.draft.ids(factor.term.parameters[-1], own.shape), 3)
+                trials = self.tabulated(self.joint.ids(factor.term.parameters[-1], own.shape), 3)
                 least[(circuit.values(trials) == np.arange(3)).all(axis=1)] = size
-            bound = self.draft.ids(ceiling(factor, least), own.shape)
+            bound = self.joint.ids(ceiling(factor, least), own.shape)
             steady = self.tabulated(bound, 1)[:, 0] == bound
             otherwise = circuit.constants(0.0 if is_probability(factor) else INF)
             result[own] = np.where(steady, bound, otherwise)
@@ -164,14 +164,14 @@ class _Chains:
 
     def reads_state(self, states: np.ndarray, side: int) -> np.ndarray:
         parameters = self.parameters[states, side]
-        depth = depths(self.draft.circuit, parameters, self.placeholder[None])
+        depth = depths(self.joint.circuit, parameters, self.placeholder[None])
         return np.asarray(depth[parameters].any(axis=1))
 
     def masses(self, states: np.ndarray, side: int, size: int) -> tuple[Value, Value]:
         """Of one part, by the previous value: the probability of each value, and of a greater."""
-        circuit, values = self.draft.circuit, np.arange(size * 1.0)
-        masses = np.array(self.draft.ids(values == 0, (states.size, size, size)))
-        tails = np.array(self.draft.ids(0.0, (states.size, size)))
+        circuit, values = self.joint.circuit, np.arange(size * 1.0)
+        masses = np.array(self.joint.ids(values == 0, (states.size, size, size)))
+        tails = np.array(self.joint.ids(0.0, (states.size, size)))
         for own in groups(self.term[states, side]):
             if (number := self.term[states[own[0]], side]) != UNSET:
                 term = self.lineages.terms[number]
@@ -204,7 +204,7 @@ class _Run:
     """The forward algorithm for the chains with one number of values."""
 
     def __init__(self, chains: _Chains, cuts: Cuts, states: np.ndarray, size: int) -> None:
-        self.chains, self.size, self.circuit = chains, size, chains.draft.circuit
+        self.chains, self.size, self.circuit = chains, size, chains.joint.circuit
         circuit, lineages = self.circuit, chains.lineages
         self.kind, evidence_of, history = np.full((3, len(lineages.parts)), UNSET)
         first, self.kind[states] = _classes(chains.transition[states])
@@ -259,7 +259,7 @@ class _Run:
         members = np.full((states.size, int(count.max(initial=1))), nodes.size)
         members[ragged(count)] = which[np.lexsort((which, owner))]
         example, kind = _classes(members)
-        tables = np.array(chains.draft.ids(0.0, (nodes.size + 1, self.size + 1)))
+        tables = np.array(chains.joint.ids(0.0, (nodes.size + 1, self.size + 1)))
         if nodes.size:
             tables[:-1, :-1] = chains.tabulated(nodes, self.size)
             tables[:-1, -1] = ids_of(circuit, chains.ceilings(mine[first], self.size))
@@ -270,7 +270,7 @@ class _Run:
 
     def draw_back(self) -> None:
         """From the last state to the first, and then the parts of each."""
-        draft, lineages = self.chains.draft, self.chains.lineages
+        joint, lineages = self.chains.joint, self.chains.lineages
         drawn, following = np.full((2, len(lineages.parts)), UNSET)
         for step in reversed(self.steps):
             weights = np.array(ids_of(self.circuit, step.filtered[step.history]))
@@ -279,7 +279,7 @@ class _Run:
                 value = column(wrap(self.circuit, drawn[later]))
                 into = select(value + 1, self.matrices[self.kind[later]])
                 weights[has] = ids_of(self.circuit, wrap(self.circuit, weights[has]) * into)
-            noise = draft.noise_for(step.states.size)(())
+            noise = joint.noise_for(step.states.size)(())
             value = choose(noise, p.log(wrap(self.circuit, weights))) - 1
             drawn[step.states] = ids_of(self.circuit, value)
             if (lineages.previous[step.states] != UNSET).all():
@@ -291,13 +291,13 @@ class _Run:
     def _draw_parts(self, states: np.ndarray, total: Value) -> None:
         chains, parts = self.chains, self.chains.lineages.parts[states]
         if parts[0, 1] == UNSET:
-            chains.draft.define(parts[:, 0], total)
+            chains.joint.define(parts[:, 0], total)
             return
         values, weights = np.arange(self.size * 1.0), 0.0
         for side, value in enumerate((values, column(total) - values)):
             term = chains.lineages.terms[chains.term[states[0], side]]
             given = [column(take(own, chains.row[states, side])) for own in term.parameters]
             weights = weights + term.row.log_density(value, given)
-        first = choose(chains.draft.noise_for(states.size)(()), weights) - 1
-        chains.draft.define(parts[:, 0], first)
-        chains.draft.define(parts[:, 1], total - first)
+        first = choose(chains.joint.noise_for(states.size)(()), weights) - 1
+        chains.joint.define(parts[:, 0], first)
+        chains.joint.define(parts[:, 1], total - first)

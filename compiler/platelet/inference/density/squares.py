@@ -13,7 +13,7 @@ from platelet.circuit.graph import groups
 from platelet.circuit.linalg import dot
 from platelet.circuit.tape import equals
 from platelet.circuit.values import Nodes, known
-from platelet.inference.density.draft import Draft, Factor, concatenated
+from platelet.inference.density.joint import Factor, Joint, concatenated
 from platelet.library import DISTRIBUTIONS
 from platelet.network.bound import Term
 from platelet.network.densities import log_density
@@ -22,22 +22,22 @@ _NORMAL = DISTRIBUTIONS["dnorm"]
 _FEWEST_ROWS = 64
 
 
-def condense_normals(draft: Draft) -> None:
+def condense_normals(joint: Joint) -> None:
     """One true observation of each group stays, so that a message has one to point at."""
-    observed, draft.observed = draft.observed, []
+    observed, joint.observed = joint.observed, []
     for term in observed:
         if len(term) < _FEWEST_ROWS or not term.row.residuals or term.truncation or term.censoring:
-            draft.observed.append(term)
+            joint.observed.append(term)
         elif term.row.is_scalar:
-            draft.observed += _condensed(draft, term)
+            joint.observed += _condensed(joint, term)
         else:
-            draft.observed += _condensed_vectors(draft, term)
+            joint.observed += _condensed_vectors(joint, term)
 
 
-def _condensed(draft: Draft, term: Term) -> list[Term]:
+def _condensed(joint: Joint, term: Term) -> list[Term]:
     assert term.row.residuals
-    circuit, count = draft.circuit, len(term)
-    if not (linear := _linearised(draft, term)):
+    circuit, count = joint.circuit, len(term)
+    if not (linear := _linearised(joint, term)):
         return [term]
     gaps, shared, weight = linear
     usable = (weight > 0) & np.isfinite(weight) & np.isfinite(gaps.constant)
@@ -45,46 +45,46 @@ def _condensed(draft: Draft, term: Term) -> list[Term]:
     # What the density holds besides the precision and the residual.
     rest = term.row.density(term.value, 0.0, 1.0) + term.row.residuals(term.value, 0, 1)[0] ** 2 / 2
     rest += np.log(weight) / 2 - _NORMAL.density(0.0, 0.0, 1.0)
-    kept, stand_ins = np.ones(count, bool), []
+    kept, summaries = np.ones(count, bool), []
     for rows, entries in _alike(gaps, shared, usable):
         kept[rows], size = False, entries.shape[-1] + 1
         triangle = _triangles(gaps, weight, rows, entries)
         means = dot(triangle[..., :-1], Nodes(circuit, gaps.node[entries[:, :1]]))
         precision = Nodes(circuit, shared[rows[:, :1]])
         few = term[rows[:, :size].ravel()]
-        parameters = (draft.ids(own, (len(rows), size)).ravel() for own in (means, precision))
-        stand_ins.append(
+        parameters = (joint.ids(own, (len(rows), size)).ravel() for own in (means, precision))
+        summaries.append(
             replace(
                 few, row=_NORMAL, value=-triangle[..., -1].ravel(),
                 parameters=tuple(Nodes(circuit, own) for own in parameters),
             )
         )  # fmt: skip
         dropped = (rows.shape[1] - size) * _NORMAL.log_density(0.0, (0.0, precision[:, 0]))
-        draft.add_factor(term[rows[:, 0]], dropped + rest[rows].sum(axis=1), "other")
-    return [term[kept], *stand_ins] if stand_ins else [term]
+        joint.add_factor(term[rows[:, 0]], dropped + rest[rows].sum(axis=1), "other")
+    return [term[kept], *summaries] if summaries else [term]
 
 
-def _linearised(draft: Draft, term: Term) -> tuple[Forms, np.ndarray, np.ndarray] | None:
+def _linearised(joint: Joint, term: Term) -> tuple[Forms, np.ndarray, np.ndarray] | None:
     """The residuals, and each precision as a shared node and a weight."""
     assert term.row.residuals
-    circuit, count, (mean, precision) = draft.circuit, len(term), term.parameters
-    ids = [draft.ids(mean, (count,)), draft.ids(precision, precision.shape).ravel()]
+    circuit, count, (mean, precision) = joint.circuit, len(term), term.parameters
+    ids = [joint.ids(mean, (count,)), joint.ids(precision, precision.shape).ravel()]
     same, varies = equals(circuit, concatenated(ids)), circuit.op[: circuit.size] != p.CONSTANT
     most = 4 * (int(circuit.start[circuit.size]) + count)
     means, precisions = (affine_forms(circuit, own, varies, most, same) for own in ids)
     if means is None or precisions is None:
         return None
     gaps = replace(means, constant=term.row.residuals(term.value, means.constant, 1.0)[0])
-    shared, weight = _multiples(draft, precisions, ids[1], same)
+    shared, weight = _multiples(joint, precisions, ids[1], same)
     return gaps, np.broadcast_to(shared, count), np.broadcast_to(weight, count)
 
 
 def _multiples(
-    draft: Draft, forms: Forms, ids: np.ndarray, same: np.ndarray
+    joint: Joint, forms: Forms, ids: np.ndarray, same: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each node as a multiple of one that others may share."""
     count = np.bincount(forms.row, minlength=ids.size)
-    shared = np.where(count == 0, draft.circuit.constants(1.0), same[ids])
+    shared = np.where(count == 0, joint.circuit.constants(1.0), same[ids])
     weight = np.where(count == 0, forms.constant, 1.0)
     alone = ((count == 1) & (forms.constant == 0))[forms.row]
     shared[forms.row[alone]], weight[forms.row[alone]] = forms.node[alone], forms.factor[alone]
@@ -124,19 +124,19 @@ def _triangles(
     return triangle
 
 
-def _condensed_vectors(draft: Draft, term: Term) -> list[Term]:
+def _condensed_vectors(joint: Joint, term: Term) -> list[Term]:
     """Two points on each axis of the scatter have the mean and the scatter of all the rows."""
     size, kept = term.value.shape[-1], np.ones(len(term), bool)
-    mean, matrix = (draft.ids(own, own.shape).reshape(len(own), -1) for own in term.parameters)
+    mean, matrix = (joint.ids(own, own.shape).reshape(len(own), -1) for own in term.parameters)
     if len(matrix) > 1:
         return [term]
-    same = equals(draft.circuit, mean)
+    same = equals(joint.circuit, mean)
     for own in groups(np.broadcast_to(same[mean], (len(term), size))):
         rows, values = own[1:], known(term.value[own[1:]])
         if rows.size > 4 * size and np.isfinite(values).all():
             centre, weight = values.mean(axis=0), rows.size / (2 * size)
             axes = np.linalg.qr(values - centre, mode="r") / np.sqrt(2 * weight)
             few = replace(term[rows[: 2 * size]], value=centre + np.concatenate([axes, -axes]))
-            draft.factors.append(Factor(few, draft.ids(weight * log_density(few), (2 * size,))))
+            joint.factors.append(Factor(few, joint.ids(weight * log_density(few), (2 * size,))))
             kept[rows] = False
     return [term[kept]]

@@ -14,7 +14,7 @@ from platelet.circuit.tape import Tape, build_tape, defining
 from platelet.circuit.values import Nodes, broadcast, clip, ids_of, minimum
 from platelet.inference.density.coordinates import Coordinates
 from platelet.inference.density.discrete import Counts
-from platelet.inference.density.draft import concatenated
+from platelet.inference.density.joint import concatenated
 from platelet.inference.density.transforms import Interval, Transform
 from platelet.library.distribution import INF, Noise
 from platelet.network.bound import Term

@@ -9,21 +9,21 @@ from platelet.circuit.graph import NONNEGATIVE, UNSET, WHOLE
 from platelet.circuit.linalg import running_total
 from platelet.circuit.values import Nodes, column, known, stack, wrap
 from platelet.diagnostics import Diagnostic, ModelError, error
-from platelet.inference.density.draft import Draft, concatenated, occurs_once, remaining
+from platelet.inference.density.joint import Joint, concatenated, occurs_once, remaining
 from platelet.network.bound import Term
 
 
-def solve_sums(draft: Draft) -> None:
-    for term in draft.unknown:
+def solve_sums(joint: Joint) -> None:
+    for term in joint.unknown:
         if term.row.space == "fixed-sum":
             weights, amount = term.parameters
             likeliest = np.broadcast_to(known(weights, 1.0), term.leaves.shape).argmax(axis=1)
-            _solve(draft, amount, term.leaves, likeliest)
-    sums = [term for term in draft.observed if term.row.variadic]
-    draft.observed = [term for term in draft.observed if not term.row.variadic]
-    parts = [draft.ids(stack(term.parameters), (len(term), len(term.parameters))) for term in sums]
+            _solve(joint, amount, term.leaves, likeliest)
+    sums = [term for term in joint.observed if term.row.variadic]
+    joint.observed = [term for term in joint.observed if not term.row.variadic]
+    parts = [joint.ids(stack(term.parameters), (len(term), len(term.parameters))) for term in sums]
     for term, ids in zip(sums, parts, strict=True):
-        draft.observed += _solve_observed(draft, term, ids, concatenated(parts))
+        joint.observed += _solve_observed(joint, term, ids, concatenated(parts))
 
 
 def unsolved(term: Term) -> Diagnostic:
@@ -32,15 +32,15 @@ def unsolved(term: Term) -> Diagnostic:
     return error("unsupported", message, term.block.relation.span, hint)
 
 
-def _solve_observed(draft: Draft, term: Term, ids: np.ndarray, every: np.ndarray) -> list[Term]:
+def _solve_observed(joint: Joint, term: Term, ids: np.ndarray, every: np.ndarray) -> list[Term]:
     """Returns the passes that have to stay as factors."""
-    circuit = draft.circuit
-    scalar = draft.mask(u for u in draft.unknown if u.row.space == "real")[ids] & draft.is_free(ids)
+    circuit = joint.circuit
+    scalar = joint.mask(u for u in joint.unknown if u.row.space == "real")[ids] & joint.is_free(ids)
     constant, whole = circuit.op[ids] == p.CONSTANT, circuit.facts[ids] & WHOLE > 0
-    inside_others = circuit.reach(every[~draft.is_free(every)])[ids]
+    inside_others = circuit.reach(every[~joint.is_free(every)])[ids]
     all_whole = whole.all(axis=1) & (term.value == np.floor(term.value))
     solvable = scalar & occurs_once(ids, every) & ~inside_others & (~whole | all_whole[:, None])
-    for limit in (draft.lower, draft.upper):
+    for limit in (joint.lower, joint.upper):
         solvable &= ~limit.has_node(np.where(scalar, ids, 0))
     solved = solvable.any(axis=1)
     if (stuck := ~solved & ~(whole | constant).all(axis=1)).any():
@@ -51,28 +51,28 @@ def _solve_observed(draft: Draft, term: Term, ids: np.ndarray, every: np.ndarray
         is_read = circuit.reach(parents[parents != UNSET], parents=True)[ids]
         merit = (solvable * (2 - is_read))[solved]
         last = ids.shape[1] - 1 - merit[:, ::-1].argmax(axis=1)
-        _bound_parts(draft, term[solved], ids[solved], scalar[solved], merit == 2)
-        _solve(draft, term.value[solved], ids[solved], last)
+        _bound_parts(joint, term[solved], ids[solved], scalar[solved], merit == 2)
+        _solve(joint, term.value[solved], ids[solved], last)
     return remaining(term, solved)
 
 
 def _bound_parts(
-    draft: Draft, term: Term, ids: np.ndarray, scalar: np.ndarray, independent: np.ndarray
+    joint: Joint, term: Term, ids: np.ndarray, scalar: np.ndarray, independent: np.ndarray
 ) -> None:
     """Parts that cannot be negative are at most what the parts before them leave."""
-    circuit, amount = draft.circuit, term.value[:, None]
+    circuit, amount = joint.circuit, term.value[:, None]
     capped = scalar & (circuit.facts[ids] & NONNEGATIVE).all(axis=1, keepdims=True)
-    draft.upper.tighten(ids[capped], np.broadcast_to(amount, ids.shape)[capped])
+    joint.upper.tighten(ids[capped], np.broadcast_to(amount, ids.shape)[capped])
     shared_out = capped & independent.all(axis=1, keepdims=True) & (circuit.facts[ids] & WHOLE == 0)
     shared_out[:, [0, -1]] = False
     if shared_out.any():
-        left = draft.ids(amount - running_total(Nodes(circuit, ids[:, :-1])), ids[:, 1:].shape)
-        draft.upper.set_node(ids[shared_out], left[shared_out[:, 1:]])
+        left = joint.ids(amount - running_total(Nodes(circuit, ids[:, :-1])), ids[:, 1:].shape)
+        joint.upper.set_node(ids[shared_out], left[shared_out[:, 1:]])
 
 
-def _solve(draft: Draft, amount: p.Value, ids: np.ndarray, chosen: np.ndarray) -> None:
-    circuit, rows = draft.circuit, np.arange(len(ids))
-    draft.tied[ids[draft.is_free(ids)]] = True
+def _solve(joint: Joint, amount: p.Value, ids: np.ndarray, chosen: np.ndarray) -> None:
+    circuit, rows = joint.circuit, np.arange(len(ids))
+    joint.tied[ids[joint.is_free(ids)]] = True
     others = np.array(ids)
     others[rows, chosen] = circuit.constants(0.0)
-    draft.define(ids[rows, chosen], (column(amount) - column(p.total(wrap(circuit, others))))[:, 0])
+    joint.define(ids[rows, chosen], (column(amount) - column(p.total(wrap(circuit, others))))[:, 0])

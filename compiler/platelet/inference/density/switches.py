@@ -16,7 +16,7 @@ import numpy as np
 from platelet.circuit import primitives as p
 from platelet.circuit.graph import UNSET, Circuit
 from platelet.circuit.tape import NOTHING, build_tape
-from platelet.inference.density.draft import Draft, concatenated, occurs_once
+from platelet.inference.density.joint import Joint, concatenated, occurs_once
 from platelet.inference.density.scopes import find_scopes
 
 _SPIKE = 5.0  # times narrower than the slab; NUTS copes with less
@@ -36,61 +36,61 @@ class Switches:
         return np.asarray(gates[leaves])
 
 
-def find_switches(draft: Draft) -> Switches:
-    discrete = concatenated(term.leaves for term in draft.unknown if term.row.discrete)
-    discrete = discrete[draft.is_free(discrete)]
-    terms = [t for t in draft.unknown if t.row.typical and t.row.is_scalar and not t.censoring]
+def find_switches(joint: Joint) -> Switches:
+    discrete = concatenated(term.leaves for term in joint.unknown if term.row.discrete)
+    discrete = discrete[joint.is_free(discrete)]
+    terms = [t for t in joint.unknown if t.row.typical and t.row.is_scalar and not t.censoring]
     if not (discrete.size and terms):
         return Switches(NOTHING, NOTHING, NOTHING)
     effects = concatenated(term.leaves for term in terms)
     typical = [term.row.typical(*term.parameters) for term in terms if term.row.typical]
     location, scale = (
-        concatenated(draft.ids(own[k], (len(t),)) for t, own in zip(terms, typical, strict=True))
+        concatenated(joint.ids(own[k], (len(t),)) for t, own in zip(terms, typical, strict=True))
         for k in (0, 1)
     )
-    states = draft.upper.number(discrete) - np.maximum(draft.lower.number(discrete), 0) + 1
-    governor = _sole_unknowns(draft, np.column_stack([location, scale]), discrete)
-    free = draft.is_free(effects) & ~draft.tied[effects]
+    states = joint.upper.number(discrete) - np.maximum(joint.lower.number(discrete), 0) + 1
+    governor = _sole_unknowns(joint, np.column_stack([location, scale]), discrete)
+    free = joint.is_free(effects) & ~joint.tied[effects]
     spiked = free & np.isin(governor, discrete[states <= _MOST_STATES])
     if spiked.any():
-        spiked[spiked] = _has_spike(draft, scale[spiked], discrete)
+        spiked[spiked] = _has_spike(joint, scale[spiked], discrete)
     # In a chain of such effects, every indicator would move all that come after it.
-    if draft.circuit.reach(np.append(location[spiked], scale[spiked]))[effects[spiked]].any():
+    if joint.circuit.reach(np.append(location[spiked], scale[spiked]))[effects[spiked]].any():
         spiked[:] = False
-    gate = _gates(draft, effects, discrete[(states == 2) & (draft.upper.number(discrete) == 1)])
-    gated = free & draft.is_unbounded(effects) & (governor == UNSET) & (gate != UNSET)
+    gate = _gates(joint, effects, discrete[(states == 2) & (joint.upper.number(discrete) == 1)])
+    gated = free & joint.is_unbounded(effects) & (governor == UNSET) & (gate != UNSET)
     gated[gated] = occurs_once(gate[gated], gate[gated])
     chosen = spiked | gated
     return Switches(effects[chosen], np.where(gated, gate, governor)[chosen], gated[chosen])
 
 
-def _sole_unknowns(draft: Draft, rows: np.ndarray, discrete: np.ndarray) -> np.ndarray:
+def _sole_unknowns(joint: Joint, rows: np.ndarray, discrete: np.ndarray) -> np.ndarray:
     """The one discrete unknown that each row of nodes reads; UNSET for none, and less for more."""
-    both = draft.circuit.append(p.total.code, rows, 0)
-    scopes = find_scopes(draft.circuit, both, discrete, np.ones(discrete.size))
+    both = joint.circuit.append(p.total.code, rows, 0)
+    scopes = find_scopes(joint.circuit, both, discrete, np.ones(discrete.size))
     own = scopes.rows[scopes.slot[both]]
     sole = (own[:, 0] < discrete.size) & (own[:, 1] == discrete.size)
     found = np.where(sole, discrete.take(own[:, 0], mode="clip"), UNSET - 1)
     return np.where(scopes.slot[both] == UNSET, UNSET, found)
 
 
-def _has_spike(draft: Draft, scales: np.ndarray, discrete: np.ndarray) -> np.ndarray:
+def _has_spike(joint: Joint, scales: np.ndarray, discrete: np.ndarray) -> np.ndarray:
     """Judged at typical values of the other unknowns. A wrong guess only costs time."""
-    circuit = draft.circuit
+    circuit = joint.circuit
     read = np.flatnonzero(circuit.reach(scales))
-    inputs = read[draft.is_free(read)]
-    steps = np.maximum(draft.lower.number(inputs), 0) + np.arange(_MOST_STATES)[:, None]
+    inputs = read[joint.is_free(read)]
+    steps = np.maximum(joint.lower.number(inputs), 0) + np.arange(_MOST_STATES)[:, None]
     values = np.where(
-        np.isin(inputs, discrete), np.fmin(steps, draft.upper.number(inputs)), _TYPICAL
+        np.isin(inputs, discrete), np.fmin(steps, joint.upper.number(inputs)), _TYPICAL
     )
     widths = build_tape(circuit, inputs, scales)(values)
     return np.asarray(widths.max(axis=0) > _SPIKE * widths.min(axis=0))
 
 
-def _gates(draft: Draft, effects: np.ndarray, indicators: np.ndarray) -> np.ndarray:
+def _gates(joint: Joint, effects: np.ndarray, indicators: np.ndarray) -> np.ndarray:
     """For each effect, the indicator that multiplies it wherever it is read, or UNSET."""
-    circuit = draft.circuit
-    roots = concatenated(term.all_parent_ids() for term in draft.observed + draft.unknown)
+    circuit = joint.circuit
+    roots = concatenated(term.all_parent_ids() for term in joint.observed + joint.unknown)
     nodes = np.flatnonzero(circuit.reach(roots) & (circuit.op[: circuit.size] > p.LEAF))
     products = nodes[circuit.op[nodes] == p.times.code]
     left, right = (circuit.operand(products, k) for k in (0, 1))

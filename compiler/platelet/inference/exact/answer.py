@@ -1,4 +1,4 @@
-"""From a joint law to a Fit: formulas where there are some, and independent draws for the rest."""
+"""From an exact posterior to a Fit: formulas where there are some, and draws for the rest."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from platelet.circuit.graph import UNSET
 from platelet.diagnostics import Diagnostic, listed, note
 from platelet.inference.exact.cautions import cautions
 from platelet.inference.exact.conjugate import Conjugate
-from platelet.inference.exact.events import stepwise_law
+from platelet.inference.exact.events import stepwise_distribution
 from platelet.inference.exact.marginals import discrete_row
 from platelet.inference.exact.obstacles import Obstacle
 from platelet.inference.exact.quadrature import Unresolved
@@ -48,7 +48,9 @@ class Formulas:
 def formulas(joint: Conjugate | Discrete, request: Request) -> Formulas:
     found, wanted = Formulas(), [q.nodes[q.varies] for q in request.quantities]
     if not isinstance(joint, Conjugate):
-        found.rows = {node: discrete_row(*law) for node, law in joint.masses(wanted).items()}
+        found.rows = {
+            node: discrete_row(*distribution) for node, distribution in joint.masses(wanted).items()
+        }
         return found
     nodes = np.unique(np.concatenate([np.zeros(0, np.int32), *wanted]))
     for places, marginals in joint.marginals(nodes):
@@ -60,8 +62,8 @@ def formulas(joint: Conjugate | Discrete, request: Request) -> Formulas:
             found.rows[node], found.densities[node] = rows[k], partial(marginals.density, k)
     for own in wanted:
         for node in own.tolist() if own.size <= _MOST_STEPWISE else ():
-            if node not in found.rows and (law := stepwise_law(joint, node)):
-                found.rows[node] = discrete_row(*law)
+            if node not in found.rows and (distribution := stepwise_distribution(joint, node)):
+                found.rows[node] = discrete_row(*distribution)
     return found
 
 
@@ -145,6 +147,6 @@ def _about_draws(monitors: Draws, events: Draws) -> list[Diagnostic]:
     count = monitors.values.shape[0] * monitors.values.shape[1]
     message = (
         f"there is no formula for {listed(names, _MOST_NAMED)}: those figures come from {count:,} "
-        "independent draws from the exact law"
+        "independent draws from the exact distribution"
     )
     return [note("from-draws", message)]

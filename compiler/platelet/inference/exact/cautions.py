@@ -92,7 +92,7 @@ def _vague_ratio(posterior: Conjugate, linked: Linked) -> Diagnostic | None:
         return warning("prior-sensitive", message, term.block.relation.span, hint)
     if nearly_flat:
         # The prior moves the mean by about its rate times the variance.
-        low, middle, high = ratio.law().quantiles(np.array([0.16, 0.5, 0.84]))
+        low, middle, high = ratio.distribution().quantiles(np.array([0.16, 0.5, 0.84]))
         sd = (high - low) / 2
         if prior.rate * sd**2 > _NOTICEABLE * min(middle, 10 * sd):
             message = (

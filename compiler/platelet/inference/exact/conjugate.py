@@ -10,9 +10,9 @@ import numpy as np
 
 from platelet.circuit.graph import groups
 from platelet.circuit.values import Nodes
+from platelet.inference.exact.distributions import Beta, BetaPrime, Gamma, Normal, Univariate
 from platelet.inference.exact.evidence import Evidence, updates
 from platelet.inference.exact.forms import Forms, forms_of
-from platelet.inference.exact.laws import Beta, BetaPrime, Gamma, Law, Normal
 from platelet.inference.exact.marginals import Marginals
 from platelet.inference.exact.obstacles import Obstacle, improper
 from platelet.inference.exact.priors import Family, Priors, RatioPrior, is_fixed
@@ -127,7 +127,7 @@ class Conjugate:
     def _require_proper(self, linked: Linked) -> None:
         name, term = self.priors.name(linked.entry), self.priors.term_of(linked.entry)
         try:
-            linked.ratio.law()
+            linked.ratio.distribution()
         except Divergent:
             rates = self.priors.name(int(linked.rates[0]))
             reason = f"under a flat prior, too few counts of {rates} alone leave it without a bound"
@@ -137,7 +137,7 @@ class Conjugate:
             raise Obstacle(reason, term) from None
 
     def without_data(self) -> Conjugate:
-        """The joint prior. Asking for the law of a ratio with a flat prior raises Divergent."""
+        """The joint prior. Asking about a ratio with a flat prior raises Divergent."""
         prior = copy.copy(self)
         prior.a, prior.b = self.prior_a, self.prior_b
         prior.linked = [
@@ -147,7 +147,7 @@ class Conjugate:
         return prior
 
     def marginals(self, nodes: np.ndarray) -> Iterator[tuple[np.ndarray, Marginals]]:
-        """Groups of places in `nodes`, with their laws. Nodes that have none are left out."""
+        """Groups of places in `nodes`, with their distributions, where they have one."""
         return self.marginals_of(forms_of(self.circuit, Nodes(self.circuit, nodes)))
 
     def marginals_of(self, forms: Forms) -> Iterator[tuple[np.ndarray, Marginals]]:
@@ -157,15 +157,18 @@ class Conjugate:
         for rows in groups(forms.powers[places]) if places.size else ():
             power, other = forms.powers[places[rows[0]]]
             first, second = entries[places[rows]].T
-            for chosen, law in self._laws(first, second, power, other / power):
+            for chosen, distribution in self._distributions(first, second, power, other / power):
                 own = places[rows[chosen]]
                 if own.size:
-                    yield own, Marginals.of(law, forms.offset[own], forms.factor[own], power)
+                    yield (
+                        own,
+                        Marginals.of(distribution, forms.offset[own], forms.factor[own], power),
+                    )
 
-    def _laws(
+    def _distributions(
         self, first: np.ndarray, second: np.ndarray, power: float, relative: float
-    ) -> Iterator[tuple[np.ndarray, Law]]:
-        """Of first * second^relative, if that law can be raised to the power."""
+    ) -> Iterator[tuple[np.ndarray, Univariate]]:
+        """Of first * second^relative, if that distribution can be raised to the power."""
         a, b = self.a[first], self.b[first]
         family = np.where((self.link < 0) & (self.b > 0), self.family, Family.OTHER)
         gamma = family[first] == Family.GAMMA
@@ -184,9 +187,9 @@ class Conjugate:
             read = {first[k], second[k]} - {-1}
             rate = np.flatnonzero(np.isin(linked.rates, list(read)))
             if read == {linked.entry}:
-                yield np.array([k]), linked.ratio.law()
+                yield np.array([k]), linked.ratio.distribution()
             elif rate.size == 1 and (relative == 0 or linked.entry in read):
-                yield np.array([k]), linked.ratio.law_of_rate(int(rate[0]), bool(relative))
+                yield np.array([k]), linked.ratio.distribution_of_rate(int(rate[0]), bool(relative))
 
     def draw(self, generator: np.random.Generator, count: int) -> np.ndarray:
         entries = np.flatnonzero(self.informed)

@@ -1,7 +1,7 @@
 """Networks whose unknowns all take a few values: exact marginals by variable elimination.
 
 The compiler's elimination gives the order and each factor's table. With no continuous unknown the
-tables are numbers, so one pass down and one pass back give the law of every node at once.
+tables are numbers, so one pass down and one pass back give the distribution of every node at once.
 """
 
 from __future__ import annotations
@@ -12,8 +12,8 @@ import numpy as np
 
 from platelet.circuit.graph import UNSET, Circuit
 from platelet.circuit.values import ids_of
-from platelet.inference.density.draft import concatenated
 from platelet.inference.density.elimination import Plan, plan_elimination, tabulate
+from platelet.inference.density.joint import concatenated
 from platelet.inference.density.scopes import find_scopes
 from platelet.inference.exact.obstacles import Obstacle
 from platelet.inference.exact.priors import support
@@ -67,7 +67,7 @@ class Discrete:
         self.leaves = self._solution.leaves
 
     def masses(self, wanted: list[np.ndarray]) -> dict[int, Masses]:
-        """The laws of those of the nodes, given in groups, that a small table describes."""
+        """The distributions of the nodes, given in groups, that a small table describes."""
         circuit = self.network.circuit
         if circuit.size > _MOST_NODES:
             return {}
@@ -181,7 +181,7 @@ def _eliminate(plan: Plan, factors: list[Table], asked: dict[int, Table]) -> Sol
     for table in factors:
         # NaN is what invalid parameters give, and those are impossible.
         file(Table(table.scope, np.where(np.isnan(table.values), -np.inf, table.values)))
-    # A factor of 1 over a node's scope makes some bucket hold the joint law of that scope.
+    # A factor of 1 over a node's scope makes some bucket hold the joint distribution of that scope.
     for table in asked.values():
         file(Table(table.scope, np.zeros(table.values.shape)))
     for unknown in order:

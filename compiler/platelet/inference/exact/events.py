@@ -1,4 +1,4 @@
-"""Exact laws for nodes that only ask on which side of some thresholds one quantity lies.
+"""Exact distributions for nodes that only ask on which side of some thresholds one quantity lies.
 
 That covers `rho > 1`, `r1 > 2 * r2`, `rho >= 0.1 && rho <= 10` and `step(r1 - r2)`.
 """
@@ -19,7 +19,7 @@ _COMPARISONS = (p.less.code, p.less_equal.code, p.equal.code)
 _MOST_NODES = 200
 
 
-def stepwise_law(posterior: Conjugate, node: int) -> tuple[np.ndarray, np.ndarray] | None:
+def stepwise_distribution(posterior: Conjugate, node: int) -> tuple[np.ndarray, np.ndarray] | None:
     """The values that the node takes and their probabilities."""
     circuit = posterior.circuit
     below = _nodes_below(circuit, node)
@@ -33,17 +33,19 @@ def stepwise_law(posterior: Conjugate, node: int) -> tuple[np.ndarray, np.ndarra
     found = next(posterior.marginals_of(base), None)
     if found is None:
         return None
-    law = found[1].law
-    if not law.positive and any(side.powers[0, 0] != 1 for side in sides):
+    distribution = found[1].distribution
+    if not distribution.positive and any(side.powers[0, 0] != 1 for side in sides):
         return None
     levels = [(-s.offset[0] / s.factor[0], 1 / s.powers[0, 0]) for s in sides]
-    cuts = np.unique([level**root for level, root in levels if level > 0 or not law.positive])
+    cuts = np.unique(
+        [level**root for level, root in levels if level > 0 or not distribution.positive]
+    )
     if not cuts.size:
         points, masses = np.ones(1), np.ones(1)
     else:
-        first = cuts[0] / 2 if law.positive else cuts[0] - 1 - abs(cuts[0])
+        first = cuts[0] / 2 if distribution.positive else cuts[0] - 1 - abs(cuts[0])
         points = np.array([first, *(cuts[1:] + cuts[:-1]) / 2, cuts[-1] + 1 + abs(cuts[-1])])
-        lower, upper = law.tails(cuts)
+        lower, upper = distribution.tails(cuts)
         lower, upper = np.array([0, *lower, 1]), np.array([1, *upper, 0])
         masses = np.where(lower[1:] < upper[:-1], np.diff(lower), -np.diff(upper)).clip(0)
     values = _evaluate(circuit, below, base.leaves[0, 0], points)

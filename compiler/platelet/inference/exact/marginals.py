@@ -1,4 +1,4 @@
-"""The law of a node: offset + factor * Z^power, for a variable Z whose law is known."""
+"""The distribution of a node: offset + factor * Z^power, where that of Z is known."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from platelet.inference.exact.laws import Beta, BetaPrime, Gamma, Law, Normal
+from platelet.inference.exact.distributions import Beta, BetaPrime, Gamma, Normal, Univariate
 from platelet.results.summary import PERCENTS, Row
 
 LEVELS = np.array(PERCENTS) / 100
@@ -15,20 +15,22 @@ _MOST_LISTED = 6
 
 @dataclass(frozen=True)
 class Marginals:
-    """One for each element of the law."""
+    """One for each element of the distribution."""
 
-    law: Law
+    distribution: Univariate
     offset: np.ndarray
     factor: np.ndarray
     power: float
 
     @classmethod
-    def of(cls, law: Law, offset: np.ndarray, factor: np.ndarray, power: float) -> Marginals:
-        """With as much as possible moved into the law's parameters, where users look for it."""
+    def of(
+        cls, distribution: Univariate, offset: np.ndarray, factor: np.ndarray, power: float
+    ) -> Marginals:
+        """With as much as possible moved into the parameters, where users look for it."""
         if abs(power) != 1:
-            return cls(law, offset, factor, power)
+            return cls(distribution, offset, factor, power)
         size, sign = np.abs(factor) ** power, np.sign(factor)
-        match law:
+        match distribution:
             case Gamma(shape, rate):
                 return cls(Gamma(shape, rate / size), offset, sign, power)
             case BetaPrime(a, b, scale) if power < 0:
@@ -40,16 +42,16 @@ class Marginals:
             case Beta(a, b):
                 mirrored = Beta(np.where(factor < 0, b, a), np.where(factor < 0, a, b))
                 return cls(mirrored, offset + np.minimum(factor, 0), size, power)
-        return cls(law, offset, factor, power)
+        return cls(distribution, offset, factor, power)
 
     def rows(self) -> list[Row]:
-        mean, sd = self.law.moments(self.power)
-        rising = self._at(self.law.quantiles(LEVELS[:, None]))
+        mean, sd = self.distribution.moments(self.power)
+        rising = self._at(self.distribution.quantiles(LEVELS[:, None]))
         # The levels are symmetric, so a falling map only turns them round.
         quantiles = np.where(self.factor * self.power > 0, rising, rising[::-1])
         figures = (
             self.offset + self.factor * mean, np.abs(self.factor) * sd, quantiles.T,
-            self._at(self.law.mode(self.power)),
+            self._at(self.distribution.mode(self.power)),
         )  # fmt: skip
         return [
             Row(mean, sd, tuple(own), mode=mode, distribution=name)
@@ -59,15 +61,15 @@ class Marginals:
         ]
 
     def log_density(self, index: int, points: np.ndarray) -> np.ndarray:
-        law, factor = self.law.element(index), self.factor[index]
+        distribution, factor = self.distribution.element(index), self.factor[index]
         with np.errstate(all="ignore"):
             raised = (np.ravel(points).astype(float) - self.offset[index]) / factor
             if self.power == 1:
-                found = law.log_density(raised)
+                found = distribution.log_density(raised)
             else:
                 z = np.where(raised > 0, raised, 1) ** (1 / self.power)
                 stretch = np.log(np.abs(z / (raised * self.power)))
-                found = np.where(raised > 0, law.log_density(z) + stretch, -np.inf)
+                found = np.where(raised > 0, distribution.log_density(z) + stretch, -np.inf)
         return np.reshape(found - np.log(abs(factor)), np.shape(points))
 
     def density(self, index: int, points: np.ndarray) -> np.ndarray:
@@ -78,7 +80,7 @@ class Marginals:
         return np.asarray(self.offset + self.factor * z**self.power)
 
     def _names(self) -> list[str]:
-        names = self.law.names()
+        names = self.distribution.names()
         raised = "Z" if self.power == 1 else f"Z^{self.power:g}"
         for k in np.flatnonzero((self.offset != 0) | (self.factor != 1) | (self.power != 1)):
             offset, factor = self.offset[k], self.factor[k]

@@ -171,7 +171,7 @@ class RatioPrior:
         return -FAR if straight[0] else -_EDGE, FAR if straight[1] else _EDGE
 
     def quantiles(self, scores: np.ndarray) -> np.ndarray:
-        """Of t, before truncation, at the scores of a normal law; NaN where there are none."""
+        """Of t, before truncation, at normal scores; NaN where there are none."""
         if not self.row.quantile:
             return np.full(scores.shape, np.nan)
         tails = special.log_ndtr(scores), special.log_ndtr(-scores)

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-from platelet.inference.exact.laws import Pair
+from platelet.inference.exact.distributions import Pair
 
 Curve = Callable[[np.ndarray], np.ndarray]
 FAR = 1e9  # stands for infinity

@@ -16,8 +16,8 @@ from functools import cached_property
 import numpy as np
 
 from platelet.circuit import special
-from platelet.inference.exact import laws
-from platelet.inference.exact.laws import BetaPrime, Gamma, Law, Pair
+from platelet.inference.exact import distributions
+from platelet.inference.exact.distributions import BetaPrime, Gamma, Pair, Univariate
 from platelet.inference.exact.priors import RatioPrior
 from platelet.inference.exact.quadrature import Divergent, Panels, Unresolved, invert, peak, rule
 from platelet.results.summary import BY_QUADRATURE, NO_NAME
@@ -74,13 +74,13 @@ class Ratio:
             raise Divergent
         return Gamma(left, self.rate), Gamma(self.prior.shape + self.counts, self.exposure)
 
-    def law(self) -> Law:
+    def distribution(self) -> Univariate:
         if not self.independent:
-            return _RatioLaw(self.panels, self._name())
+            return _RatioDistribution(self.panels, self._name())
         below, above = self.independent
         return BetaPrime(above.shape, below.shape, below.rate / above.rate)
 
-    def law_of_rate(self, k: int, times_ratio: bool) -> Law:
+    def distribution_of_rate(self, k: int, times_ratio: bool) -> Univariate:
         if self.independent:
             return self.independent[times_ratio]
         own, other = np.log(self.rate[k]), np.log(self.exposure[k])
@@ -116,7 +116,7 @@ class Ratio:
 
 
 @dataclass(frozen=True)
-class _RatioLaw(Law):
+class _RatioDistribution(Univariate):
     panels: Panels
     name: str
 
@@ -145,7 +145,7 @@ class _RatioLaw(Law):
 
 
 @dataclass(frozen=True)
-class _GammaMixture(Law):
+class _GammaMixture(Univariate):
     """G / (exp(steady) + exp(moving + sign * t)), where G is gamma(shape, 1). w is its log."""
 
     panels: Panels
@@ -160,7 +160,7 @@ class _GammaMixture(Law):
 
     def moments(self, power: float) -> Pair:
         mean, one = self.panels.moments(lambda t: power * self._log_scale(t))
-        more, other = laws.gamma_power(self.shape[None], power)
+        more, other = distributions.gamma_power(self.shape[None], power)
         return mean * more, mean * more * np.sqrt(one + other + one * other)
 
     def mode(self, power: float) -> np.ndarray:
@@ -192,12 +192,12 @@ class _GammaMixture(Law):
     def _bound(self, scores: np.ndarray) -> np.ndarray:
         """The sum of the two terms' quantiles."""
         t = self.panels.quantiles(special.ndtr(-self.sign * scores))
-        return laws.gamma_log_quantile(self.shape, scores) + self._log_scale(t)
+        return distributions.gamma_log_quantile(self.shape, scores) + self._log_scale(t)
 
     @cached_property
     def _steps(self) -> np.ndarray:
         cliff = [-30, -18, -10, -5, -2, 0, 1.5, 3] if self.shape < 2 else []
-        return np.concatenate([laws.gamma_log_quantile(self.shape, _SCORES), cliff])
+        return np.concatenate([distributions.gamma_log_quantile(self.shape, _SCORES), cliff])
 
     def _rule(self, w: np.ndarray) -> Pair:
         """For each w, the values of log G that go with the nodes in t, and the nodes' weights.
@@ -214,11 +214,11 @@ class _GammaMixture(Law):
     def _tails_of_log(self, w: np.ndarray) -> Pair:
         log_g, weights = self._rule(w)
         below, above = (
-            (weights * tail).sum(axis=1) for tail in laws.gamma_tails(self.shape, log_g)
+            (weights * tail).sum(axis=1) for tail in distributions.gamma_tails(self.shape, log_g)
         )
         return below / (below + above), above / (below + above)
 
     def _log_density_of_log(self, w: np.ndarray) -> np.ndarray:
         log_g, weights = self._rule(w)
-        density = np.exp(laws.log_gamma_density_of_log(self.shape, log_g))
+        density = np.exp(distributions.log_gamma_density_of_log(self.shape, log_g))
         return np.asarray(np.log((weights * density).sum(axis=1)))

@@ -1,4 +1,4 @@
-"""Independent draws from an exact joint law, carried on to whatever is computed from it."""
+"""Independent draws from an exact posterior, carried on to whatever is computed from it."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from platelet import limits
 from platelet.circuit.tape import build_tape
 from platelet.diagnostics import ModelError, error
-from platelet.inference.density.draft import Draft, concatenated
+from platelet.inference.density.joint import Joint, concatenated
 from platelet.inference.extras import Extras
 from platelet.network.bound import Network
 from platelet.network.quantities import Quantity
@@ -22,7 +22,7 @@ _NODE_VALUES = 10_000_000
 _VALUES_AT_ONCE = 2_000_000
 
 
-class Joint(Protocol):
+class Solved(Protocol):
     @property
     def leaves(self) -> np.ndarray: ...
 
@@ -39,30 +39,30 @@ class Simulation(NamedTuple):
 
 def simulate(
     network: Network,
-    joint: Joint | None,
+    solved: Solved | None,
     wanted: list[list[Quantity]],
     settings: Settings,
     many: bool,
 ) -> Simulation:
     """Draws for each list of quantities, and of the extras that the settings ask for.
 
-    Without a joint law for the parameters, they too are drawn from their priors.
+    Without a solved posterior for the parameters, they too are drawn from their priors.
     """
     with np.errstate(all="ignore"):
-        draft = Draft.of(network)
+        joint = Joint.of(network)
         # The observations count even if unasked, so that saving them changes no figure.
-        kept = sum(map(len, draft.observed)) + sum(q.varies.sum() for own in wanted for q in own)
-        extras = Extras(network, draft.circuit, [], settings)
+        kept = sum(map(len, joint.observed)) + sum(q.varies.sum() for own in wanted for q in own)
+        extras = Extras(network, joint.circuit, [], settings)
         parts = [
             concatenated(q.nodes[q.varies] for q in own) for own in (*wanted, extras.quantities)
         ]
         outputs = concatenated(parts)
-        needed = draft.circuit.reach(outputs, parents=True)
-        for term in draft.predictive + ([] if joint else draft.unknown):
+        needed = joint.circuit.reach(outputs, parents=True)
+        for term in joint.predictive + ([] if solved else joint.unknown):
             if (rows := needed[term.leaves].reshape(len(term), -1).any(axis=1)).any():
-                draft.draw_afterwards(term[rows])
-        given, noise = [joint.leaves] if joint else [], concatenated(draft.noise)
-        tape = build_tape(draft.circuit, concatenated([*given, noise, extras.noise]), outputs)
+                joint.draw_afterwards(term[rows])
+        given, noise = [solved.leaves] if solved else [], concatenated(joint.noise)
+        tape = build_tape(joint.circuit, concatenated([*given, noise, extras.noise]), outputs)
         inputs = tape.input_count - extras.noise.size
         each = _draws_of_a_chain(settings, many, outputs.size, kept + inputs)
         values = np.empty((settings.chains * each, outputs.size))
@@ -72,7 +72,7 @@ def simulate(
         for piece in np.array_split(values, 1 + len(values) * inputs // _VALUES_AT_ONCE):
             # Keeping clear of 0 keeps every quantile finite.
             uniform = generator.random((len(piece), noise.size)).clip(2**-54)
-            given = [joint.draw(generator, len(piece))] if joint else []
+            given = [solved.draw(generator, len(piece))] if solved else []
             more = own_generator.random((len(piece), extras.noise.size)).clip(2**-54)
             piece[:] = tape(np.hstack([*given, uniform, more]))
     chains = values.reshape(settings.chains, each, outputs.size)

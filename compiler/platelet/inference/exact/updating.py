@@ -60,14 +60,14 @@ def exact_updating(posterior: Conjugate, node: int) -> Updating | None:
             before = _trusted(next(posterior.without_data().marginals_of(bare))[1])
         except (StopIteration, Divergent, Unresolved):
             return None
-    own, positive = _trusted(after), whole[1].law.positive
+    own, positive = _trusted(after), whole[1].distribution.positive
 
     def log_ratio(place: np.ndarray) -> np.ndarray:
         z = np.exp(place) if positive else place
         found = own(z) - before(z)
         return np.where(found < np.inf, found, np.nan)
 
-    ends = after.law.quantiles(np.array([[0.01], [0.99]])).ravel()
+    ends = after.distribution.quantiles(np.array([[0.01], [0.99]])).ravel()
     low, high = np.log(ends.clip(1e-12 * ends[1])) if positive else ends
     places = _span(log_ratio, low, high, positive)
     found = log_ratio(places)
@@ -84,11 +84,11 @@ def _own_prior(term: Term) -> Curve:
 
 
 def _trusted(marginals: Marginals) -> Curve:
-    law = marginals.law
-    if law.depth == np.inf:
+    distribution = marginals.distribution
+    if distribution.depth == np.inf:
         return lambda z: marginals.log_density(0, z)
-    median = law.quantiles(np.array([0.5]))
-    floor = marginals.log_density(0, median) + np.log(median) - law.depth
+    median = distribution.quantiles(np.array([0.5]))
+    floor = marginals.log_density(0, median) + np.log(median) - distribution.depth
 
     def log_density(z: np.ndarray) -> np.ndarray:
         found = marginals.log_density(0, z)

@@ -20,12 +20,12 @@ from platelet.circuit.kernels import differentiate
 from platelet.circuit.machine import Machine
 
 # How a step ends.
-ACCURATE, REFINED, AT_WALL, IRREVERSIBLE, TOO_COARSE = range(5)
+ACCURATE, REFINED, AT_BOUNDARY, IRREVERSIBLE, TOO_COARSE = range(5)
 DIVERGENT_ERROR = 1000.0  # in energy, as in Stan and PyMC
 # A step tuned for an acceptance of 0.8 changes the energy by about 1, so it seldom passes this.
 _TOLERATED_ERROR = 3.0
 # An infinite density may be an overflow after too long a step, but hardly after a quarter of one.
-_HALVINGS_AT_A_WALL = 2
+_HALVINGS_AT_A_BOUNDARY = 2
 
 
 @dataclass
@@ -153,8 +153,8 @@ def _try_step(h: Hamiltonian, point: Floats, step: float, halvings: int) -> int:
     for _ in range(1 << halvings):
         _leapfrog(h, point, step / (1 << halvings))
         if not abs(log_density_of(h, point)) < math.inf:
-            at_wall = halvings >= min(_HALVINGS_AT_A_WALL, h.most_halvings)
-            return AT_WALL if at_wall else TOO_COARSE
+            at_boundary = halvings >= min(_HALVINGS_AT_A_BOUNDARY, h.most_halvings)
+            return AT_BOUNDARY if at_boundary else TOO_COARSE
         energy = energy_of(h, point)
         lowest, highest = min(lowest, energy), max(highest, energy)
         if not (highest - lowest <= tolerated and energy == energy):

@@ -9,7 +9,7 @@ import numpy as np
 from platelet.circuit.machine import Machine
 from platelet.circuit.tape import totals_and_gradients
 from platelet.inference.density.build import Choices, Density, Rebuild
-from platelet.inference.density.draft import concatenated
+from platelet.inference.density.joint import concatenated
 from platelet.inference.sampling.chain import Chain
 
 # Of the posterior mass. The warm-up is stricter, so that a run seldom fails the test at its end.

@@ -46,7 +46,7 @@ def by_entropy(window: Window, dimension: int) -> LogMass:
     with np.errstate(all="ignore"):
         spread, of_counts = np.split(window.states.std(axis=0), [dimension])
         by_slope = (window.gradients[:, :dimension] ** 2).mean(axis=0) ** -0.5
-        # Between walls or jumps the gradient says nothing of the width.
+        # Between constraints or jumps the gradient says nothing of the width.
         by_slope = np.fmin(by_slope, np.where(spread > 0, 10 * spread, np.inf))
         narrow, wide = np.fmin(spread, by_slope), _HIDDEN_SPREAD * np.fmax(spread, by_slope)
         base = heights.mean() + dimension * (1 + _LOG_2PI) / 2

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from platelet.diagnostics import Diagnostic, listed, note
-from platelet.inference.density.draft import INTEGRATED_OUT, REGROUPED, SUMMED_OUT
+from platelet.inference.density.joint import INTEGRATED_OUT, REGROUPED, SUMMED_OUT
 from platelet.inference.sample import by_variable
 from platelet.inference.sampling.warmup import WarmUp
 

@@ -17,7 +17,7 @@ import numpy as np
 from platelet.circuit.tape import Tape, build_tape
 from platelet.circuit.values import ids_of, known
 from platelet.inference.density.build import Density
-from platelet.inference.density.draft import Draft, concatenated
+from platelet.inference.density.joint import Joint, concatenated
 from platelet.network.bound import Network, Term, Variable
 from platelet.network.densities import log_density
 
@@ -41,19 +41,19 @@ class Mirror:
     """Works on the *unknowns* of the model as it is written, whatever the density made of them."""
 
     def __init__(self, network: Network, density: Density, monitored: np.ndarray) -> None:
-        draft = Draft.of(network)
-        circuit, by_variable = draft.circuit, dict[Variable, list[Term]]()
-        for term in draft.unknown:
+        joint = Joint.of(network)
+        circuit, by_variable = joint.circuit, dict[Variable, list[Term]]()
+        for term in joint.unknown:
             by_variable.setdefault(term.variable, []).append(term)
         leaves = concatenated(term.leaves for terms in by_variable.values() for term in terms)
         with np.errstate(all="ignore"):
             densities = [
-                draft.ids(log_density(t), (len(t),)) for t in draft.observed + draft.unknown
+                joint.ids(log_density(t), (len(t),)) for t in joint.observed + joint.unknown
             ]
-            for term in draft.predictive:
-                draft.draw_afterwards(term)
+            for term in joint.predictive:
+                joint.draw_afterwards(term)
         cells = [ids_of(circuit, v.read(circuit, np.arange(v.size))) for v in by_variable]
-        inputs = concatenated([leaves, *draft.noise])
+        inputs = concatenated([leaves, *joint.noise])
         self._unknowns = density.values(leaves)
         self._densities = build_tape(circuit, leaves, concatenated(densities))
         self._cells = build_tape(circuit, inputs, concatenated(cells))

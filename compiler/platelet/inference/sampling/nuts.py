@@ -25,7 +25,7 @@ ACCEPTED, JUDGED, DIVERGED, ENERGY, _LAST_ERROR = range(5)
 TALLY_SIZE = 5
 # The vectors of a tree that follow its point.
 _MOMENTUM_SUM, _FIRST_MOMENTUM, _LAST_MOMENTUM, _VECTORS = range(4)
-_ERROR_OF_A_BLOW_UP = 10.0  # past it, an infinite density is an overflow and not a wall
+_ERROR_OF_A_BLOW_UP = 10.0  # past it, an infinite density is an overflow and not a boundary
 
 
 @dataclass
@@ -62,8 +62,8 @@ def _plant(h: Hamiltonian, tree: Floats, log_weight: float) -> None:
 def _leaf(path: Path, point: Floats, step: float, tree: Floats) -> bool:
     h, tally = path.hamiltonian, path.tally
     outcome = leapfrog.take_step(h, point, step)
-    if outcome == leapfrog.AT_WALL and tally[_LAST_ERROR] < _ERROR_OF_A_BLOW_UP:
-        # A wall ends the path, but says nothing of the step size unless the path never began.
+    if outcome == leapfrog.AT_BOUNDARY and tally[_LAST_ERROR] < _ERROR_OF_A_BLOW_UP:
+        # A boundary ends the path, but says nothing of the step size unless the path never began.
         tally[JUDGED] = max(tally[JUDGED], 1.0)
         return False
     tally[JUDGED] += 1
@@ -74,7 +74,7 @@ def _leaf(path: Path, point: Floats, step: float, tree: Floats) -> bool:
     if outcome == leapfrog.TOO_COARSE or not error < leapfrog.DIVERGENT_ERROR:
         tally[DIVERGED] = 1.0
         return False
-    if outcome == leapfrog.AT_WALL:
+    if outcome == leapfrog.AT_BOUNDARY:
         return False
     if outcome == leapfrog.ACCURATE:
         tally[ACCEPTED] += exp(min(0.0, -error))

@@ -13,7 +13,7 @@ from platelet.circuit.primitives import Value
 from platelet.circuit.values import Nodes
 from platelet.diagnostics import Diagnostic, error
 from platelet.inference.density.build import Density
-from platelet.inference.density.draft import Factor, concatenated
+from platelet.inference.density.joint import Factor, concatenated
 from platelet.inference.sampling.chain import Chain
 from platelet.language import tree as t
 from platelet.language.spec.hints import in_own_syntax

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from platelet.inference.density.build import Choices, Density, Rebuild
-from platelet.inference.density.draft import concatenated
+from platelet.inference.density.joint import concatenated
 from platelet.inference.sampling.mirror import Mirror
 from platelet.network.quantities import Quantity
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from platelet.circuit.tape import build_tape
 from platelet.inference.density.build import Density
-from platelet.inference.density.draft import concatenated
+from platelet.inference.density.joint import concatenated
 from platelet.inference.sampling.chain import Chain
 
 _PROBES = 48

@@ -10,7 +10,10 @@ from platelet.circuit.machine import COUNT, FIRST_NODE, FIRST_OPERAND, OP, RUN_F
 from platelet.circuit.scalar import exp, log, standard_normal
 from platelet.inference.sampling.gibbs import Sites, move_to, runs_of
 
-_WALL_LESS, _WALL_LESS_EQUAL = primitives.wall_less.code, primitives.wall_less_equal.code
+_REQUIRE_LESS, _REQUIRE_LESS_EQUAL = (
+    primitives.require_less.code,
+    primitives.require_less_equal.code,
+)
 _TRIES = 8  # at each site in one round
 # What a broken condition costs: a little as such, and more the further its two sides are apart.
 _FOR_EACH, _FOR_LOG_GAP, _FOR_UNKNOWN_GAP = 0.3, 2.0, 3.0
@@ -26,9 +29,9 @@ def _violation(m: Machine, s: Sites, site: int) -> float:
             if m.weight[node] == 0 or abs(m.values[node]) < math.inf:
                 continue
             total += _FOR_EACH
-            if run[OP] == _WALL_LESS or run[OP] == _WALL_LESS_EQUAL:
+            if run[OP] == _REQUIRE_LESS or run[OP] == _REQUIRE_LESS_EQUAL:
                 sides = m.args[run[FIRST_OPERAND] + 2 * i :]
-                gap = m.values[sides[0]] - m.values[sides[1]] + (run[OP] == _WALL_LESS)
+                gap = m.values[sides[0]] - m.values[sides[1]] + (run[OP] == _REQUIRE_LESS)
                 total += _FOR_LOG_GAP * log(1 + gap) if gap < math.inf else _FOR_UNKNOWN_GAP
     return total
 

@@ -13,7 +13,7 @@ from platelet.circuit.tape import Cyclic
 from platelet.diagnostics import Diagnostic, ModelError, error, listed
 from platelet.inference.clock import Clock
 from platelet.inference.density.build import Choices, Density, Rebuild, build_density
-from platelet.inference.density.draft import concatenated
+from platelet.inference.density.joint import concatenated
 from platelet.inference.density.sums import unsolved
 from platelet.inference.extras import Extras
 from platelet.inference.sample import room_for

@@ -1,7 +1,7 @@
 """A running product of indicators, such as "not yet born", passed along as unknowns of its own.
 
-Its last link reads all the indicators, which no table can hold. With a *relay* for each link, an
-unknown that must equal it, every table is small.
+Its last link reads all the indicators, which no table can hold. With an *auxiliary* for each link,
+an unknown that must equal it, every table is small.
 """
 
 from __future__ import annotations
@@ -19,27 +19,27 @@ from platelet.circuit.values import Nodes, ids_of
 
 
 @dataclass(frozen=True)
-class Relays:
+class Auxiliaries:
     leaves: np.ndarray
-    factors: np.ndarray  # minus infinity unless a relay equals its link
+    factors: np.ndarray  # minus infinity unless an auxiliary equals its link
     beneath: np.ndarray  # for each, one of the unknowns that its link reads
 
 
 @contextmanager
-def relaying(
+def with_auxiliaries(
     circuit: Circuit, factors: np.ndarray, leaves: np.ndarray, first: np.ndarray, last: np.ndarray
-) -> Iterator[Relays]:
-    """Meanwhile, the links stand for their relays."""
+) -> Iterator[Auxiliaries]:
+    """Meanwhile, the links stand for their auxiliaries."""
     links, beneath = _links(circuit, factors, leaves, first, last)
     distinct, which = np.unique(equals(circuit, links)[links], return_inverse=True)
-    relays = circuit.leaves(distinct.shape, NONNEGATIVE | AT_MOST_ONE | WHOLE)
+    auxiliaries = circuit.leaves(distinct.shape, NONNEGATIVE | AT_MOST_ONE | WHOLE)
     left, right = (Nodes(circuit, circuit.operand(distinct, k)) for k in (0, 1))
-    agree = p.log(p.equal(Nodes(circuit, relays), left * right)) if links.size else np.zeros(0)
+    agree = p.log(p.equal(Nodes(circuit, auxiliaries), left * right)) if links.size else np.zeros(0)
     operands = circuit.operand(links)
     circuit.op[links] = p.LEAF
-    circuit.define(links, relays[which])
+    circuit.define(links, auxiliaries[which])
     try:
-        yield Relays(relays, ids_of(circuit, agree), beneath[distinct])
+        yield Auxiliaries(auxiliaries, ids_of(circuit, agree), beneath[distinct])
     finally:
         circuit.define(links, operands)
         circuit.op[links] = p.times.code

@@ -1,4 +1,4 @@
-"""Laws in closed form. Each object holds one law for every element of its arrays."""
+"""Distributions in closed form. Each object holds one for every element of its arrays."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _HUGE_SHAPE = 3e5
 _UNDERFLOW = -600.0
 
 
-class Law(ABC):
+class Univariate(ABC):
     """Of a variable Z. Arguments broadcast against the elements, which are the last axis."""
 
     positive = True
@@ -49,7 +49,7 @@ class Law(ABC):
 
 
 @dataclass(frozen=True)
-class _Closed(Law):
+class _Closed(Univariate):
     def element(self, index: int) -> Self:
         own: dict[str, Any] = {f.name: getattr(self, f.name)[[index]] for f in fields(self)}
         return replace(self, **own)
@@ -60,7 +60,7 @@ class _Closed(Law):
 
 
 def gamma_tails(shape: np.ndarray, log_x: np.ndarray) -> Pair:
-    """Of the gamma law with rate 1. The log keeps the x that a tiny shape calls for."""
+    """Of the gamma distribution with rate 1. The log keeps the x that a tiny shape calls for."""
     shape, log_x = np.broadcast_arrays(shape, log_x)
     score = (np.expm1((log_x - np.log(shape)) / 3) + 1 / (9 * shape)) * 3 * np.sqrt(shape)
     below, above = special.ndtr(score), special.ndtr(-score)
@@ -74,7 +74,7 @@ def gamma_tails(shape: np.ndarray, log_x: np.ndarray) -> Pair:
 
 
 def gamma_log_quantile(shape: np.ndarray, score: np.ndarray) -> np.ndarray:
-    """The log of the quantile that lies as far out as this score of a normal law."""
+    """The log of the quantile that lies as far out as this score of a normal distribution."""
     share = special.ndtr(-np.abs(score))
     modest = np.minimum(shape, _HUGE_SHAPE)
     x = np.where(score < 0, special.gammaincinv(modest, share), special.gammainccinv(modest, share))

@@ -1,4 +1,4 @@
-"""The state that the passes from network to density work on."""
+"""The joint distribution as terms and factors, while the rewrites work on it."""
 
 from __future__ import annotations
 
@@ -87,7 +87,7 @@ class Limit:
 
 
 @dataclass
-class Draft:
+class Joint:
     circuit: Circuit
     observed: list[Term]
     unknown: list[Term]  # the parameters that are still to be sampled or summed out
@@ -106,7 +106,7 @@ class Draft:
     twofold: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = field(default_factory=list)
 
     @classmethod
-    def of(cls, network: Network) -> Draft:
+    def of(cls, network: Network) -> Joint:
         circuit = network.circuit.copy()
         observed, parameters, predictive = (
             [term.on(circuit) for term in terms] for terms in network.by_role()
