@@ -8,6 +8,7 @@ from scipy import special, stats
 
 import platelet
 from inference.sampling.posteriors import assert_follows, between, fit, method
+from platelet.inference.density.overflows import Overflows
 from platelet.inference.sampling import gibbs, sites
 from platelet.inference.sampling.coverage import Final, earlier_round
 from platelet.inference.sampling.survey import Survey
@@ -27,13 +28,17 @@ def test_a_ridge_does_not_draw_the_chains_into_a_mode_without_mass():
     assert result.rows["z"].mean < 0.01  # each of 15 free effects costs a factor of about 60
 
 
-def test_a_sum_over_a_count_reaches_mass_beyond_a_gap():
+@pytest.mark.parametrize("sampled", [False, True])
+def test_a_count_has_mass_on_both_sides_of_a_gap(sampled, monkeypatch):
+    if sampled:
+        monkeypatch.setattr(Overflows, "without_bound", lambda self: np.isfinite(self.cut))
     result = fit(
         "z ~ dbern(0.5)  m ~ dgamma(400, 2)  N ~ dpois(z * m)"
         "for (j in 1:2) { y[j] ~ dbin(0.002, N) }",
         "z",
         y=[0, 0],
     )
+    assert ("Gibbs steps: N" in method(result)) == sampled
     unseen = (1 + (1 - 0.998**2) / 2) ** -400
     assert_follows(result, "z", np.arange(2), np.array([1, unseen]))
 
@@ -131,6 +136,14 @@ def test_a_second_mode_is_found_and_weighed():
     weights = stats.norm.pdf(grid, 1, 5**0.5) * stats.norm.pdf(9, grid**2, 1 / 3)
     assert_follows(result, "m", grid, weights)
     assert "several-modes" in codes(result)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_angle_has_mass_at_both_ends_of_its_range(seed):
+    text = "model { m ~ dunif(0, 6.283)  y ~ dpois(exp(3 + 9 * cos(m - 0.22) - 9)) }"
+    result = platelet.parse(text, {"y": 24}).fit(monitor="m", seed=seed)
+    grid = between(0, 6.283)
+    assert_follows(result, "m", grid, stats.poisson.pmf(24, np.exp(9 * np.cos(grid - 0.22) - 6)))
 
 
 def test_modes_are_weighed_beside_a_sampled_indicator():

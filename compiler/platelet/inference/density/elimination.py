@@ -53,7 +53,7 @@ def plan_elimination(
     """Choose what to sum out. While that costs too much, give up the dearest `family`."""
     operands = int(circuit.start[circuit.size])
     budget = np.clip(_MOST_GROWTH * operands, _ALWAYS_AFFORDABLE, _MOST_OPERANDS)
-    tight_budget = min(budget, 20_000 + _MOST_GROWTH_BESIDE_GIBBS * operands)
+    tight_budget = min(budget, 100_000 + _MOST_GROWTH_BESIDE_GIBBS * operands)
     counts = np.maximum(last - first + 1, 1)
     summed = counts < budget
     while (active := np.flatnonzero(summed)).size:

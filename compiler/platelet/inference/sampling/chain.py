@@ -96,22 +96,28 @@ class Chain:
         return Window(states, gradients, statistics)
 
     def _moves(self, schedule: Schedule) -> iterate.Moves:
-        division, metric = self.division, self.metric
-        size, counts = division.on_path.size, division.counts.size
+        division, counts = self.division, self.division.counts.size
+        path = plain_path = self._path(division, self.metric, schedule)
+        if counts:
+            plain_path = self._path(division.without_counts(), division.given_counts, schedule)
         first, last = (ends[division.counts] for ends in division.ranges)
+        held = np.zeros(leapfrog.point_size(division.on_path.size) * (counts > 0))
+        rounding = Rounding(counts, first, last, np.zeros(counts), held)
+        mixtures = replace(self.mixtures, scratch=np.zeros(self.mixtures.scratch.size))
+        sites = replace(self.sites, rate=division.sites.rate)
+        return iterate.Moves(path, plain_path, self.step, rounding, sites, mixtures, self.lines)
+
+    def _path(self, division: Division, metric: Metric, schedule: Schedule) -> nuts.Path:
+        size, first_input = division.on_path.size, self.machine.first_input
         point = leapfrog.point_size(size)
         hamiltonian = leapfrog.Hamiltonian(
-            self.machine, size, (self.machine.first_input + division.on_path).astype(np.int32),
-            division.ties(self.machine.first_input),
-            metric.scale, len(metric.basis), metric.basis, metric.stretch,
-            schedule.most_halvings, np.zeros(point), np.zeros(2 * size), np.zeros(1),
+            self.machine, size, (first_input + division.on_path).astype(np.int32),
+            division.ties(first_input), metric.scale, len(metric.basis), metric.basis,
+            metric.stretch, schedule.most_halvings,
+            np.zeros(point), np.zeros(2 * size), np.zeros(1),
         )  # fmt: skip
-        path = nuts.Path(
+        return nuts.Path(
             hamiltonian, self.bits.ctypes.state_address,
             np.zeros((schedule.max_depth + 1) * nuts.tree_size(size)), np.zeros(2 * point),
             np.zeros(nuts.TALLY_SIZE),
         )  # fmt: skip
-        rounding = Rounding(counts, first, last, np.zeros(counts), np.zeros(point * (counts > 0)))
-        mixtures = replace(self.mixtures, scratch=np.zeros(self.mixtures.scratch.size))
-        sites = replace(self.sites, rate=division.sites.rate)
-        return iterate.Moves(path, self.step, rounding, sites, mixtures, self.lines)

@@ -12,6 +12,7 @@ from platelet.inference.density.build import Density
 from platelet.inference.sampling.gibbs import Sites
 from platelet.inference.sampling.large_counts import Following
 from platelet.inference.sampling.leapfrog import Ties
+from platelet.inference.sampling.metric import Metric
 from platelet.inference.sampling.sites import build_sites, site_costs
 
 _RATE_ON_PATH = 0.25  # of the sweeps; they only have to cross what the path cannot, such as a gap
@@ -24,13 +25,15 @@ class Division:
     ranges: tuple[np.ndarray, np.ndarray]  # of every place
     continuous: np.ndarray
     following: Following
+    given_counts: Metric  # of the continuous places, while the counts stand still
 
     @classmethod
     def of(cls, density: Density, tape: Tape, jumping: np.ndarray) -> Division:
         """`jumping` marks the coordinates at which the density jumps."""
         alone = np.append(jumping, np.ones(density.centred_state.size - jumping.size, bool))
         sites, smooth = build_sites(density, tape, np.flatnonzero(alone)), np.flatnonzero(~alone)
-        return cls(smooth, sites, density.ranges, smooth, Following.nothing(alone.size))
+        following, metric = Following.nothing(alone.size), Metric.diagonal(np.ones(smooth.size))
+        return cls(smooth, sites, density.ranges, smooth, following, metric)
 
     @property
     def dimension(self) -> int:
@@ -49,11 +52,18 @@ class Division:
     def sweep_cost(self) -> float:
         return float(site_costs(self.sites) @ self.sites.rate)
 
-    def with_counts_on_path(self, places: np.ndarray, following: Following) -> Division:
+    def with_counts_on_path(
+        self, places: np.ndarray, following: Following, gradients: np.ndarray
+    ) -> Division:
         """They stay sites too."""
         rate = np.where(np.isin(self.site_places, places), _RATE_ON_PATH, 1.0)
         on_path, sites = np.append(self.continuous, places), replace(self.sites, rate=rate)
-        return replace(self, on_path=on_path, sites=sites, following=following)
+        steepness = np.nan_to_num(gradients[..., self.continuous] ** 2).mean(axis=(0, 1))
+        metric = Metric.diagonal((steepness + 1e-12) ** -0.5)
+        return replace(self, on_path=on_path, sites=sites, following=following, given_counts=metric)
+
+    def without_counts(self) -> Division:
+        return replace(self, on_path=self.continuous)
 
     def ties(self, first_input: int) -> Ties:
         follower = self.following.follower[self.on_path]

@@ -17,6 +17,7 @@ MOST_ENUMERATED = 16  # values; a slice step takes about 7 evaluations, and mixe
 _MOST_STEPS_OUT = 10
 _MOST_SHRINKINGS = 200  # enough to close any interval to rounding error
 _SHARE_OF_WHOLE_RANGES = 0.25
+_SHARE_OF_LEAPS, _LOG_OF_LONGEST_LEAP = 0.25, 10.0  # any values are exact; this reaches 22,000
 _WIDTH_OVER_MOVE = 3.0  # two uniform points in a slice lie a third of its width apart
 
 
@@ -174,6 +175,32 @@ def _slice(m: Machine, s: Sites, site: int, generator: int, learning: float) -> 
 
 
 @inline
+def _log_chance_of_leap(distance: float) -> float:
+    share = log(1 + 1 / distance) / _LOG_OF_LONGEST_LEAP
+    return (
+        0.0
+        if distance == 0
+        else (log(share) if log(distance + 1) < _LOG_OF_LONGEST_LEAP else -math.inf)
+    )
+
+
+def _leap(m: Machine, s: Sites, site: int, generator: int) -> None:
+    """A Metropolis step between a count's least value and any other, even on a log scale.
+
+    A zero-inflated count has a gap there that no slice crosses.
+    """
+    held, least = m.values[s.node[site]], s.first[site]
+    far = math.floor(exp(_LOG_OF_LONGEST_LEAP * uniform(generator)))
+    there, back = (far if held == least else 0.0), held - least
+    if _log_chance_of_leap(there) == -math.inf:
+        return
+    level = local_density(m, s, site) + log(1 - uniform(generator))
+    odds = _log_chance_of_leap(back) - _log_chance_of_leap(there)
+    if not move_to(m, s, site, least + there) + odds > level:
+        assign(m, s, site, held)
+
+
+@inline
 def _one_of(begin: Ints, owner: int, generator: int) -> int:
     return begin[owner] + int(uniform(generator) * (begin[owner + 1] - begin[owner]))
 
@@ -212,5 +239,7 @@ def sweep(m: Machine, s: Sites, generator: int, learning: float) -> None:
             _enumerate(m, s, site, generator)
         else:
             _slice(m, s, site, generator, learning)
+            if s.discrete[site] and uniform(generator) < _SHARE_OF_LEAPS:
+                _leap(m, s, site, generator)
         if s.sums.site_begin[site + 1] > s.sums.site_begin[site]:
             _exchange(m, s, site, generator)

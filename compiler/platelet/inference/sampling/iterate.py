@@ -24,6 +24,9 @@ STEP_FIELDS = 5
 _DELAY, _FORGETTING, _CAUTION = 10, 0.75, 0.15
 _LONGEST_LOG_STEP = 0.7  # leapfrog is unstable on a standard normal from a step of 2
 _STEP_JITTER = 0.2  # keeps the length of the path from resonating with the posterior
+# Rounding can fail throughout a region, as where a binomial's chance nears 1. A short path with the
+# counts held still then keeps the chain moving. Its step is the usual one for a normal posterior.
+_SHARE_OF_PLAIN_PATHS, _PLAIN_STEP, _PLAIN_DEPTH = 0.5, 0.8, 3
 _SLICE_LEARNING = 0.15  # the weight of the latest move in the width of a slice
 # Columns of the statistics.
 LOG_DENSITY, STEPS, DIVERGED, ACCEPTANCE, ENERGY, ROUNDING_ACCEPTED = range(6)
@@ -54,6 +57,7 @@ class Moves:
     """One chain's means of moving."""
 
     path: Path
+    plain_path: Path  # of the continuous coordinates alone, while counts ride on the other
     step: Floats
     rounding: Rounding
     sites: Sites
@@ -76,6 +80,14 @@ def _read_point(path: Path) -> None:
     leapfrog.complete(path.hamiltonian, path.trees)
 
 
+def _follow_plain_path(path: Path) -> None:
+    dimension = path.hamiltonian.dimension
+    if dimension > 0 and uniform(path.generator) < _SHARE_OF_PLAIN_PATHS:
+        _read_point(path)
+        nuts.transition(path, _PLAIN_STEP / math.sqrt(math.sqrt(dimension)), _PLAIN_DEPTH)
+        leapfrog.place(path.hamiltonian, path.trees)
+
+
 def _update_in_blocks(moves: Moves, schedule: Schedule) -> None:
     m, generator = moves.path.hamiltonian.machine, moves.path.generator
     if schedule.hops > 0:
@@ -88,6 +100,8 @@ def _update_in_blocks(moves: Moves, schedule: Schedule) -> None:
         evaluate(m)
         for _ in range(schedule.sweeps):
             gibbs.sweep(m, moves.sites, generator, _SLICE_LEARNING if schedule.target > 0 else 0.0)
+    if moves.rounding.count > 0:
+        _follow_plain_path(moves.plain_path)
     _read_point(moves.path)
 
 

@@ -58,7 +58,7 @@ class Scouts:
         affordable = self.allowance / warm_up.work / bulk.LEAST_ITERATIONS
         count = int(min(affordable, _MOST_SCOUTS_WITH_JUMPS if jumps else _MOST_SCOUTS))
         scouts = [Chain(warm_up.tape, first.state.size, own) for own in self.seed.spawn(count)]
-        scouts = [scout for scout in scouts if self.starts.place_far_out(scout)]
+        scouts = self.starts.place_far_out(scouts)
         for scout in scouts:
             if warm_up.recentring:
                 moved = warm_up.recentring.convert(

@@ -52,14 +52,27 @@ class Starts:
         message = "the initial values have no density, so platelet found its own"
         return [warning("inits-ignored", message)] if set_aside else []
 
-    def place_far_out(self, chain: Chain) -> bool:
-        """Anywhere that the priors allow, at a distance of its own where those are vague."""
-        reaches = np.sort(_FARTHEST_REACH ** chain.random.random(_FAR_TRIES) ** 2)[::-1]
-        first = int(chain.random.integers(_FAR_TRIES))
-        return any(
-            self._best_of(chain, self._own, [(_FAR_JITTER, chain.random.random() ** 2, reach)])
-            for reach in np.roll(reaches, -first)
-        )
+    def place_far_out(self, chains: Sequence[Chain]) -> list[Chain]:
+        """Those that found a start anywhere that the priors allow, and at any distance if vague.
+
+        Their first tries form a Latin hypercube, so that no end of a range is left out by chance.
+        """
+        count, width = len(chains), self._own.input_count - len(_NEAR[0])
+        if not count:
+            return []
+        random, placed = chains[0].random, []
+        design = (
+            random.random((count, width)).argsort(axis=0) + random.random((count, width))
+        ) / count
+        for number, (chain, uniform) in enumerate(zip(chains, design, strict=True)):
+            reaches = np.sort(_FARTHEST_REACH ** random.random(_FAR_TRIES) ** 2)[::-1]
+            for k, reach in enumerate(np.roll(reaches, -random.integers(_FAR_TRIES))):
+                share = random.random() * (k > 0 or number % 3 == 2)
+                tries = [(_FAR_JITTER, share, reach)]
+                if self._best_of(chain, self._own, tries, None if k else uniform[None]):
+                    placed.append(chain)
+                    break
+        return placed
 
     @cached_property
     def _own(self) -> Tape:
@@ -73,13 +86,18 @@ class Starts:
         with np.errstate(all="ignore"), own.as_sampled():
             return start_tape(own.circuit, own.coordinates, own.counts, inits, own.centred_state)
 
-    def _candidates(self, chain: Chain, starts: Tape, tries: Tries) -> np.ndarray:
+    def _candidates(
+        self, chain: Chain, starts: Tape, tries: Tries, uniform: np.ndarray | None = None
+    ) -> np.ndarray:
         chain.settings[:] = self.density.centred_settings
-        uniform = chain.random.random((len(tries), starts.input_count - len(tries[0])))
+        if uniform is None:
+            uniform = chain.random.random((len(tries), starts.input_count - len(tries[0])))
         return starts(np.column_stack([tries, uniform]))
 
-    def _best_of(self, chain: Chain, starts: Tape, tries: Tries) -> bool:
-        states = self._candidates(chain, starts, tries)
+    def _best_of(
+        self, chain: Chain, starts: Tape, tries: Tries, uniform: np.ndarray | None = None
+    ) -> bool:
+        states = self._candidates(chain, starts, tries, uniform)
         heights, slopes = chain.survey(states)
         heights[~np.isfinite(slopes).all(axis=1)] = -np.inf
         chain.state[:] = states[heights.argmax()]

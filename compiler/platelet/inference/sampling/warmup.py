@@ -179,7 +179,7 @@ class WarmUp:
             states, gradients = self._recentre(self.recentring, states, gradients)
         scale = np.ones(first.state.size)
         scale[first.division.on_path] = first.metric.scale
-        division = self._with_large_counts(window)
+        division = self._with_large_counts(replace(window, states=states, gradients=gradients))
         places = division.on_path
         if not places.size:
             return
@@ -206,7 +206,7 @@ class WarmUp:
             counts = np.setdiff1d(counts, following.follower)
             slopes = following.along_path(window.gradients)[..., counts]
         chosen = counts_worth_rounding(slopes, self._rounding_variance)
-        return division.with_counts_on_path(counts[chosen], following)
+        return division.with_counts_on_path(counts[chosen], following, window.gradients)
 
     def _recentre(
         self, recentring: Recentring, states: np.ndarray, gradients: np.ndarray
