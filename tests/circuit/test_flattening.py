@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from circuit.machine import Compiled, assert_gradient, in_numpy
-from platelet.circuit import passes, tape
 from platelet.circuit import primitives as p
+from platelet.circuit import tape, walks
 from platelet.circuit.values import broadcast, column, join
 from platelet.library import DISTRIBUTIONS
 
@@ -15,11 +15,11 @@ POINT = np.linspace(-1, 1, 30)
 
 
 @pytest.fixture(autouse=True)
-def checked_passes(monkeypatch):
+def checked_walks(monkeypatch):
     """As plain Python, a pass raises where its machine code would write past an array."""
-    functions = {f: f for f in (passes.spread_weights, passes.permute)}
-    functions[passes.order_nodes] = passes.PASSES[passes.order_nodes]
-    operand_count = passes._operand_count
+    functions = {f: f for f in (walks.spread_weights, walks.permute)}
+    functions[walks.order_nodes] = walks.WALKS[walks.order_nodes]
+    operand_count = walks._operand_count
 
     def flatten(*arguments):
         opened = set()
@@ -30,10 +30,10 @@ def checked_passes(monkeypatch):
             return operand_count(walk, node)
 
         with monkeypatch.context() as patch:
-            patch.setattr(passes, "_operand_count", counted)
-            return passes.flatten(*arguments)
+            patch.setattr(walks, "_operand_count", counted)
+            return walks.flatten(*arguments)
 
-    monkeypatch.setattr(tape, "PASSES", {**functions, passes.flatten: flatten})
+    monkeypatch.setattr(tape, "WALKS", {**functions, walks.flatten: flatten})
 
 
 def assert_flattened(formula, point=POINT):

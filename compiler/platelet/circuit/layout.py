@@ -17,8 +17,8 @@ from platelet.circuit.machine import (
     SEGMENT_FIELDS,
     Columns,
 )
-from platelet.circuit.passes import Flat
 from platelet.circuit.primitives import BY_CODE, LEAF
+from platelet.circuit.walks import Flat
 
 _WITHOUT_SLOPES = [code for code, own in BY_CODE.items() if set(own.slopes) == {"0.0"}]
 

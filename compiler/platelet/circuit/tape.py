@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from platelet import memory
-from platelet.circuit import dense, kernels, lapack, layout, passes
+from platelet.circuit import dense, kernels, lapack, layout, walks
 from platelet.circuit.graph import Circuit, groups
 from platelet.circuit.kernels import KERNELS
 from platelet.circuit.machine import MOST_PRODUCTS, OP, Columns, Machine
-from platelet.circuit.passes import PASSES, Flat, Walk
 from platelet.circuit.primitives import CONSTANT, LEAF
+from platelet.circuit.walks import WALKS, Flat, Walk
 
 NOTHING = np.zeros(0, np.int32)
 Definitions = Sequence[tuple[np.ndarray, np.ndarray]]
@@ -88,18 +88,18 @@ def _walk(circuit: Circuit, roots: np.ndarray, merge: bool) -> tuple[Walk, int]:
     size = circuit.size
     walk = Walk(
         circuit.op, circuit.start, circuit.args, circuit.pool,
-        same=np.full(size, passes.UNSEEN, np.int32),
+        same=np.full(size, walks.UNSEEN, np.int32),
         order=np.empty(size, np.int32),
         stack=np.empty(2 * size + circuit.start[size] + 2, np.int32),
     )  # fmt: skip
-    order_nodes, roots = PASSES[passes.order_nodes], _ids(roots)
+    order_nodes, roots = WALKS[walks.order_nodes], _ids(roots)
     count = order_nodes(walk, roots, roots.size, np.zeros(1, np.int32), 0)
     if count < 0:
         raise Cyclic
     if merge:
         # Sized by the first walk, since a small tape is often cut from a huge circuit.
         table = np.zeros(1 << (count + count // 4 + 1).bit_length(), np.int32)
-        walk.same[:] = passes.UNSEEN
+        walk.same[:] = walks.UNSEEN
         count = order_nodes(walk, roots, roots.size, table, table.size - 1)
     return walk, count
 
@@ -114,7 +114,7 @@ def depths(circuit: Circuit, roots: np.ndarray, leaves: np.ndarray) -> np.ndarra
     walk, count = _walk(circuit, roots, merge=False)
     depth = np.zeros(circuit.size, np.int32)
     depth[leaves] = 1
-    PASSES[passes.measure_depth](walk, count, depth)
+    WALKS[walks.measure_depth](walk, count, depth)
     return np.where(walk.same >= 0, depth[walk.same], 0)
 
 
@@ -160,7 +160,7 @@ def build_tape(
     order, rank, heads = layout.arrange(flat, origin)
     start, edges = np.zeros(size + 1, np.int32), flat.start[size]
     args, slopes = np.empty(edges, np.int32), np.empty(edges)
-    PASSES[passes.permute](flat, order, rank, size, start, args, slopes)
+    WALKS[walks.permute](flat, order, rank, size, start, args, slopes)
     runs = layout.cut_runs(heads, flat.op[order], start)
     return Tape(
         runs, start, args, slopes, layout.describe_columns(runs, args, slopes),
@@ -177,9 +177,9 @@ def _flattened(
     weight = np.zeros(circuit.size)
     np.add.at(weight, walk.same[summed], 1.0)
     uses = np.zeros(circuit.size, np.uint8)
-    uses[inputs] = uses[walk.same[outputs]] = passes.KEPT
-    offset = PASSES[passes.spread_weights](walk, count, weight, uses)
-    kept = walk.order[:count][uses[walk.order[:count]] >= passes.KEPT]
+    uses[inputs] = uses[walk.same[outputs]] = walks.KEPT
+    offset = WALKS[walks.spread_weights](walk, count, weight, uses)
+    kept = walk.order[:count][uses[walk.order[:count]] >= walks.KEPT]
     size, edges = kept.size, int(circuit.start[circuit.size]) + 1
     weight = weight[kept]
     flat = Flat(
@@ -187,7 +187,5 @@ def _flattened(
         np.zeros(edges), np.zeros(size), np.zeros(size, np.int32),
     )  # fmt: skip
     place = np.zeros(circuit.size, np.int32)
-    PASSES[passes.flatten](
-        walk, count, uses, place, flat, np.empty(edges), np.zeros(size, np.int32)
-    )
+    WALKS[walks.flatten](walk, count, uses, place, flat, np.empty(edges), np.zeros(size, np.int32))
     return flat, kept, weight, offset, place[walk.same[outputs]]

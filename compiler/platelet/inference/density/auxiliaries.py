@@ -1,7 +1,8 @@
 """A running product of indicators, such as "not yet born", passed along as unknowns of its own.
 
 Its last link reads all the indicators, which no table can hold. With an *auxiliary* for each link,
-an unknown that must equal it, every table is small.
+an unknown that must equal it, every table is small. Summing over an
+auxiliary changes nothing, since only one of its values is possible.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The passes from a bound network to the density that is sampled."""
+"""The rewrites from a bound network to the density that is sampled, in their order."""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Observed dinterval and dround confine an unknown; if nothing else reads it, it integrates out."""
+"""Turn an observed dinterval or dround into bounds, and integrate out what only they inform.
+
+    t ~ dweib(v, r); one ~ dinterval(t, c)    becomes    the factor P(t > c)
+
+The bounds are exact because the observation's density is an indicator. The integral is exact if
+nothing else reads t, which is then drawn afterwards from its prior within the bounds.
+"""
 
 from __future__ import annotations
 

@@ -17,6 +17,7 @@ from platelet.circuit.linalg import dot, transpose
 from platelet.circuit.values import Nodes, apply, choose, ids_of, select
 from platelet.inference.density.scopes import Round, Scopes, find_scopes, plan_rounds
 
+# A gradient takes one or two nanoseconds for each operand, and a run some ten thousand gradients.
 _MOST_OPERANDS = 12_000_000
 _ALWAYS_AFFORDABLE = 3_000_000
 # Over the operands of the density with nothing summed out. Beside Gibbs steps a sum must be cheap,

@@ -161,7 +161,7 @@ class Joint:
         return leaves
 
     def is_unbounded(self, leaves: np.ndarray) -> np.ndarray:
-        """Which of the leaves no pass has confined, or tied to a sum."""
+        """Which of the leaves no rewrite has confined, or tied to a sum."""
         free = ~self.tied[leaves]
         for limit in (self.lower, self.upper):
             free &= np.isinf(limit.number(leaves)) & ~limit.has_node(leaves)

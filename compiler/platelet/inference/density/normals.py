@@ -20,10 +20,12 @@ from platelet.inference.density.joint import INTEGRATED_OUT, Factor, Joint, conc
 from platelet.library.continuous import LOG_2PI
 from platelet.network.bound import Term
 
-_FEWEST_EFFECTS, _MOST_VARIABLES = 5, 12
-_FEW_VALUES = 5
-_MOST_SWITCHES = 50
-_LONGEST_VECTOR = 16
+# All of these only choose between two exact ways.
+_FEWEST_EFFECTS = 5  # fewer seldom form a funnel, and NUTS is as quick with them
+_MOST_VARIABLES = 12  # each is tried against all that are chosen, which costs the square
+_FEW_VALUES = 5  # whose variance has tails too heavy for a mean to follow it
+_MOST_SWITCHES = 50  # a Gibbs step on each repeats the factorisation
+_LONGEST_VECTOR = 16  # a dense block costs the cube of it
 _ALWAYS_AFFORDABLE, _MOST_GROWTH = 60_000, 8  # products, and products for each residual
 _SMALL_MODEL = 2000  # residuals; a larger model must lose most of its dimensions to gain time
 

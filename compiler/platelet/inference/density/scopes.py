@@ -13,9 +13,9 @@ from platelet.circuit.graph import UNSET, Circuit, ragged
 from platelet.circuit.tape import batches, depths
 
 WIDTH = 8  # the most unknowns in one table
-LARGEST_TABLE = 100_000
-_PATIENT_ROUNDS = 24
-_CHEAP_TABLE = 256
+LARGEST_TABLE = 100_000  # entries; one such table takes about a millisecond for each gradient
+_PATIENT_ROUNDS = 24  # each is a level of the tape, so a long chain is halved after so many
+_CHEAP_TABLE = 256  # entries, up to which the larger tables of halving are worth the fewer levels
 
 
 @dataclass(frozen=True)

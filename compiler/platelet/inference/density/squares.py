@@ -1,4 +1,10 @@
-"""Sufficient statistics: many normal observations become a few with the same sum of squares."""
+"""Condense many normal observations into a few with the same sum of squares.
+
+    y[i] ~ dnorm(a + b * x[i], tau), for a million i    becomes    three observations
+
+Rows go together if their means are linear in the same nodes and they share a precision up to a
+known weight. A QR factorisation keeps their sum of squares for any a and b.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +25,7 @@ from platelet.network.bound import Term
 from platelet.network.densities import log_density
 
 _NORMAL = DISTRIBUTIONS["dnorm"]
-_FEWEST_ROWS = 64
+_FEWEST_ROWS = 64  # with fewer, condensing takes longer than it saves
 
 
 def condense_normals(joint: Joint) -> None:

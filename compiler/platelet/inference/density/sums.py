@@ -1,4 +1,10 @@
-"""Where a sum is fixed, one of its parts follows from the others."""
+"""Solve a fixed sum for one of its parts.
+
+    a ~ dgamma(2, 1); b ~ dgamma(3, 1); s ~ dsum(a, b)    becomes    b <- s - a
+
+b keeps its prior as a factor, and the Jacobian is 1. The part must be an unknown that no other
+observed sum contains. The counts of a latent dmulti are treated in the same way.
+"""
 
 from __future__ import annotations
 

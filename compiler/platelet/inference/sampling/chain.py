@@ -30,11 +30,11 @@ class Window:
     statistics: np.ndarray
 
     @classmethod
-    def side_by_side(cls, pieces: list[list[Window]], length: int) -> Window:
-        """From the consecutive pieces of each chain."""
+    def side_by_side(cls, chunks: list[list[Window]], length: int) -> Window:
+        """From the consecutive chunks of each chain."""
 
         def gathered(name: str) -> np.ndarray:
-            chains = [np.concatenate([getattr(piece, name) for piece in own]) for own in pieces]
+            chains = [np.concatenate([getattr(chunk, name) for chunk in own]) for own in chunks]
             return np.stack([chain[:length] for chain in chains])
 
         return cls(gathered("states"), gathered("gradients"), gathered("statistics"))

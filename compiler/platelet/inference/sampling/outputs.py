@@ -42,7 +42,7 @@ class Outputs:
         return self.own_width + self.monitored * (self.mirror is not None)
 
     def __call__(self, chain: int, states: np.ndarray, settings: np.ndarray) -> np.ndarray:
-        pieces = []
+        chunks = []
         for rows in np.array_split(states, 1 + len(states) * self.tape.input_count // _MOST_INPUTS):
             # Keeping clear of 0 keeps every quantile finite.
             uniform = [
@@ -53,8 +53,8 @@ class Outputs:
             values = self.tape(np.column_stack([inputs, *uniform]))
             if not (values[:, self.own_width :] < _MOST_CANCELLATION).all():
                 raise Rebuild(Choices(keep_normals=True))
-            pieces.append(values[:, : self.own_width])
+            chunks.append(values[:, : self.own_width])
             if self.mirror:
                 image = self.mirror.monitored_image(inputs, self.generators[chain][0])
-                pieces[-1] = np.column_stack([pieces[-1], image])
-        return np.concatenate(pieces)
+                chunks[-1] = np.column_stack([chunks[-1], image])
+        return np.concatenate(chunks)

@@ -9,8 +9,8 @@ from platelet.inference.density.build import Density
 from platelet.inference.density.joint import concatenated
 from platelet.inference.sampling.chain import Chain
 
-_PROBES = 48
-_NUDGE = 1e-3
+_PROBES = 48  # draws; a curvature that is off by a third hardly slows the sampler
+_NUDGE = 1e-3  # of an effect's sd, for a finite difference
 
 
 class Recentring:

@@ -1,4 +1,4 @@
-"""Run the chains side by side in threads, in short pieces so that they can be stopped."""
+"""Run the chains side by side in threads, in short chunks so that they can be stopped."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from platelet.inference.sampling.chain import Chain, Window
 from platelet.inference.sampling.iterate import Schedule
 
 T = TypeVar("T")
-_PIECE_SECONDS = 0.1
-_PIECE_VALUES = 4_000_000
+_CHUNK_SECONDS = 0.1  # so that Ctrl-C and the progress bar answer at once
+_CHUNK_VALUES = 4_000_000  # 32 MB of states
 
 
 def _cores() -> int:
@@ -34,7 +34,7 @@ class Threads:
         with ThreadPoolExecutor(min(count, self.clock.settings.threads or _cores())) as pool:
             tasks = [pool.submit(work, k) for k in range(count)]
             while not all(task.done() for task in tasks):
-                wait(tasks, timeout=_PIECE_SECONDS)
+                wait(tasks, timeout=_CHUNK_SECONDS)
                 self.clock.show_progress(share())
         return [task.result() for task in tasks]
 
@@ -46,11 +46,11 @@ class Threads:
 
         `keep` turns a chain's states into what is held in memory.
         """
-        pieces: list[list[Window]] = [[] for _ in chains]
+        chunks: list[list[Window]] = [[] for _ in chains]
         done, size = np.zeros(len(chains), int), np.full(len(chains), max(least, 2))
         busy: set[int] = set()
         lock = threading.Lock()
-        largest = max(1, _PIECE_VALUES // max(1, chains[0].state.size))
+        largest = max(1, _CHUNK_VALUES // max(1, chains[0].state.size))
 
         def work(_: int) -> None:
             while True:
@@ -65,14 +65,14 @@ class Threads:
                     time.monotonic(),
                     min(size[k], wanted - done[k], largest, max(2, count // 2)),
                 )
-                piece = chains[k].advance(length, schedule)
-                pieces[k].append(Window(keep(k, piece.states), piece.gradients, piece.statistics))
+                chunk = chains[k].advance(length, schedule)
+                chunks[k].append(Window(keep(k, chunk.states), chunk.gradients, chunk.statistics))
                 size[k] = np.clip(
-                    length * _PIECE_SECONDS / (time.monotonic() - began + 1e-6), 1, 30 * length
+                    length * _CHUNK_SECONDS / (time.monotonic() - began + 1e-6), 1, 30 * length
                 )
                 with lock:
                     done[k] += length
                     busy.remove(k)
 
         self.each(work, len(chains), lambda: done.mean() / count)
-        return Window.side_by_side(pieces, done.min())
+        return Window.side_by_side(chunks, done.min())

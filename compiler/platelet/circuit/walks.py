@@ -249,4 +249,4 @@ def permute(
         start[i + 1] = end
 
 
-PASSES = Library([order_nodes, measure_depth, spread_weights, flatten, permute])
+WALKS = Library([order_nodes, measure_depth, spread_weights, flatten, permute])
