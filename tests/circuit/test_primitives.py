@@ -105,7 +105,7 @@ def test_value(name):
 
 
 @pytest.mark.parametrize(
-    "name", [n for n in CASES if not PRIMITIVES[n].jumps and "constraint" not in n]
+    "name", [n for n in CASES if not PRIMITIVES[n].jumps and "require" not in n]
 )
 def test_gradient(name):
     arguments = CASES[name][0]

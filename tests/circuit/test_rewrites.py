@@ -108,7 +108,7 @@ def test_a_branch_not_taken_spoils_neither_value_nor_gradient():
     assert (total, *gradient) == (-9, 3)
 
 
-def test_a_wall_is_dropped_only_if_the_facts_keep_it_open():
+def test_a_constraint_is_dropped_only_if_the_facts_meet_it():
     def constraints(x):
         return stack([p.require_less(0, x), p.require_less_equal(0, x), p.require_less_equal(x, 1)])
 

@@ -146,6 +146,12 @@ def test_an_angle_has_mass_at_both_ends_of_its_range(seed):
     assert_follows(result, "m", grid, stats.poisson.pmf(24, np.exp(9 * np.cos(grid - 0.22) - 6)))
 
 
+def test_a_second_mode_is_found_within_a_vast_range():
+    result = fit("m ~ dunif(-1e15, 2)  y ~ dnorm(abs(m - 0.5), 25)", "m", y=1.4)
+    grid = between(-3, 2)
+    assert_follows(result, "m", grid, stats.norm.pdf(1.4, np.abs(grid - 0.5), 0.2))
+
+
 def test_modes_are_weighed_beside_a_sampled_indicator():
     result = fit(
         "m ~ dunif(-4, 10)  y ~ dnorm(m * m, 100)"

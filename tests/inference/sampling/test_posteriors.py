@@ -93,7 +93,7 @@ def test_an_invalid_parameter_truncates_only_where_there_are_data():
     assert_follows(fit("m ~ dnorm(0.5, 1)  y ~ dpois(m)", "m"), "m", m, stats.norm.pdf(m, 0.5))
 
 
-def test_a_wall_that_is_no_bound_on_one_unknown():
+def test_a_constraint_that_is_no_bound_on_one_unknown():
     result = fit("a ~ dunif(0, 1)  b ~ dunif(0, 1)  y ~ dbin(a + b, 4)  s <- a + b", "s", y=4)
     s = between(0, 1)
     assert_follows(result, "s", s, s**5)

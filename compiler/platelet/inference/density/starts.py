@@ -21,6 +21,7 @@ from platelet.network.bound import Term
 from platelet.network.densities import draw
 
 Inits = Mapping[str, np.ndarray]
+_VAST, _NEARBY = 1e4, 100.0  # the width of a range, and a reach that most scouts stay under
 
 
 def start_tape(
@@ -79,6 +80,10 @@ class _Starts:
         start = c.location + step
         if isinstance(c.transform, Interval) and isinstance(c.natural, Interval):
             vague = p.less(self.uniform(()), share) * p.less_equal(1.0, c.scale)
+            if c.natural.lower is not None and c.natural.upper is not None:
+                # From the middle of a vast range, a short search would never arrive.
+                is_vast = p.less(_VAST, c.natural.upper - c.natural.lower)
+                vague = vague + is_vast * p.less(1.0, reach) * p.less(reach, _NEARBY)
             x = p.where(vague, _moderate(c.natural, c.location, shake), c.natural.forward(start)[0])
             # A centre outside the bounds, or on one of them, gives way to a point just inside.
             one_sided = (c.transform.lower is None) != (c.transform.upper is None)
