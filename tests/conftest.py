@@ -18,6 +18,12 @@ class Outcome:
         return json.loads(self.out)
 
 
+@pytest.fixture(autouse=True)
+def no_terminal_width(monkeypatch):
+    """Importing readline sets COLUMNS for pytest's workers, and messages would then wrap."""
+    monkeypatch.delenv("COLUMNS", raising=False)
+
+
 @pytest.fixture
 def cli():
     """Call the command line in this process. An exception that escapes fails the test."""

@@ -152,6 +152,14 @@ def test_a_second_mode_is_found_within_a_vast_range():
     assert_follows(result, "m", grid, stats.norm.pdf(1.4, np.abs(grid - 0.5), 0.2))
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_narrow_neighbour_is_found_under_a_vague_prior(seed):
+    text = "model { m ~ dnorm(0, 1e-6)  y ~ dnorm(m^3 / 4 - m, 9) }"
+    result = platelet.parse(text, {"y": 0.9}).fit(monitor="m", seed=seed)
+    grid = between(-4, 4)
+    assert_follows(result, "m", grid, stats.norm.pdf(0.9, grid**3 / 4 - grid, 1 / 3))
+
+
 def test_modes_are_weighed_beside_a_sampled_indicator():
     result = fit(
         "m ~ dunif(-4, 10)  y ~ dnorm(m * m, 100)"

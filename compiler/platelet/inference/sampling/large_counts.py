@@ -36,7 +36,7 @@ class Following:
         return cls(np.full(width, UNSET), np.zeros(width))
 
     def along_path(self, gradients: np.ndarray) -> np.ndarray:
-        return gradients - np.where(self.sign == 0, 0, self.sign * gradients[..., self.follower])
+        return gradients - self.sign * np.where(self.sign == 0, 0, gradients[..., self.follower])
 
 
 def tight_sums(

@@ -12,15 +12,17 @@ from platelet.inference.sampling.chain import Chain, Window
 from platelet.inference.sampling.mass import by_entropy
 from platelet.inference.sampling.metric import low_rank_metric
 from platelet.inference.sampling.modes import FEWEST_DRAWS, Mode, unexplained
-from platelet.inference.sampling.starting import Starts
+from platelet.inference.sampling.starting import Starts, latin_hypercube
 from platelet.inference.sampling.warmup import WarmUp
 
 # In operands evaluated: a few tenths of a second. A change point has a mode wherever the data
 # hint at a change, so a density with jumps gets more.
 _WORK, _WORK_WITH_JUMPS = 3e8, 3e9
 _OVERDRAFT = 5  # times that, past which only a scout that stands higher than the chains goes on
-# Twelve scouts all miss a basin that holds a quarter of the starts once in thirty runs.
-_MOST_SCOUTS, _MOST_SCOUTS_WITH_JUMPS = 12, 48
+# Sixteen scouts all miss a basin that holds a quarter of the starts once in a hundred runs.
+_MOST_SCOUTS, _MOST_SCOUTS_WITH_JUMPS = 16, 64
+# A scout that falls from afar overshoots a neighbouring mode, so some start within so many sds.
+_NEARBY, _MOST_NEARBY = 12.0, 8
 _MOST_CLIMBS = 5
 _TUNING_WINDOWS, _EXPLORING_DRAWS = (30, 50), 300
 _MOST_EXPLORED = 12
@@ -36,7 +38,7 @@ class Scouts:
 
     def search(self, known: Sequence[Mode]) -> list[Mode]:
         """The modes that are not among the known ones, and may hold some mass."""
-        scouts, found = self._set_out(), list(known)
+        scouts, found = self._set_out(known[0]), list(known)
         windows = bulk.find_bulk(scouts, self._climb, _MOST_CLIMBS)
         ends = sorted(zip(scouts, windows, strict=False), key=lambda e: -e[1].log_density.mean())
         explored = 0
@@ -52,19 +54,26 @@ class Scouts:
                 self.sightings[mode] = 1
         return found[len(known) :]
 
-    def _set_out(self) -> list[Chain]:
+    def _set_out(self, known: Mode) -> list[Chain]:
         warm_up, first = self.warm_up, self.warm_up.chains[0]
         jumps = warm_up.jumping.any()
         affordable = self.allowance / warm_up.work / bulk.LEAST_ITERATIONS
         count = int(min(affordable, _MOST_SCOUTS_WITH_JUMPS if jumps else _MOST_SCOUTS))
         scouts = [Chain(warm_up.tape, first.state.size, own) for own in self.seed.spawn(count)]
-        scouts = self.starts.place_far_out(scouts)
+        nearby = scouts[: min(count // 2, _MOST_NEARBY)]
+        scouts = self.starts.place_far_out(scouts[len(nearby) :])
         for scout in scouts:
             if warm_up.recentring:
                 moved = warm_up.recentring.convert(
                     scout.state[None], scout.settings, first.settings
                 )
                 scout.state[:], scout.settings[:] = moved[0], first.settings
+        size = warm_up.density.dimension
+        shifts = _NEARBY * (2 * latin_hypercube(first.random, len(nearby), size) - 1)
+        for scout, shift in zip(nearby, shifts * known.states[:, :size].std(axis=0), strict=True):
+            scout.state[:], scout.settings[:] = scout.random.choice(known.states), first.settings
+            scout.state[:size] = known.states[:, :size].mean(axis=0) + shift
+        for scout in (scouts := scouts + nearby):
             scout.divide(first.division)
         return [scout for scout in scouts if np.isfinite(scout.evaluate()[0])]
 

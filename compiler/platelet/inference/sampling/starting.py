@@ -61,9 +61,7 @@ class Starts:
         if not count:
             return []
         random, placed = chains[0].random, []
-        design = (
-            random.random((count, width)).argsort(axis=0) + random.random((count, width))
-        ) / count
+        design = latin_hypercube(random, count, width)
         for number, (chain, uniform) in enumerate(zip(chains, design, strict=True)):
             reaches = np.sort(_FARTHEST_REACH ** random.random(_FAR_TRIES) ** 2)[::-1]
             for k, reach in enumerate(np.roll(reaches, -random.integers(_FAR_TRIES))):
@@ -120,6 +118,13 @@ class Starts:
             or self._best_of(chain, starts, _LATER)
             or by_repair(everything)
         )
+
+
+def latin_hypercube(random: np.random.Generator, count: int, width: int) -> np.ndarray:
+    """Uniform numbers, of which each column has one in each of `count` equal parts."""
+    return (random.random((count, width)).argsort(axis=0) + random.random((count, width))) / max(
+        count, 1
+    )
 
 
 def repaired(chain: Chain, sites: Sites, rounds: int) -> bool:
