@@ -26,6 +26,7 @@ from platelet.library.distribution import INF, Condition, Unsupported, is_bound
 from platelet.network.relations import half_open
 
 _TESTS = (p.less, p.less_equal, p.equal)
+_LARGEST_UNNAMED = 32  # subexpressions, which is about three lines
 _LOGS = (p.log.code, p.log1m.code)
 
 
@@ -125,7 +126,8 @@ class _Printer:
     def value(self, node: int) -> ast.expr:
         if node not in self.written:
             self.written[node] = self._computed(p.BY_CODE[int(self.circuit.op[node])], node)
-            if self.uses[node] > 1 or sum(1 for _ in ast.walk(self.written[node])) > 45:
+            size = sum(isinstance(own, ast.expr) for own in ast.walk(self.written[node]))
+            if self.uses[node] > 1 or size > _LARGEST_UNNAMED:
                 name = f"t{len(self.lines) + 1}"
                 self.lines.append(Line(1, f"{name} = ", self.written[node]))
                 self.written[node] = ast.Name(name)
