@@ -98,13 +98,16 @@ def test_a_matrix_that_is_not_symmetric_gives_no_number(place, size):
             assert not run(lambda a, m=matrix: LAWS["inverse"](x, x, m(a)), 0.1) > -np.inf
 
 
-def test_a_large_cholesky_factor_and_its_slopes():
+@pytest.mark.parametrize(
+    ("ours", "numpy"), [(linalg.cholesky, np.linalg.cholesky), (linalg.inverse, np.linalg.inv)]
+)
+def test_a_large_factor_or_inverse_and_its_slopes(ours, numpy):
     weights = problem(1, 30)[0][0]
 
     def weighted(rate, nugget):
-        return linalg.dot(linalg.cholesky(decaying(30, rate, nugget)), weights)
+        return linalg.dot(ours(decaying(30, rate, nugget)), weights)
 
-    expected = (np.linalg.cholesky(decaying(30, 0.6, 0.3)) * weights).sum(axis=-1)
+    expected = (numpy(decaying(30, 0.6, 0.3)) * weights).sum(axis=-1)
     assert_value(weighted, [0.6, 0.3], expected)
     assert_gradient(weighted, [0.6, 0.3])
     assert np.isnan(natively(weighted, 0.6, -0.9)).all()

@@ -93,7 +93,7 @@ EDGES = [-INF, -800, -1, -1e-300, 0, 5e-324, 1e-20, 1, 800, 1e300, INF, NAN]
 
 
 def test_every_primitive_has_a_case():
-    only_on_a_tape = {"cholesky_factor", "factor_entry"}  # see test_dense.py
+    only_on_a_tape = {"cholesky_factor", "matrix_inverse", "factor_entry"}  # see test_dense.py
     assert set(CASES) | only_on_a_tape == set(PRIMITIVES)
 
 

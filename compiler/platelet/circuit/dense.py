@@ -24,7 +24,8 @@ from platelet.circuit.scalar import log
 
 INNER, NORMAL_MISFIT = primitives.inner.code, primitives.normal_misfit.code
 CHOLESKY_FACTOR, FACTOR_ENTRY = primitives.cholesky_factor.code, primitives.factor_entry.code
-OPERATIONS = (INNER, NORMAL_MISFIT, CHOLESKY_FACTOR, FACTOR_ENTRY)
+MATRIX_INVERSE = primitives.matrix_inverse.code
+OPERATIONS = (INNER, NORMAL_MISFIT, CHOLESKY_FACTOR, MATRIX_INVERSE, FACTOR_ENTRY)
 # Of the two diagonal entries. Smaller ones change no digit, and their products would be subnormal
 # numbers, which take a processor a hundred times as long.
 _NEGLIGIBLE = 1e-40
@@ -75,25 +76,34 @@ def _normal_misfit(m: Machine, operand: int, arity: int, with_slopes: bool) -> f
     return misfit
 
 
-def _cholesky_factor(m: Machine, operand: int, arity: int) -> float:
+def _whole_matrix(m: Machine, op: int, operand: int, arity: int) -> float:
     size = int(math.sqrt(2.0 * arity))
     fill(m.matrix_adjoints[2 * operand :], 0.0, size * size)
-    return 2.0 * operand if _factorise(m, operand, size) else math.nan
+    if not _factorise(m, operand, size):
+        return math.nan
+    if op == MATRIX_INVERSE:
+        lapack.invert(m.lapack, m.matrices[2 * operand :], size)
+    return 2.0 * operand
 
 
-def _cholesky_back(m: Machine, operand: int, arity: int) -> None:
-    """Equation 10 of Murray's "Differentiation of the Cholesky decomposition"."""
-    size, args = int(math.sqrt(2.0 * arity)), m.args[operand:]
+def _whole_matrix_back(m: Machine, op: int, operand: int, arity: int) -> None:
+    """For a factor, by the rule in Murray's "Differentiation of the Cholesky decomposition"."""
+    size, args, sign = int(math.sqrt(2.0 * arity)), m.args[operand:], 1.0
     factor, x = m.matrices[2 * operand :], m.matrix_adjoints[2 * operand :]
-    lapack.times_transposed_factor(m.lapack, factor, size, x)
-    for i in range(size):
-        x[i * size + i] /= 2
-        fill(x[i * size + i + 1 :], 0.0, size - i - 1)
-    lapack.between_inverse_factors(m.lapack, factor, size, x)
+    if op == MATRIX_INVERSE:  # the change in an inverse is -inverse @ change @ inverse
+        _factorise(m, operand, size)
+        lapack.between_inverse_factors(m.lapack, factor, size, x, True)
+        sign = -1.0
+    else:
+        lapack.times_transposed_factor(m.lapack, factor, size, x)
+        for i in range(size):
+            x[i * size + i] /= 2
+            fill(x[i * size + i + 1 :], 0.0, size - i - 1)
+    lapack.between_inverse_factors(m.lapack, factor, size, x, False)
     for i in range(size):
         for j in range(i + 1):
             both = x[i * size + j] + x[j * size + i]
-            m.adjoints[args[i * (i + 1) // 2 + j]] += share(both, 1.0 if j < i else 0.5)
+            m.adjoints[args[i * (i + 1) // 2 + j]] += share(both, sign if j < i else sign / 2)
 
 
 @never_inline
@@ -107,8 +117,8 @@ def forward(m: Machine, run: Ints, with_slopes: bool) -> None:
         if op == FACTOR_ENTRY:
             if v[args[operand]] >= 0:
                 result = m.matrices[int(v[args[operand]] + v[args[operand + 1]])]
-        elif op == CHOLESKY_FACTOR:
-            result = _cholesky_factor(m, operand, arity)
+        elif op != NORMAL_MISFIT:
+            result = _whole_matrix(m, op, operand, arity)
         else:
             result = _normal_misfit(m, operand, arity, with_slopes)
         v[run[FIRST_NODE] + i] = result
@@ -126,8 +136,8 @@ def backward(m: Machine, run: Ints) -> None:
             continue
         if op == FACTOR_ENTRY:
             m.matrix_adjoints[int(v[args[operand]] + v[args[operand + 1]])] += m.adjoints[node]
-        elif op == CHOLESKY_FACTOR:
-            _cholesky_back(m, operand, arity)
+        elif op != NORMAL_MISFIT:
+            _whole_matrix_back(m, op, operand, arity)
         else:
             for k in range(operand, operand + arity):
                 m.adjoints[args[k]] += share(m.adjoints[node], m.slopes[k])

@@ -67,25 +67,26 @@ def solve(f: Lapack, factor: Floats, size: int, vector: Floats, transposed: bool
     call_routine(f.dtrsv, upper, way, plain, n, factor, n, vector, n[1:])
 
 
-def _by_factor(f: Lapack, routine: int, side: int, factor: Floats, size: int, x: Floats) -> None:
+def _by_factor(
+    f: Lapack, routine: int, side: int, way: int, factor: Floats, size: int, x: Floats
+) -> None:
     n, letters = f.sizes, f.letters
     n[0] = size
-    way = letters[_PLAIN if side == _LEFT else _TRANSPOSED :]
     call_routine(
-        routine, letters[side:], letters[_UPPER:], way, letters[_PLAIN:],
+        routine, letters[side:], letters[_UPPER:], letters[way:], letters[_PLAIN:],
         n, n, f.numbers[1:], factor, n, x, n,
     )  # fmt: skip
 
 
 def times_transposed_factor(f: Lapack, factor: Floats, size: int, x: Floats) -> None:
     """Replace the square matrix X by L' X."""
-    _by_factor(f, f.dtrmm, _RIGHT, factor, size, x)
+    _by_factor(f, f.dtrmm, _RIGHT, _TRANSPOSED, factor, size, x)
 
 
-def between_inverse_factors(f: Lapack, factor: Floats, size: int, x: Floats) -> None:
-    """Replace the square matrix X by inverse(L') X inverse(L)."""
-    _by_factor(f, f.dtrsm, _LEFT, factor, size, x)
-    _by_factor(f, f.dtrsm, _RIGHT, factor, size, x)
+def between_inverse_factors(f: Lapack, factor: Floats, size: int, x: Floats, whiten: bool) -> None:
+    """Replace the square matrix X by M X M', where M is inverse(L) to whiten, or its transpose."""
+    _by_factor(f, f.dtrsm, _LEFT, _TRANSPOSED if whiten else _PLAIN, factor, size, x)
+    _by_factor(f, f.dtrsm, _RIGHT, _PLAIN if whiten else _TRANSPOSED, factor, size, x)
 
 
 def multiply(

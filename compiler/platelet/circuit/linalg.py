@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -111,12 +111,16 @@ def cholesky(matrix: Value) -> Value:
         return _cholesky(matrix)
 
 
-def _dense_cholesky(matrix: Value) -> Value:
+def _by_lapack(routine: p.Primitive, matrix: Value) -> Value:
+    """The symmetric matrix with the lower triangle of the routine's result."""
     size = matrix.shape[-1]
     rows, columns = np.tril_indices(size)
-    factor = column(p.cholesky_factor(matrix[..., rows, columns]))
-    entries = p.factor_entry(stack([factor, rows * size + columns * 1.0]))
-    return p.times(from_lower(entries, size), np.tri(size))
+    place = column(routine(matrix[..., rows, columns]))
+    return from_lower(p.factor_entry(stack([place, rows * size + columns * 1.0])), size)
+
+
+def _dense_cholesky(matrix: Value) -> Value:
+    return p.times(_by_lapack(p.cholesky_factor, matrix), np.tri(matrix.shape[-1]))
 
 
 def _cholesky(matrix: Value) -> Value:
@@ -151,18 +155,19 @@ def inverse(matrix: Value) -> Value:
         scale, numbers = split
         positive = column(column(1 / scale + p.sqrt(p.require_less(0.0, scale))))  # or else NaN
         return positive * inverse(numbers)
-    factor = cholesky(matrix)
     if not isinstance(matrix, Nodes):
+        factor = cholesky(matrix)
         valid = (diagonal(factor) > 0).all(axis=-1)[..., None, None]
         safe = np.where(valid, factor, np.eye(factor.shape[-1]))
         return np.where(valid, gram(transpose(np.linalg.inv(safe))), np.nan)
-    result = (
-        _once_for_each_distinct(
+    if is_large_and_dense(matrix):
+        result = _once_for_each_distinct(partial(_by_lapack, p.matrix_inverse), matrix)
+    elif isinstance(factor := cholesky(matrix), Nodes):
+        result = _once_for_each_distinct(
             lambda f: gram(solve_lower(f[..., None, :, :], np.eye(f.shape[-1]))), factor
         )
-        if isinstance(factor, Nodes)
-        else np.full(matrix.shape, np.nan)
-    )
+    else:
+        result = np.full(matrix.shape, np.nan)
     size = matrix.shape[-1] ** 2
     pairs = zip(
         ids_of(matrix.circuit, result).reshape(-1, size), matrix.ids.reshape(-1, size), strict=True

@@ -140,9 +140,10 @@ normal_misfit = _define(
     "normal_misfit", np.vectorize(_normal_misfit, otypes=[float], signature="(n)->()")
 )
 
-# The row holds the lower triangle of a matrix. Gives the place of its Cholesky factor in a
-# machine's memory, and so has no value in NumPy. `factor_entry` takes it and an entry's number.
+# The row holds the lower triangle of a matrix. These give the place of a result in a machine's
+# memory, and so have no value in NumPy. `factor_entry` takes that place and an entry's number.
 cholesky_factor = _define("cholesky_factor", _only_native)
+matrix_inverse = _define("matrix_inverse", _only_native)
 factor_entry = _define("factor_entry", _only_native)
 
 # As in JAGS, zero times anything is zero, infinity included.

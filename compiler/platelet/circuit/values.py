@@ -47,7 +47,7 @@ def apply(circuit: Circuit, primitive: Primitive, rows: np.ndarray) -> np.ndarra
     rows = circuit.resolve(rows)
     operands = Operands(circuit, rows, lambda ids: Nodes(circuit, ids))
     result = np.empty(len(rows), np.int32)
-    pending = ~operands.constant.all(axis=1) | (primitive is p.cholesky_factor)
+    pending = ~operands.constant.all(axis=1) | (primitive in (p.cholesky_factor, p.matrix_inverse))
     if not pending.all():
         numbers = operands.values[~pending]
         folded = primitive(*numbers.T) if primitive.arity else primitive(numbers)
