@@ -49,7 +49,8 @@ def earlier_round(final: Final, values: np.ndarray) -> Iterator[Diagnostic]:
         return
     outside = final.elsewhere(values)
     # A chain that went there from here shows mass. One that came from there may have been late.
-    went = outside & np.logical_or.accumulate(~outside, axis=1)
+    is_here = ~outside.any(axis=2, keepdims=True)
+    went = outside & np.logical_or.accumulate(is_here, axis=1)
     went &= ~outside[:, : values.shape[1] // 10].all(axis=1, keepdims=True)
     stayed = outside.all(axis=1) & np.array([~(plain_r_hat(c[None]) > APART) for c in values])
     hint = "the posterior has a part that is hard to reach; compare runs with other seeds"

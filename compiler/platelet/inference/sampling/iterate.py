@@ -94,11 +94,12 @@ def _update_in_blocks(moves: Moves, schedule: Schedule) -> None:
         log_density = evaluate(m)
         for _ in range(schedule.hops):
             log_density = hopping.hop(m, moves.mixtures, generator, log_density)
-    if moves.lines.count > 0:
-        lines.move_along(m, moves.lines, generator)
-    if moves.sites.count > 0:
-        evaluate(m)
-        for _ in range(schedule.sweeps):
+    for sweep in range(schedule.sweeps if moves.sites.count > 0 else 1):
+        if moves.lines.count > 0:  # a scale that the sites hold back gains from taking turns
+            lines.move_along(m, moves.lines, generator)
+        if moves.sites.count > 0:
+            if sweep == 0 or moves.lines.count > 0:
+                evaluate(m)
             gibbs.sweep(m, moves.sites, generator, _SLICE_LEARNING if schedule.target > 0 else 0.0)
     if moves.rounding.count > 0:
         _follow_plain_path(moves.plain_path)

@@ -20,6 +20,9 @@ from platelet.inference.sampling.mass import LogMass, Normal, by_importance, fit
 
 FEWEST_DRAWS = 30  # to describe a mode by
 _UNSETTLED = 5  # times the usual spread of the log density, as when a chain is still climbing
+# One mode puts a quarter of its heights in the middle fifth of their range, unless it has so few
+# dimensions that the range is short.
+_VALLEY, _SHORT_RANGE = 0.08, 8.0
 _MARGIN = 0.25  # of the range of its own draws, by which a draw may lie beyond them
 
 
@@ -49,6 +52,17 @@ class Mode:
     def is_settled(self) -> bool:
         """In a normal posterior the log density has an sd of sqrt(dimension / 2)."""
         return bool(self.heights.std() < _UNSETTLED * (1 + np.sqrt(self.states.shape[1])))
+
+    def parts(self) -> list[Mode]:
+        """Draws that crossed between two modes of different heights describe neither."""
+        low, high = np.quantile(self.heights, [0.05, 0.95])
+        if not high - low > _SHORT_RANGE:
+            return [self]
+        level = (self.heights - (low + high) / 2) / (high - low)
+        sides = level > 0, level <= 0
+        if (np.abs(level) < 0.1).mean() > _VALLEY or min(map(sum, sides)) < 2 * FEWEST_DRAWS:
+            return [self]
+        return [Mode(self.chain, self.states[side]) for side in sides]
 
     def holds(self, states: np.ndarray, heights: np.ndarray) -> np.ndarray:
         """Which draws are like its own: in each coordinate, and in the log density.

@@ -16,7 +16,7 @@ from platelet.results.convergence import assess
 
 _SLOWER = 5.0  # than the median coordinate, in ESS
 _MOST_SHARE = 0.1  # of the coordinates; more than that is hard geometry, and no local mode
-_MOST_LINES, _LONGEST_LINE = 40, 5
+_MOST_LINES, _MOST_KEPT, _LONGEST_LINE = 24, 120, 5  # at one look; in all; and in coordinates
 _TRIALS = 160  # draws from which a line is tried
 _LEAST_GAIN = 2.0  # in the pivot's ESS, for a line to be worth its time
 _MARGIN = 0.15  # of the range seen
@@ -85,9 +85,8 @@ def _best_line(
 
 
 def merged(old: list[Line], new: list[Line]) -> list[Line]:
-    """A line that works leaves its pivot fast, so an old one stays unless it has a successor."""
-    pivots = {line.places[0] for line in new}
-    return [*new, *(line for line in old if line.places[0] not in pivots)][:_MOST_LINES]
+    """A line that works leaves its pivot fast, so it stays. A slow pivot gains another."""
+    return [*new, *old][:_MOST_KEPT]
 
 
 def packed_lines(lines: list[Line], first_input: int, evaluations: float) -> Lines:

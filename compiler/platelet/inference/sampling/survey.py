@@ -46,13 +46,13 @@ class Survey:
     def _of_the_chains(self, states: np.ndarray, chains_differ: bool) -> list[Mode]:
         chains, modes = self.warm_up.chains, list(self.warm_up.modes)
         if not chains_differ:
-            return modes or [Mode(chains[0], _some(np.concatenate(states.swapaxes(0, 1))))]
+            return modes or Mode(chains[0], _some(np.concatenate(states.swapaxes(0, 1)))).parts()
         for chain, own in zip(chains, states, strict=True):
             own = _some(own)
             if modes:
                 own = own[unexplained(modes, own, chain.survey(own)[0])]
             if len(own) >= max(2 * FEWEST_DRAWS, min(states.shape[1], _MOST_DRAWS) / 4):
-                modes.append(Mode(chain, own))
+                modes += Mode(chain, own).parts()
         return modes
 
     def _without_mirrors(self, known: list[Mode], found: list[Mode]) -> list[Mode]:
@@ -103,14 +103,16 @@ class Survey:
     def _of_modes(self, final: Final, modes: list[Mode]) -> Iterator[Diagnostic]:
         values, masses = [self._values(mode.states) for mode in modes], shares(modes)
         held = _what_each_holds(final.names, values, masses)
-        missed = [mass * final.contrast(own)[0] for own, mass in zip(values, masses, strict=True)]
+        is_unseen = [final.contrast(own)[0] > 0.5 for own in values]
         # Modes that only one scout found foretell how many no scout found (Good and Turing).
         seen_once = [self.scouts.sightings.get(mode) == 1 for mode in modes]
+        floor = modes[masses.argmax()].heights.min()
+        has_high_unexplored = any(w.log_density.mean() > floor for w in self.scouts.unexplored)
         if not held:
             return
-        if max(missed) > MOST_MISSED / 2:
+        if masses[is_unseen].max(initial=0) > MOST_MISSED:
             message = f"not converged: the chains do not cross between all the modes ({held})"
-        elif len(modes) > 3 and (masses @ seen_once > 0.4 or self.scouts.unexplored):
+        elif len(modes) > 3 and (masses @ seen_once > 0.4 or has_high_unexplored):
             message = f"not converged: the posterior has too many modes to find them all ({held})"
         else:
             message = f"the posterior has {len(modes)} modes, and the results weigh them ({held})"

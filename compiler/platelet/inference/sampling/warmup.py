@@ -109,8 +109,9 @@ class WarmUp:
         """Says whether any coordinate needed one. A path takes `steps` gradients."""
         if new := lines_through_slow_coordinates(self.chains[0], states, self.density.dimension):
             self.lines = merged(self.lines, new)
+            turns = self.schedule.sweeps if self.chains[0].sites.count else 1
             for chain in self.chains:
-                chain.lines = packed_lines(self.lines, self.tape.first_input, steps)
+                chain.lines = packed_lines(self.lines, self.tape.first_input, steps / turns)
         return bool(new)
 
     def move(self, number: int, leader: Chain, state: np.ndarray) -> None:
