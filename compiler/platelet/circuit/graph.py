@@ -140,6 +140,12 @@ def ragged(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return row, np.arange(row.size, dtype=np.int32) - first[row]
 
 
+def places_in(among: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    """Where each of the ids stands in `among`, flattened. All of them must be there."""
+    order = np.argsort(among, axis=None)
+    return np.asarray(order[np.searchsorted(among.ravel(), ids, sorter=order)])
+
+
 def groups(keys: np.ndarray) -> list[np.ndarray]:
     """The positions of each distinct key (or row of keys), in the order of the keys."""
     if keys.ndim > 1:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from platelet.circuit import primitives as p
-from platelet.circuit.graph import groups
+from platelet.circuit.graph import groups, places_in
 from platelet.circuit.primitives import Value
 from platelet.circuit.tape import depths
 from platelet.circuit.values import Nodes, broadcast, join, known, maximum, minimum, wrap
@@ -44,9 +44,7 @@ class Coordinates:
     @property
     def unknowns(self) -> np.ndarray:
         """The leaves of `own_cells`."""
-        order = np.argsort(self.term.cells, axis=None)
-        places = np.searchsorted(self.term.cells.ravel(), self.own_cells, sorter=order)
-        return np.asarray(self.term.leaves.ravel()[order[places]])
+        return np.asarray(self.term.leaves.ravel()[places_in(self.term.cells, self.own_cells)])
 
     @property
     def own_cells(self) -> np.ndarray:

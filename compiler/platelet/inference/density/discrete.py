@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from platelet.circuit.graph import Circuit
+from platelet.circuit.graph import Circuit, places_in
 from platelet.circuit.values import is_constant, known
 from platelet.inference.density.auxiliaries import with_auxiliaries
 from platelet.inference.density.cuts import Cuts
@@ -78,8 +78,7 @@ def marginal_factors(terms: list[Term], sources: np.ndarray, marginals: np.ndarr
     for term in terms:
         own = term.leaves.reshape(len(term), -1)
         if (mine := np.isin(sources, own)).any():
-            order = np.argsort(own, axis=None)
-            rows = order[np.searchsorted(own.ravel()[order], sources[mine])] // own.shape[1]
+            rows = places_in(own, sources[mine]) // own.shape[1]
             factors.append(Factor(term[rows], marginals[mine], "marginal"))
     return factors
 

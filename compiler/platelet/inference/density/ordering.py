@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from platelet.circuit import primitives as p
+from platelet.circuit.graph import places_in
 from platelet.circuit.tape import equals
 from platelet.circuit.values import Nodes, column, select
 from platelet.inference.density.joint import Joint, concatenated, occurs_once, remaining
@@ -50,8 +51,7 @@ def _exchangeable_passes(joint: Joint, term: Term, rows: np.ndarray) -> np.ndarr
     if term.row.discrete or not term.row.typical or not term.row.is_scalar:
         return np.zeros(0, int)
     rows = rows[np.isin(rows, term.leaves).all(axis=1)]
-    rows, order = rows[joint.is_unbounded(rows).all(axis=1)], np.argsort(term.leaves)
-    passes = order[np.searchsorted(term.leaves, rows, sorter=order)]
+    passes = places_in(term.leaves, rows[joint.is_unbounded(rows).all(axis=1)])
     values = (*term.parameters, *(term.truncation or ()), *(term.censoring or ()))
     given = np.column_stack(
         [np.zeros((len(term), 0), np.int32)]

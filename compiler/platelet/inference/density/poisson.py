@@ -16,7 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from platelet.circuit import primitives as p
-from platelet.circuit.graph import NONNEGATIVE, UNSET, WHOLE
+from platelet.circuit.graph import NONNEGATIVE, UNSET, WHOLE, places_in
 from platelet.circuit.values import Nodes, broadcast, stack, wrap
 from platelet.inference.density.count_sums import Readers
 from platelet.inference.density.joint import REGROUPED, Joint, concatenated, occurs_once, remaining
@@ -133,7 +133,7 @@ def _add_up(joint: Joint, readers: Readers, means: np.ndarray) -> bool:
         for term in joint.withdraw(parts, REGROUPED):
             joint.add_factor(term, p.require_less_equal(0.0, term.parameters[0]))
             if (first := np.isin(term.leaves, parts[:, 0])).any():
-                rows = _places(parts[:, 0], term.leaves[first])
+                rows = places_in(parts[:, 0], term.leaves[first])
                 total = Nodes(joint.circuit, totals[rows])
                 joint.unknown.append(
                     replace(term[first], value=total, parameters=(p.total(own)[rows],))
@@ -162,13 +162,8 @@ def _split(joint: Joint, term: Term, readers: Readers, means: np.ndarray) -> boo
     thinned = replace(part, row=_POISSON, parameters=(chance * mean,))
     joint.unknown[place : place + 1] = [thinned, *remaining(term, fits)]
     for own in joint.withdraw(whole, REGROUPED):
-        rows = _places(whole, own.leaves)
+        rows = places_in(whole, own.leaves)
         left = broadcast((1 - chance) * mean, whole.shape)[rows]
         joint.unknown.append(replace(own, value=rest[rows], parameters=(left,)))
     joint.define(whole, part.value + rest)
     return True
-
-
-def _places(among: np.ndarray, leaves: np.ndarray) -> np.ndarray:
-    order = np.argsort(among)
-    return np.asarray(order[np.searchsorted(among, leaves, sorter=order)])

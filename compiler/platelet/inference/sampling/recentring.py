@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from platelet.circuit.graph import places_in
 from platelet.circuit.tape import build_tape
 from platelet.inference.density.build import Density
 from platelet.inference.density.joint import concatenated
@@ -22,9 +23,7 @@ class Recentring:
         )
         self.centred_settings, self.switched = density.centred_settings, centring.switched
         self.gated = np.isin(centring.gate, density.centred_state)
-        order = np.argsort(density.centred_state)
-        gates = np.searchsorted(density.centred_state, centring.gate[self.gated], sorter=order)
-        self.gates = order[gates]  # their places in a state
+        self.gates = places_in(density.centred_state, centring.gate[self.gated])
         inputs = concatenated([density.centred_state, centring.settings])
         self.standardise = build_tape(density.circuit, inputs, centring.backward)
         self.prior_share = np.zeros(self.places.size)
