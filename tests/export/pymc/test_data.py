@@ -126,3 +126,19 @@ def test_a_native_fit_predicts_through_the_pymc_model():
     )
     means = {name: drawn["posterior_predictive"][name].mean(("chain", "draw")) for name in "yw"}
     np.testing.assert_allclose([means["y"], means["w"]], [[0, 5, -5, 9], [7, 8, 9, 10]], atol=0.1)
+
+
+@pytest.mark.end_to_end
+def test_a_subscript_is_not_taken_for_a_length():
+    text = "m ~ dnorm(0, 1) \n y ~ dnorm(m + shift[k], 1)"
+    build = builder(rewritten(network_of(text, y=1, shift=[0, 2], k=2)).source)
+    assert density(build(k=1)) == pytest.approx(density(build(shift=[5, 0, 7])))
+    assert density(build(k=1)) != pytest.approx(density(build()))
+
+
+@pytest.mark.end_to_end
+def test_a_counter_may_hide_another():
+    text = "model { m ~ dnorm(0, 1) \n for (i in 1:K) { for (i in 1:3) { y[i] ~ dnorm(m, 1) } } }"
+    build = builder(export(platelet.parse(text)._analysis.document.program).source)
+    plain = rewritten(network_of(text.replace("for (i in 1:K)", "for (k in 1:1)"), y=[1, 2, 0]))
+    assert density(build(y=[1, 2, 0], K=1)) == pytest.approx(density(builder(plain.source)()))

@@ -49,6 +49,15 @@ MODELS = {
     "a chain with a class": (P + """for (i in 1:2) { c[i] ~ dbern(q) \n z[1, i] ~ dbern(p)
         for (t in 2:3) { z[t, i] ~ dbern(ilogit(p + c[i] - z[t - 1, i])) }
         for (t in 1:3) { seen[i, t] ~ dbern(q * z[t, i]) }}""", "c z", "joint_states"),
+    "species above sites": (P + """for (k in 1:3) { w[k] ~ dbern(q) \n for (i in 1:2) {
+        z[i, k] ~ dbern(w[k] * p) \n seen[i, k] ~ dbern(z[i, k] * q) }}""", "w z", "time_axis=0"),
+    "classes with one prior": (B + P + """for (i in 1:2) { z[i] ~ dcat(c(p, q))
+        for (k in 1:3) { seen[i, k] ~ dbern(ilogit(b[z[i]])) }}""", "z", "category_mass"),
+    "removal": (P + """for (i in 1:2) { N[i] ~ dpois(3 * q) \n g[i] ~ dbin(p, N[i])
+        hits[i] ~ dbin(p, N[i] - g[i]) }""", "N", "binomial_of_remainder"),
+    "a state with invalid weights": (P + """M[1, 1] <- p \n M[1, 2] <- 1 - p \n M[2, 1] <- -q
+        M[2, 2] <- 1 \n z[1] ~ dcat(c(1, 3)) \n for (t in 2:3) { z[t] ~ dcat(M[z[t - 1], ]) }
+        for (t in 1:3) { x[t] ~ dnorm(z[t], 2) }""", "z", "category_mass"),
     "thinning": (P + "n ~ dpois(2 * p) \n total ~ dbin(q, n)", "n", "n_unseen"),
     "effects": (P + """for (i in 1:3) { u[i] ~ dnorm(q, pow(p, -2)) \n v[i] ~ dlnorm(0, 9 * q)
         x[i] ~ dnorm(u[i], v[i]) }""", "", "v_raw"),

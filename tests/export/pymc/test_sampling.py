@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 import platelet
-from export.pymc.agreement import network_of
+from export.pymc.agreement import network_of, rewritten
 from platelet.export.pymc import export
+from platelet.export.pymc.program import lower
 
 pytestmark = pytest.mark.end_to_end
 
@@ -104,3 +105,30 @@ def test_a_start_that_fails_ends_in_a_message():
     model = platelet.parse("model { m ~ dnorm(0, 1) \n y ~ dunif(m - 1, m + 1) }", {"y": 0})
     with pytest.raises(platelet.ModelError, match="PyMC could not sample"):
         model.fit(engine="pymc", method="mcmc", inits={"m": 5}, seed=1)
+
+
+def test_a_start_without_jitter_has_no_slope_of_zero():
+    """nutpie refuses such a start. The last effect has no data, and would start at its mode."""
+    text = """m ~ dnorm(0, 1) \n s ~ dunif(0, 1) \n y ~ dnorm(m, 1.0E6)
+        for (i in 1:3) { u[i] ~ dnorm(0, pow(s, -2)) }
+        for (i in 1:2) { x[i] ~ dnorm(u[i], 1) }"""
+    program = lower(network_of(text, y=1, x=[0.3, -0.3]))
+    assert "initvals=nudged(model, initvals)" in program.source and "u_raw" in program.source
+    script = program.run()
+    model = script["build_model"]()
+    start = script["nudged"](model, program.plan.initvals)
+    start = pm_start(model, start)
+    assert start["m"] == pytest.approx(1, abs=0.001) and model.compile_dlogp()(start).all()
+
+
+def pm_start(model, initvals):
+    from pymc.initial_point import make_initial_point_fn
+
+    return make_initial_point_fn(model=model, overrides=initvals)(0)
+
+
+@pytest.mark.parametrize(("groups", "acceptance"), [(8, 0.99), (300, 0.9)])
+def test_a_small_hierarchy_takes_smaller_steps(groups, acceptance):
+    text = "s ~ dexp(1) \n for (i in 1:N) { u[i] ~ dnorm(0, s) \n y[i] ~ dnorm(u[i], 1) }"
+    network = network_of(text, N=groups, y=np.sin(np.arange(groups)))
+    assert f"target_accept={acceptance})" in rewritten(network).source

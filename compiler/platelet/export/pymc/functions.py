@@ -172,11 +172,8 @@ def stacked(shape: tuple[int, ...], codes: list[Code]) -> Code:
     rows = [codes[k : k + shape[1]] for k in range(0, len(codes), shape[1])]
     if not flat.tensor:
         return replace(flat, node=call("np.array", rows), own=shape)
-    return replace(
-        flat,
-        node=call("pt.stack", [call("pt.stack", [as_float(x) for x in row]) for row in rows]),
-        own=shape,
-    )
+    rows = [[as_float(x) for x in row] for row in rows]
+    return replace(flat, node=call("pt.stacklists", rows), own=shape)
 
 
 def product_or_zero(codes: list[Code]) -> Code:

@@ -8,7 +8,7 @@ import numpy as np
 
 from platelet.export.pymc.outline import algebra as a
 from platelet.export.pymc.outline import internal
-from platelet.export.pymc.outline.statements import Role, Statement
+from platelet.export.pymc.outline.statements import Outline, Role, Statement
 from platelet.export.pymc.pilot import Pilot, is_correlated, middle
 from platelet.export.pymc.starts import Starts
 from platelet.export.pymc.writing.labels import cells_of
@@ -18,6 +18,10 @@ from platelet.language import tree as t
 _FEW = 40  # elements: larger arrays of effects start at their prior mean, unless that is unsafe
 _NARROW = 0.02  # a posterior standard deviation beside which PyMC's jitter of 1 is a far tail
 _MOST_SLICED = 20  # elements: each costs some ten evaluations of the density in every iteration
+_MORE_DRAWS, _FOR_FUNNELS = 2000, 0.9  # twice PyMC's draws, and Stan's advice for funnels
+# With few data the tails curve, and NUTS misses them at 0.9: a state-space model of 43 years had
+# 145 divergences, and 3 at 0.99. Up to this many terms, the steps still cost less than compiling.
+_CHEAP, _FOR_TAILS = 400, 0.99
 
 
 @dataclass
@@ -28,7 +32,8 @@ class Plan:
     has_nuts: bool = False
     jitter: bool = True
     correlated: bool = False
-    careful: bool = False  # a hierarchy or a mixture: smaller steps, and more draws
+    draws: int | None = None  # these two are None for PyMC's defaults
+    target_accept: float | None = None
 
     @property
     def has_steps(self) -> bool:
@@ -54,12 +59,9 @@ def plan_for(
         sliced=[labels[s] for s in sliced],
         discrete=list(dict.fromkeys(s.name for s in sampled if s.row.discrete)),
         has_nuts=any(not s.row.discrete and s not in sliced for s in sampled),
-        careful=any(
-            s.states
-            or (s.loops and any(outline.parents(x, s) for x in s.arguments[1:] or s.arguments))
-            or s.auxiliary
-            for s in sampled
-        ),
+    )
+    plan.draws, plan.target_accept = (
+        _effort(outline, sampled) if plan.is_pure_nuts else (_MORE_DRAWS, None)
     )
     cells = {s: own for s, own in cells.items() if s.row.space in ("real", "simplex", "definite")}
     draws = {s: own for s in cells if (own := pilot.of(s.name, cells[s])) is not None}
@@ -97,6 +99,23 @@ def plan_for(
         [own for s, own in draws.items() if not s.row.discrete and s.row.space == "real"]
     )
     return plan
+
+
+def _effort(outline: Outline, sampled: list[Statement]) -> tuple[int | None, float | None]:
+    """The draws and the acceptance rate of NUTS: more for a funnel, and where they cost little."""
+    funnel = any(
+        s.states
+        or s.auxiliary
+        or (s.loops and any(outline.parents(x, s) for x in s.arguments[1:] or s.arguments))
+        for s in sampled
+    )
+    sums = [a.operation(s.value) for s in outline.statements if s.role == Role.STATES]
+    if internal.CHAIN in sums:  # each gradient runs the forward algorithm
+        return None, _FOR_FUNNELS if funnel else None
+    terms = outline.facts.network.terms if outline.facts else []
+    if terms and not sums and sum(map(len, terms)) <= _CHEAP:
+        return _MORE_DRAWS, _FOR_TAILS if any(s.loops for s in sampled) else None
+    return (_MORE_DRAWS, _FOR_FUNNELS) if funnel else (None, None)
 
 
 def _is_constrained(writer: Writer, sampled: list[Statement]) -> bool:

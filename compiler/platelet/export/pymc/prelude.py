@@ -83,6 +83,13 @@ def interior(x, upper=None):
     return x if upper is None else pt.switch(pt.eq(x, upper), float(upper), x)
 
 
+def known_cut_point(cuts, k):
+    """Cut point k of a dinterval, counting from 1, with infinities before and after."""
+    edge = np.full_like(cuts[..., :1], np.inf, float)
+    chosen = np.equal.outer(k, np.arange(cuts.shape[-1] + 2))
+    return np.where(chosen, np.concatenate([-edge, cuts, edge], axis=-1), 0.0).sum(axis=-1)
+
+
 def cut_point(cuts, k):
     """Cut point k of a dinterval, counting from 1, with infinities before and after."""
     cuts, k = as_floats(cuts, k)

@@ -13,6 +13,13 @@ def check_start(model, initvals=None):
     model.check_start_vals(point, mode="FAST_COMPILE")
 
 
+def nudged(model, initvals=None):
+    """The start, moved by a hair: nutpie refuses a point at which a slope is exactly zero."""
+    point = pm.initial_point.make_initial_point_fn(model=model, overrides=initvals)(0)
+    rng = np.random.default_rng(0)
+    return {name: x + 1e-6 * rng.normal(size=x.shape) for name, x in point.items()}
+
+
 def nuts_options(jitter=True, correlated=False):
     """For pm.sample, which runs nutpie from PyMC 6 on if that is installed, and else its own NUTS.
 

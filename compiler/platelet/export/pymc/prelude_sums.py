@@ -6,12 +6,10 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 
-from platelet.export.pymc.prelude import shares
-
 
 def joint_states(*values):
     """For each unknown, its value in each combination of these values."""
-    return [grid.ravel() for grid in np.meshgrid(*values, indexing="ij")]
+    return np.array([grid.ravel() for grid in np.meshgrid(*values, indexing="ij")])
 
 
 def known_states(values, data):
@@ -19,9 +17,16 @@ def known_states(values, data):
     return np.where(np.equal.outer(values, data) | np.isnan(data), 0.0, -np.inf)
 
 
-def resting_states(values, data):
-    """Where no statement applies, an unknown has its value in the data, or else its first."""
-    return np.equal.outer(values, np.nan_to_num(data, nan=values[0])).astype(float)
+def blank_log_prior(values, shape, data=np.nan):
+    """Where no statement fills it, an unknown has its value in the data, or else its first."""
+    fixed = np.broadcast_to(np.nan_to_num(data, nan=values[0]), shape[1:])
+    return pt.as_tensor(np.where(np.equal.outer(values, fixed), 0.0, -np.inf))
+
+
+def blank_transitions(values, shape, data=np.nan):
+    """Where no statement fills them, the chain goes to its value in the data, or else its first."""
+    fixed = np.broadcast_to(np.nan_to_num(data, nan=values[0]), shape[2:])
+    return pt.as_tensor(np.broadcast_to(np.equal.outer(values, fixed), shape).astype(float))
 
 
 def bernoulli_mass(value, p):
@@ -30,9 +35,16 @@ def bernoulli_mass(value, p):
 
 
 def category_mass(value, weights):
-    """Categories count from 1."""
-    chosen = value[..., None] == np.arange(1, value.max() + 1)
-    return (pt.as_tensor(shares(weights)) * chosen).sum(axis=-1)
+    """Categories count from 1. Weights that are negative, or all zero, allow none."""
+    weights, chosen = pt.as_tensor(weights), value[..., None] == np.arange(1, value.max() + 1)
+    valid = (weights.sum(axis=-1) > 0) & (weights >= 0).all(axis=-1)
+    total = pt.switch(valid, weights.sum(axis=-1), 1.0)
+    return pt.switch(valid, (weights * chosen).sum(axis=-1) / total, 0.0)
+
+
+def binomial_of_remainder(n, p):
+    """A negative n rules out one state, where pm.Binomial would rule out all: no count fits."""
+    return pm.Binomial.dist(n=pt.switch(n < 0, 2**30, n), p=pt.switch(n < 0, 1.0, p))
 
 
 def draw_component(name, weights, components, value):

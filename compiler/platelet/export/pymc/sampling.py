@@ -151,9 +151,10 @@ class _Engine:
         if plan.is_pure_nuts and find_spec("nutpie"):  # Windows on ARM has none
             import nutpie
 
+            start = self.starts[0] if plan.jitter else self.script["nudged"](model, self.starts[0])
             self.compiled = nutpie.compile_pymc_model(
                 model,
-                initial_points=self.starts[0] or None,
+                initial_points=start or None,
                 var_names=self.kept,
                 jitter_rvs=None if plan.jitter else set(),
             )

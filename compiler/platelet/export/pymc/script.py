@@ -89,12 +89,16 @@ class Script:
             self._counters[name] = self.identifier(name)
         return self._counters[name]
 
-    def dimension(self, hint: str, coordinates: ast.expr, besides: Collection[str] = ()) -> str:
+    def dimension(
+        self, hint: str, coordinates: ast.expr, besides: Collection[str] = (), size: str = ""
+    ) -> str:
+        """If the hint is taken, the name of the `size` tells the two apart: `i` and `i_K`."""
         key = (hint, ast.dump(coordinates))
         if self._dimensions.get(key) in besides:
             return self.dimension(f"{hint}_2", coordinates, besides)
         if key not in self._dimensions:
-            self._dimensions[key] = self.label(hint)
+            taken = size and hint in self._labels
+            self._dimensions[key] = self.label(f"{hint}_{size}" if taken else hint)
             self.coords[self._dimensions[key]] = coordinates
         return self._dimensions[key]
 

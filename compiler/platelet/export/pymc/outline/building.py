@@ -169,7 +169,15 @@ def _plain(relation: t.Relation) -> t.Relation:
 
 
 def _bare(loops: a.Loops) -> a.Loops:
-    return tuple(replace(loop, body=()) for loop in loops)
+    """Without their bodies. A counter that an inner loop hides gets a name of its own."""
+    bare, names = [], dict[str, t.Expression]()
+    for depth, loop in enumerate(loops):
+        hidden = sum(inner.counter == loop.counter for inner in loops[depth + 1 :])
+        over = a.substituted(loop.over, names) if names else loop.over
+        bare.append(replace(loop, counter=loop.counter + "_" * hidden, over=over, body=()))
+        names.pop(loop.counter, None)
+        names |= {loop.counter: a.name(bare[-1].counter)} if hidden else {}
+    return tuple(bare)
 
 
 def _computed(statement: Statement) -> Statement:

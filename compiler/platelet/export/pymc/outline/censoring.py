@@ -150,8 +150,11 @@ def _events(source: Statement, sides: list[_Side], by: Statement | None) -> dict
                 tests = [test for test in tests if not isinstance(test, t.Unary)]
                 ends = [end and t.operands(end)[1] for end in ends]
         own = replace(source, where=(*source.where, *tests), comments=comments)
-        event = replace(own, role=Role.CENSORED, interval=(ends[0], ends[1]))
         said = f"censored {meaning}" if meaning else "missing and not censored"
+        event = replace(
+            own, role=Role.CENSORED, interval=(ends[0], ends[1]),
+            comments=(*comments, f"Where {source.name} is {said}"),
+        )  # fmt: skip
         found[f"a value of {source.name} is {said}"] = event if any(present) else own
     return found
 

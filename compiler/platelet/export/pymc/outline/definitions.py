@@ -211,6 +211,14 @@ def may_be_zero(outline: Outline, expression: t.Expression, busy: tuple[str, ...
     return any(may_be_zero(outline, operand, busy) for operand in operands)
 
 
+def is_strictly_inside(outline: Outline, expression: t.Expression, loops: a.Loops) -> bool:
+    """Whether it is a continuous unknown, which its transform keeps off the ends of its range."""
+    if not isinstance(expression, t.Reference) or expression.name in outline.data:
+        return False
+    sources = outline.sources(expression, loops)
+    return bool(sources) and all(s.is_plain("dbeta", "dunif", "dgamma", "dexp") for s in sources)
+
+
 def _is_stepwise(outline: Outline, expression: t.Expression, busy: tuple[str, ...]) -> bool:
     return isinstance(expression, t.Number) or may_be_zero(outline, expression, busy)
 

@@ -14,8 +14,9 @@ CUMSUM = "@cumsum"  # (counter, x): the sum of x over the iterations so far
 MASS, LOG_MASS = "@mass", "@log mass"  # (value, distribution)
 
 # For discrete unknowns that are summed out.
-JOINT = "@joint"  # (k, *values of each unknown): those of unknown k in each joint state
-RESTING = "@resting"  # (values, data or rank, as logs?): the table where no statement applies
+JOINT = "@joint"  # (*values of each unknown): a row for each, with its value in each joint state
+# (values, *data): the tables as they stand where no statement applies
+BLANK_PRIOR, BLANK_TRANSITIONS = "@blank_log_prior", "@blank_transitions"
 KNOWN = "@known"  # (values, data): log weights that rule out the states which data contradict
 SUMMED = "@summed"  # (*log weights)
 CHAIN = "@chain"  # (time axis, transitions, *log weights)

@@ -268,6 +268,7 @@ def with_shapes(outline: Outline, declared: Mapping[str, Extents]) -> Outline:
 def _claims(outline: Outline, shapes: Shapes) -> Iterator[tuple[t.Expression, t.Expression]]:
     """For a dimension of the data, the size of the loops that run along it, such as N."""
     tops: dict[t.Expression, list[t.Expression | None]] = {}
+    runs: dict[t.Expression, list[t.Expression]] = {}  # the ends of loops and ranges alone
     measured = set()
     for statement in sorted(outline.statements, key=lambda s: s.role != Role.OBSERVED):
         for part in t.walk(statement.target, *statement.right_side(), *statement.layout()):
@@ -279,9 +280,13 @@ def _claims(outline: Outline, shapes: Shapes) -> Iterator[tuple[t.Expression, t.
                     extents, a.subscripts_of(part) or (None,) * len(extents), strict=False
                 ):
                     top = s and a.extreme(s, statement.loops, highest=True)
-                    tops.setdefault(extent, []).append(_if_plain(top, shapes))
+                    tops.setdefault(extent, []).append(size := _if_plain(top, shapes))
+                    if size and (a.ends(s) or a.mentions(s, statement.counters)):
+                        runs.setdefault(extent, []).append(size)
     for extent, found in tops.items():
-        sizes = [size for size in found if size]
+        # The k of p[k] picks an element. It is a length only if a loop ends near it.
+        ends = [a.number(0), *runs.get(extent, ())]
+        sizes = [x for x in found if x and any(a.gap(x, end) is not None for end in ends)]
         if (internal.extent_of(extent) or ("",))[0] in measured or not sizes:
             continue
         if outline.facts:

@@ -63,6 +63,7 @@ class _Sum:
         )
         new = self.before.new_name
         self.variable = new(f"{'_'.join(self.names[:2])}_summed")
+        self.joint = new(f"{'_'.join(self.names[:2])}_states")
         self.values = {name: new(f"{name}_values") for name in self.names}
         ending = "log_prior" if self.axis is None else "transitions"
         self.tables = {name: new(f"{name}_{ending}") for name in self.names}
@@ -86,13 +87,14 @@ class _Sum:
         states = (self.count,) * (1 if self.axis is None else 2)
         shapes: dict[str, Extents] = {self.variable: (), state: self.extents}
         shapes |= dict.fromkeys(self.values.values(), (self.count,))
+        shapes |= {self.joint: (a.number(len(self.names)), self.count)} if self.names[1:] else {}
         shapes |= dict.fromkeys(self.tables.values(), (*states, *self.extents))
         shapes |= {argument: () for argument, _ in self.bounds.values()}
         return replace(
             self.before.replacing(changes),
             data=self.before.data | {argument for argument, _ in self.bounds.values()},
             shapes={**self.before.shapes, **shapes},
-            fills={**self.before.fills, **{self.tables[n]: self._resting(n) for n in self.names}},
+            fills={**self.before.fills, **{self.tables[n]: self._blank(n) for n in self.names}},
             count_bounds={**self.before.count_bounds, **self.bounds},
         )
 
@@ -173,16 +175,12 @@ class _Sum:
     def _values(self) -> list[Statement]:
         ranges = [a.span(*support) for support in self.supports.values()]
         said = (f"The values of {', '.join(self.names)}, over which the model sums",)
-        return [
-            replace(
-                computed(
-                    a.name(name),
-                    a.call(internal.JOINT, a.number(k), *ranges) if ranges[1:] else ranges[0],
-                ),
-                comments=() if k else said,
-            )
-            for k, name in enumerate(self.values.values())
-        ]
+        values = list(map(a.name, self.values.values()))
+        if not ranges[1:]:
+            return [replace(computed(values[0], ranges[0]), comments=said)]
+        joint = computed(a.name(self.joint), a.call(internal.JOINT, *ranges))
+        rows = [a.element(self.joint, a.number(k + 1), None) for k in range(len(values))]
+        return [replace(joint, comments=said), *map(computed, values, rows)]
 
     def _by_state(self, placed: Placed) -> Statement:
         """A lone category that serves as a subscript is the counter itself, which gives a slice."""
@@ -244,11 +242,10 @@ class _Sum:
             )
         return made
 
-    def _resting(self, name: str) -> t.Expression:
-        known = internal.data(name) if name in self.before.data else a.number(len(self.extents))
-        return a.call(
-            internal.RESTING, a.name(self.values[name]), known, a.number(self.axis is None)
-        )
+    def _blank(self, name: str) -> t.Expression:
+        table = internal.BLANK_PRIOR if self.axis is None else internal.BLANK_TRANSITIONS
+        known = [internal.data(name)] * (name in self.before.data)
+        return a.call(table, a.name(self.values[name]), *known)
 
     def _states(self) -> Statement:
         tables = [a.name(table) for table in self.tables.values()]

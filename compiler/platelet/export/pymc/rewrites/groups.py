@@ -8,6 +8,7 @@ holds for several unknowns of one unit, and for a chain in which z[i, t] reads z
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -121,8 +122,18 @@ class Group:
         }
         if len(lagging) > 1 or min(ranks.values()) < top - 1:
             raise Coupled
-        axis = min(lagging, default=top - 1 if min(ranks.values()) < top else None)
+        axis = min(lagging, default=self._shared_axis(ranks) if min(ranks.values()) < top else None)
         return {name: axis if rank == top else None for name, rank in ranks.items()}
+
+    def _shared_axis(self, ranks: dict[str, int]) -> int:
+        """That of the sites i in `z[i, k] ~ dbern(w[k] * psi)`, which are then taken as steps."""
+        for statement in (*self.priors, *map(self._inlined, self.readers)):
+            own = [r for r in (statement.target, *self._reads(statement)) if r.name in ranks]
+            for wide, narrow in itertools.permutations(map(a.subscripts_of, own), 2):
+                for axis in reversed(range(len(wide))):
+                    if wide[:axis] + wide[axis + 1 :] == narrow:
+                        return axis
+        return max(ranks.values()) - 1
 
     def members(self) -> list[Placed]:
         return [self._placed(statement, defining=True) for statement in self.priors]

@@ -60,6 +60,7 @@ class Arrays:
         self.opened: set[str] = set()
         self._zeros: set[str] = set()  # opened as zeros
         self._identifiers: dict[str, str] = {}
+        self._state_counters = {s.states.counter for s in self.outline.statements if s.states}
 
     def identifier(self, name: str) -> str:
         """That of its tensor. An array that has data too leaves its own name to those."""
@@ -94,12 +95,12 @@ class Arrays:
         self, hint: str, first: t.Expression, last: t.Expression, besides: list[str]
     ) -> str:
         ends = (self.scope.shapes.resolved(end) for end in (first, a.plus(last, 1)))
-        return self.script.dimension(
-            hint, call("np.arange", *map(Expressions(self.scope).scalar, ends)), besides
-        )
+        coordinates = call("np.arange", *map(Expressions(self.scope).scalar, ends))
+        size = last.name if isinstance(last, t.Name) and not self.scope.literal else ""
+        return self.script.dimension(hint, coordinates, besides, size)
 
     def _hint(self, name: str, axis: int) -> str:
-        """The counter that runs along it, on the left if there is one."""
+        """The counter that runs along it, on the left if there is one; or along its like."""
         statements = sorted(self.outline.statements, key=lambda s: s.name != name)
         for s in (
             statements
@@ -111,8 +112,14 @@ class Arrays:
             ):
                 own = a.subscripts_of(reference)[axis : axis + 1] if reference.name == name else ()
                 counters = [c for c in s.counters if own and a.mentions(own[0], [c])]
+                counters = [c for c in counters if c not in self._state_counters]
                 if len(counters) == 1 and isinstance(own[0], t.Name | t.Binary):
                     return counters[0]
+        extent = self.scope.shapes[name][axis]
+        if not self.scope.literal and a.constant(extent) is None:
+            for loop in (loop for s in self.outline.statements for loop in s.loops):
+                if loop.over == a.span(1, extent) and loop.counter not in self._state_counters:
+                    return loop.counter
         return f"{name}_dim" + f"_{axis + 1}" * (len(self.scope.shapes[name]) > 1)
 
     def part_dims(self, statement: Statement, expressions: Expressions, label: str) -> list[str]:
@@ -169,10 +176,14 @@ class Arrays:
         if constant and name in self.outline.data:
             return
         node: ast.expr = call("np.full", shape, np.nan)
+        filling = self.outline.fills.get(name)
+        if isinstance(filling, t.Call):
+            self.assign(name, Code(self._blank(filling, shape), tensor=True, known=False))
+            return
         if name in self.scope.given:
             node = self.scope.given[name].node
-        elif name in self.outline.fills:
-            node = self._filled(self.outline.fills[name], shape)
+        elif filling:
+            node = call("np.full", shape, a.constant(filling))
         elif not as_nan and self._is_tiled(name):
             node = call("np.zeros" if constant else "pt.zeros", shape)
             self._zeros.add(name)
@@ -180,16 +191,10 @@ class Arrays:
             node = call("pt.as_tensor", node)
         self.assign(name, Code(node, tensor=not constant, known=constant))
 
-    def _filled(self, value: t.Expression, shape: tuple[int, ...]) -> ast.expr:
-        if a.operation(value) != internal.RESTING:
-            return call("np.full", shape, float(a.constant(value) or 0))
-        values, known, as_logs = t.operands(value)
-        name = internal.data_of(known)
-        rank = int(a.constant(known) or 0)
-        data = self.scope.given[name] if name else call("np.full", (1,) * rank, np.nan)
-        table = call("resting_states", Expressions(self.scope).value(values), data)
-        table = call("np.where", table, 0.0, -np.inf) if a.constant(as_logs) else table
-        return call("np.broadcast_to", table, shape)
+    def _blank(self, table: t.Call, shape: tuple[int, ...]) -> ast.expr:
+        values, *known = table.arguments
+        data = [self.scope.given[str(internal.data_of(own))] for own in known]
+        return call(table.function[1:], Expressions(self.scope).value(values), shape, *data)
 
     def _is_tiled(self, name: str) -> bool:
         """Whether its statements follow one another along a vector, without a gap for any data."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 import math
 from dataclasses import dataclass, replace
 
@@ -130,7 +129,8 @@ class Expressions:
         size = self.padded_to if varying and self.padded_to else self.size(length)
         if not self.frame.axes_in(a.span(first, last)):
             ends = {"a": self.scalar(first), "b": self.scalar(a.plus(last, 1))}
-            code = combined("xp.arange(a, b)", (size,), "int", **ends)
+            form = "xp.arange(b)" if ends["a"].number == 0 else "xp.arange(a, b)"
+            code = combined(form, (size,), "int", **ends)
             return replace(code, lead=self.frame.unvarying, limits=COUNTER_LIMITS)
         steps = Code(call("np.arange", size), own=(size,), kind="int", limits=COUNTER_LIMITS)
         start, end = (whole(replace(self, fixed=True).number(part)) for part in (first, last))
@@ -253,7 +253,11 @@ class Expressions:
                 return combined(form, (), a=self.value(array))
             case t.Call(internal.CUT_BELOW | internal.CUT_ABOVE as side, (count, cuts)):
                 place = shifted(self.number(count), int(side == internal.CUT_ABOVE))
-                code = combined("cut_point(a, k)", (), a=ranked(self.value(cuts), 1), k=place)
+                points = ranked(self.value(cuts), 1)
+                if not points.tensor and not place.tensor:
+                    code = combined("known_cut_point(a, k)", (), a=points, k=place)
+                    return replace(code, tensor=False)
+                code = combined("cut_point(a, k)", (), a=points, k=place)
                 return (
                     replace(code.then("evaluated(a)"), tensor=False)
                     if code.known and self.fixed
@@ -275,12 +279,12 @@ class Expressions:
                 )
                 code = spread(code, lead)
                 return code.then("a.cumsum(axis=k)", k=axis - len(lead) - len(code.own))
-            case t.Call(internal.JOINT, (t.Number(k), *ranges)):
-                node = ast.Subscript(
-                    call("joint_states", *map(self.value, ranges)), ast.Constant(int(k))
+            case t.Call(internal.JOINT, ranges):
+                values = [ranked(self.value(own), 1) for own in ranges]
+                shape = len(values), math.prod(own.own[0] for own in values)
+                return Code(
+                    call("joint_states", *values), lead, shape, "int", limits=COUNTER_LIMITS
                 )
-                size = math.prod(self.value(own).own[0] for own in ranges)
-                return Code(node, lead, (size,), "int", limits=COUNTER_LIMITS)
         raise AssertionError(f"{a.operation(expression)} belongs to a statement of its own")
 
 

@@ -15,7 +15,6 @@ from platelet.export.pymc.writing.model import Stage
 from platelet.export.pymc.writing.statements import Writer
 from platelet.language import tree as t
 
-_CAREFUL_DRAWS, _CAREFUL_ACCEPTANCE = 2000, 0.9  # twice PyMC's draws, and Stan's advice for funnels
 _INDEPENDENT_DRAWS = 4000
 # A step of a scan takes some 0.2 ms in Python, so this many take as long for 4,000 draws as the
 # half minute that Numba needs to compile them.
@@ -173,19 +172,19 @@ def _sampling(writer: Writer, plan: Plan, building: ast.expr) -> list[Line]:
         lines.append(
             Line(1, "initvals = ", ast.Dict([node_of(label) for label in plan.initvals], values))
         )
-    careful = plan.careful or not plan.is_pure_nuts
     steps = (
         call("pm.Slice", [fill("model[k]", k=label) for label in plan.sliced])
         if plan.sliced
         else None
     )
+    start = [ast.Name("model"), *[initvals] * bool(initvals)]
     sampling = call(
         "pm.sample",
-        draws=_CAREFUL_DRAWS if careful else None,
+        draws=plan.draws,
         chains=4,
-        initvals=initvals,
+        initvals=call("nudged", *start) if plan.is_pure_nuts and not plan.jitter else initvals,
         step=steps,
-        target_accept=_CAREFUL_ACCEPTANCE if plan.careful and plan.is_pure_nuts else None,
+        target_accept=plan.target_accept,
     )
     if plan.is_pure_nuts and (plan.correlated or not plan.jitter):
         options = call(
@@ -197,6 +196,6 @@ def _sampling(writer: Writer, plan: Plan, building: ast.expr) -> list[Line]:
     return [
         *lines,
         Line(1, "with ", building, " as model:"),
-        Line(2, node=call("check_start", ast.Name("model"), *[initvals] * bool(initvals))),
+        Line(2, node=call("check_start", *start)),
         Line(2, "trace = ", sampling),
     ]

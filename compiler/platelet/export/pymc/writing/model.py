@@ -81,7 +81,7 @@ def model_function(writer: Writer, stages: dict[Statement, Stage]) -> list[Line]
             script.lines.append(Line(script.depth, "pass"))
     script.lines[opening : opening + 1] = _opening(writer, stages)
     return [
-        *_signature(flags, defaults),
+        *_signature(flags, defaults, bool(at(Stage.PREDICTED))),
         *needed_lines(script.lines),
         Line(0),
         Line(1, "return model"),
@@ -155,7 +155,9 @@ def _summands(statement: Statement) -> int:
     return int(statement.role not in (Role.COMPUTED, Role.STATES))
 
 
-def _signature(flags: dict[str, bool], defaults: dict[str, ast.expr | None]) -> list[Line]:
+def _signature(
+    flags: dict[str, bool], defaults: dict[str, ast.expr | None], predicts_alone: bool
+) -> list[Line]:
     own = [ast.Name(f"{name}={value}") for name, value in flags.items()]
     own += [ast.Name("*")] * bool(defaults) + [
         ast.Name(n) for n, value in defaults.items() if not value
@@ -165,6 +167,8 @@ def _signature(flags: dict[str, bool], defaults: dict[str, ast.expr | None]) -> 
         "predictions": "`predictions` adds the unknowns that no data inform; sample without them.",
         "recovered": "`recovered` adds what was summed or integrated out, for `recover` to draw.",
     }
+    if not predicts_alone:
+        said["predictions"] = "`predictions` changes nothing here: they all come with `recovered`."
     lines = [Line(0, "def ", header, ":")]
     if flags:
         first, *rest = ["The model, for these data.", "", *(said[flag] for flag in flags)]

@@ -306,7 +306,7 @@ class _Scan:
             ast.Name(step),
             sequences=list(self.sequences.values()),
             outputs_info=initial,
-            non_sequences=list(map(ast.Name, parents)),
+            non_sequences=list(map(ast.Name, parents)) or None,
             return_updates=False,
         )
         script.paragraph()

@@ -43,7 +43,7 @@ class Writer:
 
     def write(self, statement: Statement) -> None:
         if statement.comments:
-            self.script.paragraph(*statement.comments)
+            self.script.paragraph(*_comments(statement))
         with refusing(statement):
             if statement.role == Role.STATES:
                 self._states(statement)
@@ -251,6 +251,16 @@ class Writer:
         self.scope.arrays[statement.name] = Code(ast.Name(own))
         if not any(other.group == statement.name for other in self.outline.statements):
             self.script.write(call(f"{own}.weigh", self.script.label(f"{statement.name}_density")))
+
+
+def _comments(statement: Statement) -> tuple[str, ...]:
+    """A statement whose values are partly missing stands once for each kind."""
+    absent, (*others, last) = a.call(internal.IS_MISSING, statement.target), statement.comments
+    kinds = {absent: "missing", a.negated(absent): "observed"}
+    kind = next((kinds[test] for test in statement.where if test in kinds), None)
+    if not kind or statement.recovered or statement.interval or " ~ " not in last:
+        return statement.comments
+    return (*others, f"{last}, where {statement.name} is {kind}")
 
 
 @contextmanager

@@ -22,6 +22,7 @@ from platelet.export.pymc.code import (
 from platelet.export.pymc.distributions import Constructor
 from platelet.export.pymc.outline import algebra as a
 from platelet.export.pymc.outline import internal
+from platelet.export.pymc.outline.definitions import is_strictly_inside
 from platelet.export.pymc.outline.statements import Role, Statement
 from platelet.export.pymc.writing.expressions import Expressions, whole
 from platelet.export.pymc.writing.scope import Scope
@@ -72,14 +73,12 @@ class Sums:
         random = Random(member, replace(expressions, statement=member))
         parameters = {f"a{k}": code for k, code in enumerate(random.parameters())}
         as_logs = a.operation(statement.value) == internal.LOG_MASS
-        if not as_logs and random.row.name in ("dbern", "dcat"):
-            name = "bernoulli" if random.row.name == "dbern" else "category"
-            return combined(
-                f"{name}_mass(x, a0)",
-                (),
-                x=state,
-                a0=ranked(parameters["a0"], int(name == "category")),
-            )
+        if random.row.name == "dcat":
+            # The density of pm.Categorical forgets which axes have length 1, and cannot broadcast.
+            mass = combined("category_mass(x, w)", (), x=state, w=ranked(parameters["a0"], 1))
+            return mass.then("pt.log(interior(a))") if as_logs else mass
+        if random.row.name == "dbern" and not as_logs:
+            return combined("bernoulli_mass(x, p)", (), x=state, p=parameters["a0"])
         node = call("pm.logp", random.constructor().dist(), state)
         code = combined("None", (), x=state, **parameters)
         return replace(code, node=node if as_logs else call("pt.exp", node), tensor=True)
@@ -111,6 +110,9 @@ class Sums:
         family, parameters = fill(f"{made.name}.dist"), made.keywords
         if made.arguments or statement.bounds:
             family, parameters = _as_function(random)
+        elif random.row.name == "dbin" and _is_a_remainder(statement):
+            family = fill("binomial_of_remainder")
+            parameters = random.constructor(random.parameters()).keywords
         method = "observe" if statement.role == Role.OBSERVED else "weigh"
         group = ast.Attribute(self.scope.arrays[str(statement.group)].node, method)
         return call(
@@ -182,20 +184,26 @@ class Sums:
             else []
         )
         is_simplex = len(sources) == 1 and sources[0].is_plain("ddirch")
-        node = (
-            weights.node
-            if is_simplex and _is_whole_vector(first, sources[0])
-            else call("shares", weights)
-        )
+        parts = t.operands(first) if a.operation(first) == "c" else ()
+        is_pair = len(parts) == 2 and a.plus(*parts) == a.number(1)
+        adds_up = is_pair or (is_simplex and _is_whole_vector(first, sources[0]))
+        node = weights.node if adds_up else call("shares", weights)
+        inside = is_pair and is_strictly_inside(self.scope.outline, parts[1], statement.loops)
+        node = call("interior", node) if weights.tensor and not (is_simplex or inside) else node
         names = [script.identifier(f"{statement.name}_{own}") for own in ("weights", "components")]
-        script.write(
-            node if isinstance(node, ast.Name) or is_simplex else call("interior", node), names[0]
-        )
+        script.write(node, names[0])
         script.write(made.dist(), names[1], tensor=False)
         self.mixtures[statement.name] = [*map(ast.Name, names)]
         return Constructor(
             "pm.Mixture", keywords=dict(zip(("w", "comp_dists"), map(ast.Name, names), strict=True))
         )
+
+
+def _is_a_remainder(binomial: Statement) -> bool:
+    """Whether its size is a difference that reads the state, as in removal sampling."""
+    assert binomial.states
+    differences = [part for part in t.walk(binomial.arguments[1]) if a.operation(part) == "-"]
+    return any(a.mentions(part, [binomial.states.counter]) for part in differences)
 
 
 def _is_whole_vector(read: t.Expression, source: Statement) -> bool:

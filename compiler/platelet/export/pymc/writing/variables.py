@@ -14,7 +14,7 @@ from platelet.export.pymc import distributions, formulas, functions
 from platelet.export.pymc.code import Code, call, fill, fitted, flattened, numeric, ranked, spread
 from platelet.export.pymc.distributions import Constructor
 from platelet.export.pymc.outline import algebra as a
-from platelet.export.pymc.outline.definitions import opened
+from platelet.export.pymc.outline.definitions import is_strictly_inside, opened
 from platelet.export.pymc.outline.ranks import value_rank
 from platelet.export.pymc.outline.statements import Role, Statement
 from platelet.export.pymc.starts import Starts
@@ -142,6 +142,8 @@ class Random:
     def _may_touch_boundary(self) -> bool:
         statement, argument = self.statement, self.statement.arguments[0]
         if statement.recovered or self.outline.is_known(argument, statement):
+            return False
+        if is_strictly_inside(self.outline, argument, statement.all_loops):
             return False
         parts = list(opened(self.outline, argument, statement))
         parents = self.outline.parents(argument, statement)
