@@ -142,3 +142,10 @@ def test_a_counter_may_hide_another():
     build = builder(export(platelet.parse(text)._analysis.document.program).source)
     plain = rewritten(network_of(text.replace("for (i in 1:K)", "for (k in 1:1)"), y=[1, 2, 0]))
     assert density(build(y=[1, 2, 0], K=1)) == pytest.approx(density(builder(plain.source)()))
+
+
+@pytest.mark.parametrize(("least", "guarded"), [(1, False), (0, True)])
+def test_a_product_is_guarded_only_if_the_data_can_make_it_infinite(least, guarded):
+    text = "b ~ dnorm(0, 1) \n for (i in 1:2) { y[i] ~ dnorm(b * log(x[i] / 4) * on[i], 1) }"
+    source = rewritten(network_of(text, y=[1, 2], x=[least, 3], on=[0, 1])).source
+    assert ("product_or_zero" in source) == guarded

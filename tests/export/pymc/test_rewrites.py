@@ -53,6 +53,9 @@ MODELS = {
         z[i, k] ~ dbern(w[k] * p) \n seen[i, k] ~ dbern(z[i, k] * q) }}""", "w z", "time_axis=0"),
     "classes with one prior": (B + P + """for (i in 1:2) { z[i] ~ dcat(c(p, q))
         for (k in 1:3) { seen[i, k] ~ dbern(ilogit(b[z[i]])) }}""", "z", "category_mass"),
+    "rates by class": (P + """for (i in 1:2) { z[i] ~ dbern(p) \n u[i] ~ dbeta(1 + z[i], 2)
+        v[i] ~ dnorm(q * z[i], 2) T(0.5, 3)
+        counts[i] ~ dpois(u[i] + v[i]) }""", "z", "u_density"),
     "removal": (P + """for (i in 1:2) { N[i] ~ dpois(3 * q) \n g[i] ~ dbin(p, N[i])
         hits[i] ~ dbin(p, N[i] - g[i]) }""", "N", "binomial_of_remainder"),
     "a state with invalid weights": (P + """M[1, 1] <- p \n M[1, 2] <- 1 - p \n M[2, 1] <- -q

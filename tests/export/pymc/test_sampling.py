@@ -132,3 +132,11 @@ def test_a_small_hierarchy_takes_smaller_steps(groups, acceptance):
     text = "s ~ dexp(1) \n for (i in 1:N) { u[i] ~ dnorm(0, s) \n y[i] ~ dnorm(u[i], 1) }"
     network = network_of(text, N=groups, y=np.sin(np.arange(groups)))
     assert f"target_accept={acceptance})" in rewritten(network).source
+
+
+@pytest.mark.parametrize(("count", "adaptation"), [(10, "low_rank"), (150, "draw_diag")])
+def test_correlated_unknowns_get_a_metric_that_suits_their_number(count, adaptation):
+    text = """a ~ dnorm(0, 0.001) \n b ~ dnorm(0, 0.001)
+        for (i in 1:N) { u[i] ~ dnorm(0, 9) \n y[i] ~ dnorm(a + b * x[i] + u[i], 1) }"""
+    x = 20 + np.sin(np.arange(count))
+    assert f'adaptation="{adaptation}"' in export(network_of(text, N=count, x=x, y=x)).source

@@ -22,6 +22,9 @@ _MORE_DRAWS, _FOR_FUNNELS = 2000, 0.9  # twice PyMC's draws, and Stan's advice f
 # With few data the tails curve, and NUTS misses them at 0.9: a state-space model of 43 years had
 # 145 divergences, and 3 at 0.99. Up to this many terms, the steps still cost less than compiling.
 _CHEAP, _FOR_TAILS = 400, 0.99
+# For a Poisson regression with 300 unknowns, nutpie's low-rank metric took a minute a chain, and
+# its default gave an ESS of 36. The variances of the draws, as in Stan, gave 1900 in 35 seconds.
+_MOST_FOR_LOW_RANK = 100
 
 
 @dataclass
@@ -31,7 +34,7 @@ class Plan:
     discrete: list[str] = field(default_factory=list)
     has_nuts: bool = False
     jitter: bool = True
-    correlated: bool = False
+    adaptation: str | None = None  # of nutpie's metric, if its default will not do
     draws: int | None = None  # these two are None for PyMC's defaults
     target_accept: float | None = None
 
@@ -95,9 +98,11 @@ def plan_for(
         for s in outline.statements
     )
     plan.jitter = not (fragile or narrow or classes)
-    plan.correlated = is_correlated(
+    if is_correlated(
         [own for s, own in draws.items() if not s.row.discrete and s.row.space == "real"]
-    )
+    ):
+        size = sum(own[0].size for own in pilot.draws.values())
+        plan.adaptation = "low_rank" if size <= _MOST_FOR_LOW_RANK else "draw_diag"
     return plan
 
 

@@ -20,16 +20,18 @@ def nudged(model, initvals=None):
     return {name: x + 1e-6 * rng.normal(size=x.shape) for name, x in point.items()}
 
 
-def nuts_options(jitter=True, correlated=False):
+def nuts_options(jitter=True, adaptation="diag"):
     """For pm.sample, which runs nutpie from PyMC 6 on if that is installed, and else its own NUTS.
 
     Jitter moves each start by up to 1, which is far outside a narrow posterior.
+    Correlated unknowns need the adaptation "low_rank" or, if they are many, "draw_diag".
     """
     if int(pm.__version__.split(".")[0]) < 6 or not find_spec("nutpie"):
-        return {"init": "jitter+" * jitter + ("adapt_full" if correlated else "adapt_diag")}
+        init = "adapt_full" if adaptation == "low_rank" else "adapt_diag"
+        return {"init": "jitter+" * jitter + init}
     return {
         "compile_kwargs": {} if jitter else {"jitter_rvs": set()},
-        "nuts": {"adaptation": "low_rank"} if correlated else {},
+        "nuts": {"adaptation": adaptation},
     }
 
 

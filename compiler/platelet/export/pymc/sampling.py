@@ -230,7 +230,7 @@ class _Engine:
         if self.compiled:
             import nutpie
 
-            metric = {"adaptation": "low_rank"} if plan.correlated else {}
+            metric = {"adaptation": plan.adaptation} if plan.adaptation else {}
             return nutpie.sample(
                 self.compiled,
                 draws=draws,

@@ -105,6 +105,8 @@ def range_of(outline: Outline, expression: t.Expression, busy: tuple[str, ...] =
             return (0.0, math.inf) if range_of(outline, base, busy)[0] >= 0 else ANYTHING
         case t.Binary("+" | "-" | "*" | "/" as sign, left, right):
             x, y = range_of(outline, left, busy), range_of(outline, right, busy)
+            if sign == "/" and min(x[0], y[0]) > 0:
+                return x[0] / y[1], math.inf
             if sign in "*/" and min(x[0], y[0]) >= 0 and (sign == "/" or math.inf in (*x, *y)):
                 return 0.0, math.inf
             if sign != "/":

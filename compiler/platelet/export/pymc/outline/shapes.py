@@ -111,7 +111,9 @@ class Shapes:
             if (linear := a.extreme(found, (loop,), highest)) is not None:
                 found = linear
             elif a.maps_over(found, loop.counter):
-                found = a.call(extreme, a.substituted(found, {loop.counter: loop.over}))
+                offset = a.linear(found).get(None, 0.0)
+                vector = a.substituted(a.minus(found, offset), {loop.counter: loop.over})
+                found = a.plus(a.call(extreme, vector), offset)
             else:
                 return self._whole_array(inner or found, loops[: depth + 1], highest)
         return self.resolved(found)

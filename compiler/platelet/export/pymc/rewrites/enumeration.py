@@ -19,7 +19,14 @@ import numpy as np
 from platelet.export.pymc.outline import algebra as a
 from platelet.export.pymc.outline import internal
 from platelet.export.pymc.outline.shapes import Shapes, ShapeUnknown, greatest
-from platelet.export.pymc.outline.statements import Extents, Outline, Role, Statement, computed
+from platelet.export.pymc.outline.statements import (
+    Ends,
+    Extents,
+    Outline,
+    Role,
+    Statement,
+    computed,
+)
 from platelet.export.pymc.rewrites.groups import Coupled, Group, Placed, meeting_unknowns
 from platelet.export.pymc.rewrites.mixtures import as_mixture
 from platelet.language import tree as t
@@ -42,6 +49,20 @@ def sum_out(outline: Outline, bound_for: Callable[[str], int]) -> Outline:
         if not any(s.group or s.role == Role.STATES for s in summed.cycles):
             outline = replace(summed, summed_out=(*summed.summed_out, *names))
     return outline
+
+
+def _fixed_range(unknown: Statement) -> Ends:
+    """That of a continuous scalar, which must be the same in every state."""
+    row, bounds = unknown.row, unknown.bounds
+    if row.discrete or row.space != "real" or callable(row.support) or any(unknown.limits):
+        raise Coupled
+    ends = list(row.support)
+    for side, written in enumerate((bounds.lower, bounds.upper) if bounds else ()):
+        if (value := a.constant(written) if written else ends[side]) is None:
+            raise Coupled
+        ends[side] = (max, min)[side](ends[side], value)
+    lower, upper = (a.number(end) if math.isfinite(end) else None for end in ends)
+    return lower, upper
 
 
 @dataclass
@@ -145,9 +166,6 @@ class _Sum:
             if outcome.role not in (Role.FREE, Role.OBSERVED) or outcome.interval or outcome.form:
                 raise Coupled
             if outcome.group or row.function or row.name == "car.normal":
-                raise Coupled
-            flat = row.support in ((-math.inf, math.inf), (0, math.inf)) and row.space == "real"
-            if outcome.role == Role.FREE and (outcome.bounds or any(outcome.limits) or not flat):
                 raise Coupled
         if not facts:
             if len(self.names) > _MOST_UNKNOWNS or (is_chain and self.bounds):
@@ -276,8 +294,10 @@ class _Sum:
             )
             return [replace(own, where=(*own.where, *seen))]
         # The unknown gets a flat prior, and the sum holds its density.
-        flat = t.Stochastic(own.target, a.call("dflat"), span=own.relation.span)
-        limits = (a.number(0) if own.row.support != (-math.inf, math.inf) else None, None)
+        prior, limits = a.call("dflat"), _fixed_range(own)
+        if limits[0] and limits[1] and a.gap(limits[1], limits[0]) == 1:
+            prior, limits = a.call("dunif", limits[0], limits[1]), (None, None)
+        flat = t.Stochastic(own.target, prior, span=own.relation.span)
         said = (f"{own.name} has its density in the sum over {', '.join(self.names)}.",)
         return [
             Statement(

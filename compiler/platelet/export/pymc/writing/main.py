@@ -186,11 +186,11 @@ def _sampling(writer: Writer, plan: Plan, building: ast.expr) -> list[Line]:
         step=steps,
         target_accept=plan.target_accept,
     )
-    if plan.is_pure_nuts and (plan.correlated or not plan.jitter):
+    if plan.is_pure_nuts and (plan.adaptation or not plan.jitter):
         options = call(
             "nuts_options",
             jitter=None if plan.jitter else False,
-            correlated=plan.correlated or None,
+            adaptation=plan.adaptation,
         )
         sampling.keywords.append(ast.keyword(None, options))
     return [
