@@ -282,9 +282,9 @@ def _claims(outline: Outline, shapes: Shapes) -> Iterator[tuple[t.Expression, t.
                     extents, a.subscripts_of(part) or (None,) * len(extents), strict=False
                 ):
                     top = s and a.extreme(s, statement.loops, highest=True)
-                    tops.setdefault(extent, []).append(size := _if_plain(top, shapes))
-                    if size and (a.ends(s) or a.mentions(s, statement.counters)):
-                        runs.setdefault(extent, []).append(size)
+                    tops.setdefault(extent, []).append(top := _if_plain(top, shapes))
+                    if top and (a.ends(s) or a.mentions(s, statement.counters)):
+                        runs.setdefault(extent, []).append(top)
     for extent, found in tops.items():
         # The k of p[k] picks an element. It is a length only if a loop ends near it.
         ends = [a.number(0), *runs.get(extent, ())]

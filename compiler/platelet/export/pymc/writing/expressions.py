@@ -281,9 +281,9 @@ class Expressions:
                 return code.then("a.cumsum(axis=k)", k=axis - len(lead) - len(code.own))
             case t.Call(internal.JOINT, ranges):
                 values = [ranked(self.value(own), 1) for own in ranges]
-                shape = len(values), math.prod(own.own[0] for own in values)
+                table = len(values), math.prod(own.own[0] for own in values)
                 return Code(
-                    call("joint_states", *values), lead, shape, "int", limits=COUNTER_LIMITS
+                    call("joint_states", *values), lead, table, "int", limits=COUNTER_LIMITS
                 )
         raise AssertionError(f"{a.operation(expression)} belongs to a statement of its own")
 
