@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 
 from circuit.machine import Compiled, assert_gradient, assert_value, in_numpy
 from platelet.circuit import primitives as p
@@ -58,3 +59,15 @@ def test_a_design_matrix_and_an_outer_product_need_no_gathers():
         tape = build_tape(made.circuit, made.leaves, made.result)
         assert (tape.runs[:, 5] != BY_ROWS).all()
         assert (tape.columns.table[:, 1] > 0).all()
+
+
+def test_two_terms_of_a_log_sum_at_their_extremes():
+    ends = [-np.inf, np.nan, -800.0, -1.0, -1.0 + 1e-12, 0.3, 40.0, 1e300]
+    a, b = (own.ravel() for own in np.meshgrid(ends, ends))
+    compiled = Compiled(lambda a, b: p.log_sum_exp(stack([a, b])), [a, b])
+    a, b = (np.where(np.isnan(own), -np.inf, own) for own in (a, b))
+    both = np.logaddexp(a, b)
+    assert compiled.value() == pytest.approx(both, rel=1e-14)
+    with np.errstate(invalid="ignore"):
+        shares = np.where(both > -np.inf, special.expit([a - b, b - a]), 0).ravel()
+    assert compiled.total_and_gradient()[1] == pytest.approx(shares, rel=1e-13)

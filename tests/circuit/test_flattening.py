@@ -8,6 +8,7 @@ from scipy import stats
 from circuit.machine import Compiled, assert_gradient, in_numpy
 from platelet.circuit import primitives as p
 from platelet.circuit import tape, walks
+from platelet.circuit.machine import COUNT, OP
 from platelet.circuit.values import broadcast, column, join
 from platelet.library import DISTRIBUTIONS
 
@@ -17,7 +18,7 @@ POINT = np.linspace(-1, 1, 30)
 @pytest.fixture(autouse=True)
 def checked_walks(monkeypatch):
     """As plain Python, a pass raises where its machine code would write past an array."""
-    functions = {f: f for f in (walks.spread_weights, walks.permute)}
+    functions = {f: f for f in (walks.spread_weights, walks.postpone_ends, walks.permute)}
     functions[walks.order_nodes] = walks.WALKS[walks.order_nodes]
     operand_count = walks._operand_count
 
@@ -80,3 +81,17 @@ def test_random_sums_and_scalings_with_many_readers(seed):
         return join([results[k] for k in generator.permutation(len(results))])
 
     assert_flattened(formula)
+
+
+def test_what_reads_a_long_recurrence_falls_into_few_runs():
+    def formula(x):
+        states = [x[:1]]
+        for k in range(1, 100):
+            states.append(p.sin(states[-1]) + x[k : k + 1])
+        return p.softplus(p.exp(join(states)))
+
+    point = np.linspace(-1, 1, 100)
+    assert_flattened(formula, point)
+    compiled = Compiled(formula, [point])
+    runs = tape.build_tape(compiled.circuit, compiled.leaves, compiled.result).runs
+    assert runs[runs[:, OP] == p.softplus.code, COUNT].max() > 90

@@ -32,7 +32,7 @@ from platelet.circuit.machine import (
     Machine,
 )
 from platelet.circuit.primitives import LINEAR
-from platelet.circuit.scalar import exp, log
+from platelet.circuit.scalar import exp, log, log1p_of_share
 
 SHORTEST_RUN, SHORTEST_SEGMENT = 16, 8  # the second on average
 TIMES, INNER = primitives.times.code, primitives.inner.code
@@ -203,9 +203,27 @@ def _add_logs_and_invert(top: Floats, total: Floats, count: int) -> None:
 
 
 @vectorised
-def _scale(out: Floats, factors: Floats, count: int) -> None:
+def multiply_by(out: Floats, factors: Floats, count: int) -> None:
     for i in range(count):
         out[i] *= factors[i]
+
+
+@vectorised
+def _log_add_exp(out: Floats, by_a: Floats, by_b: Floats, a: Floats, b: Floats, count: int) -> None:
+    """Two terms need one exponential, and no log of a general number."""
+    for i in range(count):
+        first, second = max(-math.inf, a[i]), max(-math.inf, b[i])  # NaN counts as impossible
+        out[i] = max(first, second)
+        by_a[i] = exp(max(-math.inf, -abs(first - second)))
+        by_b[i] = first - second
+    for i in range(count):
+        ratio, gap = by_a[i], by_b[i]
+        larger = 1 / (1 + ratio) if out[i] > -math.inf else 0.0
+        by_a[i], by_b[i] = (
+            larger * (1.0 if gap > 0 else ratio),
+            larger * (ratio if gap > 0 else 1.0),
+        )
+        out[i] += log1p_of_share(ratio)
 
 
 def _log_sum_exp(m: Machine, run: Ints) -> None:
@@ -223,7 +241,7 @@ def _log_sum_exp(m: Machine, run: Ints) -> None:
         _add_exponentials(total, slopes[k * count :], out, count)
     _add_logs_and_invert(out, total, count)
     for k in range(run[ARITY]):
-        _scale(slopes[k * count :], total, count)
+        multiply_by(slopes[k * count :], total, count)
 
 
 def forward(m: Machine, run: Ints) -> bool:
@@ -233,6 +251,10 @@ def forward(m: Machine, run: Ints) -> bool:
     elif run[OP] == TIMES:
         a, b = _read(m, run, 0, m.scratch), _read(m, run, 1, m.scratch[LONGEST_RUN:])
         _multiply(m.values[run[FIRST_NODE] :], a, b, run[COUNT])
+    elif run[OP] == LOG_SUM_EXP and run[ARITY] == 2:
+        a, b = _read(m, run, 0, m.scratch), _read(m, run, 1, m.scratch[LONGEST_RUN:])
+        slopes, count = m.slopes[run[FIRST_OPERAND] :], run[COUNT]
+        _log_add_exp(m.values[run[FIRST_NODE] :], slopes, slopes[count:], a, b, count)
     elif run[OP] == LOG_SUM_EXP:
         _log_sum_exp(m, run)
     else:

@@ -166,7 +166,7 @@ log1mexp = _define(
     "log1mexp(a)", "-1 / math.expm1(-a)",
 )  # fmt: skip
 softplus = _define(
-    "softplus", partial(np.logaddexp, 0), "max(a, 0.0) + log1p(exp(-abs(a)))", "sigmoid(a)"
+    "softplus", partial(np.logaddexp, 0), "max(a, 0.0) + log1p_of_share(exp(-abs(a)))", "sigmoid(a)"
 )
 sigmoid = _define("sigmoid", special.expit, "sigmoid(a)", "y * (1 - y)")
 icloglog = _define(

@@ -18,6 +18,9 @@ ndtri_exp = special("ndtri_exp", 1)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _EXPONENT_SHIFTER = 2.0**52 + 1023
 _ROOT_HALF_BITS = to_bits(math.sqrt(0.5))
+# Adding to its bits adds to it, which turns an integer to a float where vectors have no such step.
+_WHOLE = 1.5 * 2.0**52
+_WHOLE_BITS = to_bits(_WHOLE)
 POISSON, BINOMIAL, NEGATIVE_BINOMIAL = 0, 1, 2
 
 
@@ -32,11 +35,23 @@ def exp(x: float) -> float:
     x = min(max(x, -746.0), 710.0)
     k = math.floor(x * 1.4426950408889634 + 0.5)
     r = (x - k * _LN2_HIGH) - k * _LN2_LOW
-    p = 1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800 + r * (1 / 479001600)))
-    p = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * p)))
-    p = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * p))))
+    square = r * r  # Estrin's scheme, whose terms do not wait for each other as Horner's do
+    low = (1 / 2 + r * (1 / 6)) + square * (1 / 24 + r * (1 / 120))
+    middle = (1 / 720 + r * (1 / 5040)) + square * (1 / 40320 + r * (1 / 362880))
+    high = (1 / 3628800 + r * (1 / 39916800)) + square * (1 / 479001600)
+    p = 1 + (r + square * (low + square * square * (middle + square * square * high)))
     half = math.floor(k / 2)
     return p * _power_of_two(half) * _power_of_two(k - half)
+
+
+@inline
+def _log_of_ratio(s: float) -> float:
+    """log((1 + s) / (1 - s)), for a ratio within a factor of sqrt(2) of 1."""
+    z = s * s
+    square = z * z
+    low = (2 / 3 + z * (2 / 5)) + square * (2 / 7 + z * (2 / 9))
+    high = (2 / 11 + z * (2 / 13)) + square * ((2 / 15 + z * (2 / 17)) + square * (2 / 19))
+    return 2 * s + s * z * (low + square * square * high)
 
 
 @inline
@@ -45,12 +60,8 @@ def log(x: float) -> float:
     bits = to_bits(x * 18014398509481984.0 if tiny else x)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = from_bits(bits - (exponent << 52))
-    s = (mantissa - 1) / (mantissa + 1)
-    z = s * s
-    p = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z * (1 / 19))))
-    p = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * p))))
-    k = exponent - (54.0 if tiny else 0.0)
-    result = k * _LN2_HIGH + (2 * s * p + k * _LN2_LOW)
+    k = from_bits(exponent + _WHOLE_BITS) - (_WHOLE + 54.0 if tiny else _WHOLE)
+    result = k * _LN2_HIGH + (_log_of_ratio((mantissa - 1) / (mantissa + 1)) + k * _LN2_LOW)
     edge = -math.inf if x == 0 else (x if x > 0 else math.nan)
     return result if x > 0 and x < math.inf else edge
 
@@ -60,6 +71,14 @@ def log1p(x: float) -> float:
     rounded = 1 + x
     lost = (x - (rounded - 1)) / rounded if rounded > 0 and rounded < math.inf else 0.0
     return log(rounded) + lost
+
+
+@inline
+def log1p_of_share(x: float) -> float:
+    """For x from 0 to 1, where it is much cheaper than `log1p`."""
+    halved = x > 0.41421356237309503
+    ratio = _log_of_ratio((x - 1 if halved else x) / (x + 3 if halved else x + 2))
+    return ratio + (0.6931471805599453 if halved else 0.0) if x > 1e-300 else x
 
 
 @inline

@@ -188,4 +188,5 @@ def _flattened(
     )  # fmt: skip
     place = np.zeros(circuit.size, np.int32)
     WALKS[walks.flatten](walk, count, uses, place, flat, np.empty(edges), np.zeros(size, np.int32))
+    WALKS[walks.postpone_ends](flat, size, np.zeros(size, np.int32))
     return flat, kept, weight, offset, place[walk.same[outputs]]

@@ -13,6 +13,7 @@ from platelet.circuit.primitives import CONSTANT, LEAF, LINEAR
 TOTAL, TIMES = primitives.total.code, primitives.times.code
 UNSEEN, OPEN = -1, -2
 KEPT = 128  # a bit of `uses`; the bits below it count linear readers, up to two
+_SHALLOW, _DEEP = 16, 64  # levels: as many as one density takes, and more than any but a recurrence
 
 
 @dataclass
@@ -237,6 +238,21 @@ def flatten(
     return new
 
 
+def postpone_ends(flat: Flat, count: int, height: Ints) -> None:
+    """Let what only reads a long recurrence wait for its end, and so fall into a few long runs.
+
+    A node's *height* is the length of the longest path on from it. Its readers have less.
+    """
+    last = 0
+    for node in range(count - 1, -1, -1):
+        last = max(last, flat.level[node])
+        for k in range(flat.start[node], flat.start[node + 1]):
+            height[flat.args[k]] = max(height[flat.args[k]], height[node] + 1)
+    for node in range(count if last > _DEEP else 0):
+        if flat.level[node] > _SHALLOW and height[node] < _SHALLOW:
+            flat.level[node] = last + _SHALLOW - height[node]
+
+
 def permute(
     flat: Flat, order: Ints, rank: Ints, count: int, start: Ints, args: Ints, slopes: Floats
 ) -> None:
@@ -249,4 +265,4 @@ def permute(
         start[i + 1] = end
 
 
-WALKS = Library([order_nodes, measure_depth, spread_weights, flatten, permute])
+WALKS = Library([order_nodes, measure_depth, spread_weights, flatten, postpone_ends, permute])

@@ -258,6 +258,14 @@ def test_modes_that_only_look_like_mirror_images_are_not(without_hops):
     assert not any("mirror images" in diagnostic.message for diagnostic in result.diagnostics)
 
 
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_modes_of_which_a_bound_cuts_only_one_are_no_mirror_images(seed):
+    model = platelet.parse("model { s ~ dunif(-1.0E15, 2)  y ~ dnorm(s * s, 2) }", {"y": 3.2})
+    result = model.fit(monitor="s", seed=seed, method="mcmc", inits=[{"s": 1.8}, {"s": -1.8}])
+    grid = between(-4, 2)
+    assert_follows(result, "s", grid, np.exp(-((grid**2 - 3.2) ** 2)))
+
+
 def test_local_modes_under_heavy_tails_are_crossed():
     y = np.zeros((30, 2))
     y[7] = -4, 4

@@ -135,7 +135,7 @@ def _caller(function: Function, address: int) -> Function:
     entry = ctypes.CFUNCTYPE(_RESULTS[result], *types)(address)
 
     def call(*arguments: Any) -> Any:
-        alive: list[np.ndarray] = []
+        alive: dict[int, np.ndarray] = {}
         passed: list[float] = []
         for value, kind in zip(arguments, kinds, strict=True):
             passed += [value] if kind == "float" else _words(value, kind, alive)
@@ -146,17 +146,18 @@ def _caller(function: Function, address: int) -> Function:
     return call
 
 
-def _words(value: Any, kind: Any, alive: list[np.ndarray]) -> list[int]:
+def _words(value: Any, kind: Any, alive: dict[int, np.ndarray]) -> list[int]:
     """A value in 64 bits. A dataclass becomes a pointer to the words of its fields."""
     if kind == "int":
         return [int(value)]
     if kind == "float":
         return [to_bits(value)]
     if kind not in ARRAYS:
-        fields = field_kinds(kind).items()
-        words = [word for name, k in fields for word in _words(getattr(value, name), k, alive)]
-        alive.append(np.array(words, dtype=np.int64))
-        return [alive[-1].ctypes.data]
+        if id(value) not in alive:  # a record that is met twice is packed once
+            fields = field_kinds(kind).items()
+            words = [word for name, k in fields for word in _words(getattr(value, name), k, alive)]
+            alive[id(value)] = np.array(words, dtype=np.int64)
+        return [alive[id(value)].ctypes.data]
     if value.dtype != ARRAYS[kind] or not value.flags.c_contiguous:
         raise TypeError(f"expected contiguous {kind}, not {value.dtype}")
     begin = value.ctypes.data

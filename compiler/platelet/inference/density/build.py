@@ -38,7 +38,7 @@ _JUMPS = [code for code, primitive in p.BY_CODE.items() if primitive.jumps]
 class Density:
     """A *state* holds the continuous coordinates, then the discrete unknowns that are sampled.
 
-    Tapes take a state followed by the settings of `centring`.
+    Most tapes take a state followed by the settings of `centring`.
     """
 
     network: Network  # what it was made from
@@ -94,9 +94,15 @@ class Density:
         """Meanwhile, leaves mean what the density needs of them, and not what is drawn back."""
         return defining(self.circuit, self.as_in_density)
 
-    def log_density(self) -> Tape:
+    def log_density(self, settings: np.ndarray | None = None) -> Tape:
+        """It takes a state alone. The settings are built in, so equal ones share their nodes."""
+        settings = self.centred_settings if settings is None else settings
+        inputs, fixed = (
+            self.inputs[: self.centred_state.size],
+            self.centring.at(self.circuit, settings),
+        )
         with self.as_sampled():
-            return self._tape(self.inputs, NOTHING, self.summands)
+            return build_tape(self.circuit, inputs, NOTHING, self.summands, fixed)
 
     def upper_bound(self) -> Tape:
         """Of the log density that no sum is cut in. Its last inputs allow the overflows."""

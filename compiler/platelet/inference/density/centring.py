@@ -6,8 +6,8 @@ and mean h / q, an effect y is normal with precision t + q. Sampling u in
     y = (t m + h) / (t + q) + u / sqrt(t + q)
 
 is the non-centred form where the data are weak, the centred form where they are strong, and moves
-between the two as t does. Any q and h leave the posterior unchanged, so they are inputs of the
-tape that the warm-up sets. A third input k multiplies t: with k = 0, q = 1 and h = 0, u is y.
+between the two as t does. Any q and h leave the posterior unchanged, so they are *settings*
+that the warm-up chooses. A third setting k multiplies t: with k = 0, q = 1 and h = 0, u is y.
 
 Where an indicator switches the effect's prior, or multiplies the effect, t or the data's part
 follow it. Then u is about standard normal in either state, and a Gibbs step on the indicator at a
@@ -21,6 +21,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from platelet.circuit import primitives as p
+from platelet.circuit.graph import Circuit
+from platelet.circuit.tape import Definitions
 from platelet.circuit.values import Nodes, wrap
 from platelet.inference.density.coordinates import Coordinates
 from platelet.inference.density.joint import Factor, Joint, concatenated
@@ -42,6 +44,12 @@ class Centring:
     switched: np.ndarray  # a mask: whether an indicator sets the prior or gates the effect
     group: np.ndarray  # numbers the variables
     names: list[str]
+
+    def at(self, circuit: Circuit, settings: np.ndarray) -> Definitions:
+        """What the leaves stand for in a tape that has these settings built in."""
+        rows = settings.reshape(self.settings.shape)
+        effects = np.where(rows[0] == 0, self.standard, self.forward)
+        return [(self.settings, circuit.constants(rows)), (self.centred, effects)]
 
 
 def centre(joint: Joint, coordinates: list[Coordinates], switches: Switches) -> Centring:

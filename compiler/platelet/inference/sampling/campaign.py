@@ -20,13 +20,14 @@ from platelet.inference.sampling.symmetry import Symmetry
 from platelet.inference.sampling.warmup import WarmUp
 from platelet.inference.verdict import NOT_CONVERGED
 
-Trouble = Literal["divergence", "mixing", "modes"]
+Trouble = Literal["divergence", "mixing", "modes", "local modes"]
 # After divergences: the acceptance rate to aim at, and how often a step may be halved.
 _MORE_CARE = ((0.9, 10), (0.97, 13))
 _TOLERATED_DIVERGENCES = 0.002  # of the transitions
-_RETUNING_WINDOWS = (300, 600)  # draws of all the chains together, doubled at each retuning
+_RETUNING_WINDOWS, _WINDOWS_FOR_NEW_MOVES = (300, 600), (200, 300)  # draws of all the chains
 _MOST_RETUNINGS = 4
 _SLOW = 8  # times the first draws; a run that needs more is worth tuning again
+_WORTH_REFINING = 2  # times the draws so far: most are then still to come
 _WORTHWHILE_GAIN = 1.5  # in ESS for each draw, without which tuning is not tried once more
 _LAST_RETUNING = 0.15  # the share of the time limit after which only a fault is worth a fresh start
 _PATIENCE = 0.04  # the share of the time limit to wait for chains to cross between modes
@@ -44,6 +45,7 @@ class Campaign:
         self.warm_up, self.outputs, self.survey, self.left_out = warm_up, outputs, survey, left_out
         self.clock, self.target = warm_up.clock, warm_up.clock.settings.target_ess
         self.symmetry, self.care = symmetry, list(_MORE_CARE)
+        self.windows: tuple[int, ...] = _RETUNING_WINDOWS
         self.slowness = np.inf  # the draws that the last slow round would have needed
         # The monitored values of the discarded rounds, which still count in the verdict.
         self.discarded: list[np.ndarray] = []
@@ -61,14 +63,21 @@ class Campaign:
                 break
             trusted = sample.values[warm_up.moves == moved_before, :, : self.outputs.monitored]
             self.discarded.append(trusted)
-            if trouble == "divergence":
-                warm_up.schedule.target, warm_up.schedule.most_halvings = self.care.pop(0)
             clock.announce("tuning again")
-            warm_up.tune(tuple(2 ** min(attempt, 2) * draws for draws in _RETUNING_WINDOWS))
+            self._retune(trouble)
             if clock.stopped:  # the next round would be too short to show anything
                 sample = replace(sample, doubts=[*self._unfinished(trouble)])
                 return self.symmetry.with_both_images(sample, names)
         return self._examined(self.symmetry.with_both_images(sample, names), names)
+
+    def _retune(self, trouble: Trouble) -> None:
+        """New moves need only settle. A poor metric or step needs more draws each time."""
+        warm_up, windows = self.warm_up, _WINDOWS_FOR_NEW_MOVES
+        if trouble == "divergence":
+            warm_up.schedule.target, warm_up.schedule.most_halvings = self.care.pop(0)
+        if trouble in ("divergence", "mixing"):
+            windows, self.windows = self.windows, tuple(2 * draws for draws in self.windows)
+        warm_up.tune(windows)
 
     def _draw(self, can_tune: bool) -> tuple[Sample, Trouble | None]:
         """Ends early, and says why, on a trouble that more tuning may cure."""
@@ -77,7 +86,7 @@ class Campaign:
         while True:
             assert sample.unknowns
             states, convergence = sample.unknowns.draws, sample.convergence
-            self.left_out.check(states, MOST_LEFT_OUT)
+            self.left_out.check(states, self.warm_up.settings, MOST_LEFT_OUT)
             needed, apart = convergence.shortfall(self.target), (convergence.r_hat > APART).any()
             goes_on = needed > 1 and not (clock.settings.draws or clock.stopped)
             steps = sample.statistics["n_steps"].mean()
@@ -87,7 +96,7 @@ class Campaign:
                 if apart and self.symmetry.unite(states):
                     return sample, "modes"
                 if apart and has_new_lines and not had_lines:
-                    return sample, "mixing"
+                    return sample, "local modes"
                 unsure = needed > 1 and convergence.shortfall(0) > 2 and not self.warm_up.lines
                 if (first or unsure) and self.survey.look(states, chains_differ=unsure):
                     return sample, "modes"
@@ -103,6 +112,8 @@ class Campaign:
                 return sample, None
             if hopeless and clock.share_of_time > _PATIENCE:
                 return sample, None
+            if needed > _WORTH_REFINING and not hopeless:
+                self.warm_up.refine(states, current.statistics)
             sample, first = current.grow(sample), False
 
     def _is_worth_tuning(self, sample: Sample) -> bool:

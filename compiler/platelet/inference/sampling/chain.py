@@ -13,11 +13,16 @@ from platelet.inference.sampling.division import Division
 from platelet.inference.sampling.hopping import Mixtures
 from platelet.inference.sampling.iterate import SAMPLER, Schedule
 from platelet.inference.sampling.lines import Lines
+from platelet.inference.sampling.local import Dependents
 from platelet.inference.sampling.metric import Metric
 from platelet.inference.sampling.rounding import Rounding
+from platelet.inference.sampling.shear import NO_SHEAR
 
 _FIRST_STEP = 0.1
-_NO_LINES = Lines(0, 0, NOTHING, NOTHING, *np.zeros((4, 0)))
+_NO_LINES = Lines(
+    0, NOTHING, NOTHING, NOTHING, np.zeros(0), np.zeros(0), np.zeros(0),
+    Dependents(NOTHING, NOTHING, NOTHING), np.zeros(0),
+)  # fmt: skip
 _NO_MIXTURES = Mixtures(0, NOTHING, NOTHING, NOTHING, np.zeros(0), np.zeros(0))
 
 
@@ -48,14 +53,22 @@ class Window:
 
 
 class Chain:
-    def __init__(self, tape: Tape, width: int, seed: np.random.SeedSequence) -> None:
-        self.machine = tape.machine()
-        self.inputs = self.machine.values[tape.first_input :][: tape.input_count]
-        self.state, self.settings = self.inputs[:width], self.inputs[width:]
+    def __init__(self, tape: Tape, seed: np.random.SeedSequence) -> None:
+        self._load(tape)
         self.bits = np.random.PCG64(seed)
         self.random = np.random.Generator(self.bits)
         self.step = np.zeros(iterate.STEP_FIELDS)
-        self.mixtures, self.lines = _NO_MIXTURES, _NO_LINES
+        self.mixtures, self.lines, self.shear = _NO_MIXTURES, _NO_LINES, NO_SHEAR
+
+    def _load(self, tape: Tape) -> None:
+        self.tape, self.machine = tape, tape.machine()
+        self.state = self.machine.values[tape.first_input :][: tape.input_count]
+
+    def change_tape(self, tape: Tape, division: Division, state: np.ndarray) -> None:
+        """To one of the same density in other coordinates."""
+        self._load(tape)
+        self.division, self.state[:] = division, state
+        self.sites = replace(division.sites, width=self.sites.width, weights=self.sites.weights)
 
     def divide(self, division: Division) -> None:
         """Start afresh, with a scale for each coordinate that suits the slope here."""
@@ -104,8 +117,9 @@ class Chain:
         held = np.zeros(leapfrog.point_size(division.on_path.size) * (counts > 0))
         rounding = Rounding(counts, first, last, np.zeros(counts), held)
         mixtures = replace(self.mixtures, scratch=np.zeros(self.mixtures.scratch.size))
-        sites = replace(self.sites, rate=division.sites.rate)
-        return iterate.Moves(path, plain_path, self.step, rounding, sites, mixtures, self.lines)
+        return iterate.Moves(
+            path, plain_path, self.step, rounding, self.sites, mixtures, self.lines
+        )
 
     def _path(self, division: Division, metric: Metric, schedule: Schedule) -> nuts.Path:
         size, first_input = division.on_path.size, self.machine.first_input
@@ -113,7 +127,7 @@ class Chain:
         hamiltonian = leapfrog.Hamiltonian(
             self.machine, size, (first_input + division.on_path).astype(np.int32),
             division.ties(first_input), metric.scale, len(metric.basis), metric.basis,
-            metric.stretch, schedule.most_halvings,
+            metric.stretch, self.shear, schedule.most_halvings,
             np.zeros(point), np.zeros(2 * size), np.zeros(1),
         )  # fmt: skip
         return nuts.Path(

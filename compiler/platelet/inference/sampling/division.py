@@ -13,9 +13,7 @@ from platelet.inference.sampling.gibbs import Sites
 from platelet.inference.sampling.large_counts import Following
 from platelet.inference.sampling.leapfrog import Ties
 from platelet.inference.sampling.metric import Metric
-from platelet.inference.sampling.sites import build_sites, site_costs
-
-_RATE_ON_PATH = 0.25  # of the sweeps; they only have to cross what the path cannot, such as a gap
+from platelet.inference.sampling.sites import build_sites, on_tape, site_costs
 
 
 @dataclass(frozen=True)
@@ -50,17 +48,19 @@ class Division:
 
     @property
     def sweep_cost(self) -> float:
-        return float(site_costs(self.sites) @ self.sites.rate)
+        return float(site_costs(self.sites).sum())
 
     def with_counts_on_path(
         self, places: np.ndarray, following: Following, gradients: np.ndarray
     ) -> Division:
         """They stay sites too."""
-        rate = np.where(np.isin(self.site_places, places), _RATE_ON_PATH, 1.0)
-        on_path, sites = np.append(self.continuous, places), replace(self.sites, rate=rate)
+        on_path = np.append(self.continuous, places)
         steepness = np.nan_to_num(gradients[..., self.continuous] ** 2).mean(axis=(0, 1))
         metric = Metric.diagonal((steepness + 1e-12) ** -0.5)
-        return replace(self, on_path=on_path, sites=sites, following=following, given_counts=metric)
+        return replace(self, on_path=on_path, following=following, given_counts=metric)
+
+    def on_tape(self, tape: Tape) -> Division:
+        return replace(self, sites=on_tape(self.sites, tape, self.site_places))
 
     def without_counts(self) -> Division:
         return replace(self, on_path=self.continuous)

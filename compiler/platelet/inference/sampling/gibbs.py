@@ -9,9 +9,16 @@ import math
 from dataclasses import dataclass
 
 from platelet.circuit.jit.language import Bytes, Floats, Ints, inline, uniform
-from platelet.circuit.kernels import NO_SLOPES, execute
 from platelet.circuit.machine import COUNT, FIRST_NODE, RUN_FIELDS, Machine
 from platelet.circuit.scalar import exp, log
+from platelet.inference.sampling.local import (
+    Dependents,
+    finite_or_impossible,
+    recompute,
+    runs_of,
+    total_of,
+    weighted,
+)
 
 MOST_ENUMERATED = 16  # values; a slice step takes about 7 evaluations, and mixes less well
 _MOST_STEPS_OUT = 10
@@ -40,55 +47,23 @@ class Sites:
     discrete: Bytes
     first: Floats
     last: Floats
-    rate: Floats  # the share of the sweeps that update each site
-    runs: Ints  # for each site in turn, those of the tape that depend on it
-    run_begin: Ints
-    run_count: Ints
+    dependents: Dependents
     sums: Sums
     width: Floats  # of each site's slice
     weights: Floats  # room for MOST_ENUMERATED numbers
 
 
-def dependents(node: int, begin: Ints, readers: Ints, seen: Ints, found: Ints) -> int:
-    """List the node and all that is computed from it."""
-    found[0] = node
-    done, count = 0, 1
-    while done < count:
-        for k in range(begin[found[done]], begin[found[done] + 1]):
-            if seen[readers[k]] != node + 1:
-                seen[readers[k]] = node + 1
-                found[count] = readers[k]
-                count += 1
-        done += 1
-    return count
-
-
-@inline
-def runs_of(s: Sites, site: int) -> Ints:
-    return s.runs[s.run_begin[site] * RUN_FIELDS :]
-
-
-@inline
-def _weighted(m: Machine, first: int, end: int) -> float:
-    weight, values, total = m.weight, m.values, 0.0
-    for node in range(first, end):
-        total += weight[node] * values[node] if weight[node] != 0 else 0.0
-    return total
-
-
 def local_density(m: Machine, s: Sites, site: int) -> float:
     """The part of the log density that the site touches."""
-    total = _weighted(m, s.node[site], s.node[site] + 1)
-    for r in range(s.run_count[site]):
-        run = runs_of(s, site)[r * RUN_FIELDS :]
-        total += _weighted(m, run[FIRST_NODE], run[FIRST_NODE] + run[COUNT])
-    return total if abs(total) < math.inf else -math.inf
+    own = weighted(m, s.node[site], s.node[site] + 1)
+    return finite_or_impossible(own + total_of(m, s.dependents, site))
 
 
 def _pair_density(m: Machine, s: Sites, a: int, b: int) -> float:
     """The part that either site touches. The runs of each are in the order of their nodes."""
-    total = _weighted(m, s.node[a], s.node[a] + 1) + _weighted(m, s.node[b], s.node[b] + 1)
-    of_a, of_b, left_a, left_b = runs_of(s, a), runs_of(s, b), s.run_count[a], s.run_count[b]
+    total = weighted(m, s.node[a], s.node[a] + 1) + weighted(m, s.node[b], s.node[b] + 1)
+    d = s.dependents
+    of_a, of_b, left_a, left_b = runs_of(d, a), runs_of(d, b), d.count[a], d.count[b]
     counted = 0  # the end of the nodes that are in the total
     while left_a + left_b > 0:
         from_a = left_b == 0
@@ -96,19 +71,19 @@ def _pair_density(m: Machine, s: Sites, a: int, b: int) -> float:
             from_a = of_a[FIRST_NODE] < of_b[FIRST_NODE]
         run = of_a if from_a else of_b
         end = run[FIRST_NODE] + run[COUNT]
-        total += _weighted(m, max(counted, run[FIRST_NODE]), end)
+        total += weighted(m, max(counted, run[FIRST_NODE]), end)
         counted = max(counted, end)
         if from_a:
             of_a, left_a = of_a[RUN_FIELDS:], left_a - 1
         else:
             of_b, left_b = of_b[RUN_FIELDS:], left_b - 1
-    return total if abs(total) < math.inf else -math.inf
+    return finite_or_impossible(total)
 
 
 def assign(m: Machine, s: Sites, site: int, value: float) -> None:
     if value != m.values[s.node[site]]:
         m.values[s.node[site]] = value
-        execute(m, runs_of(s, site), s.run_count[site], NO_SLOPES)
+        recompute(m, s.dependents, site)
 
 
 @inline
@@ -232,9 +207,6 @@ def _exchange(m: Machine, s: Sites, a: int, generator: int) -> None:
 def sweep(m: Machine, s: Sites, generator: int, learning: float) -> None:
     """Update the sites. The machine's values must be current, and stay so."""
     for site in range(s.count):
-        if s.rate[site] < 1:  # noqa: SIM102, since `and` evaluates both sides
-            if uniform(generator) >= s.rate[site]:
-                continue
         if s.last[site] - s.first[site] < MOST_ENUMERATED:
             _enumerate(m, s, site, generator)
         else:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from platelet.circuit.columns import copy
+from platelet.circuit.columns import copy, fill
 from platelet.circuit.jit.language import Floats, uniform
 from platelet.circuit.jit.library import Library
 from platelet.circuit.kernels import KERNELS, differentiate, evaluate
@@ -14,8 +14,10 @@ from platelet.inference.sampling import gibbs, hopping, leapfrog, lines, nuts, r
 from platelet.inference.sampling.gibbs import Sites
 from platelet.inference.sampling.hopping import Mixtures
 from platelet.inference.sampling.lines import Lines
+from platelet.inference.sampling.local import list_dependents
 from platelet.inference.sampling.nuts import Path
 from platelet.inference.sampling.rounding import Rounding
+from platelet.inference.sampling.shear import shear_rows
 
 # Places in `Moves.step`, the state of the dual averaging of the step size.
 STEP, ANCHOR, SHORTFALL, AVERAGE, COUNT = range(5)
@@ -26,7 +28,7 @@ _LONGEST_LOG_STEP = 0.7  # leapfrog is unstable on a standard normal from a step
 _STEP_JITTER = 0.2  # keeps the length of the path from resonating with the posterior
 # Rounding can fail throughout a region, as where a binomial's chance nears 1. A short path with the
 # counts held still then keeps the chain moving. Its step is the usual one for a normal posterior.
-_SHARE_OF_PLAIN_PATHS, _PLAIN_STEP, _PLAIN_DEPTH = 0.5, 0.8, 3
+_PLAIN_STEP, _PLAIN_DEPTH = 0.8, 3
 _SLICE_LEARNING = 0.15  # the weight of the latest move in the width of a slice
 # Columns of the statistics.
 LOG_DENSITY, STEPS, DIVERGED, ACCEPTANCE, ENERGY, ROUNDING_ACCEPTED = range(6)
@@ -82,7 +84,7 @@ def _read_point(path: Path) -> None:
 
 def _follow_plain_path(path: Path) -> None:
     dimension = path.hamiltonian.dimension
-    if dimension > 0 and uniform(path.generator) < _SHARE_OF_PLAIN_PATHS:
+    if dimension > 0:
         _read_point(path)
         nuts.transition(path, _PLAIN_STEP / math.sqrt(math.sqrt(dimension)), _PLAIN_DEPTH)
         leapfrog.place(path.hamiltonian, path.trees)
@@ -94,13 +96,11 @@ def _update_in_blocks(moves: Moves, schedule: Schedule) -> None:
         log_density = evaluate(m)
         for _ in range(schedule.hops):
             log_density = hopping.hop(m, moves.mixtures, generator, log_density)
-    for sweep in range(schedule.sweeps if moves.sites.count > 0 else 1):
-        if moves.lines.count > 0:  # a scale that the sites hold back gains from taking turns
-            lines.move_along(m, moves.lines, generator)
-        if moves.sites.count > 0:
-            if sweep == 0 or moves.lines.count > 0:
-                evaluate(m)
-            gibbs.sweep(m, moves.sites, generator, _SLICE_LEARNING if schedule.target > 0 else 0.0)
+    if moves.sites.count + moves.lines.count > 0:
+        evaluate(m)
+    for _ in range(schedule.sweeps if moves.sites.count > 0 else 1):
+        lines.move_along(m, moves.lines, generator)  # a scale that sites hold back needs its turns
+        gibbs.sweep(m, moves.sites, generator, _SLICE_LEARNING if schedule.target > 0 else 0.0)
     if moves.rounding.count > 0:
         _follow_plain_path(moves.plain_path)
     _read_point(moves.path)
@@ -110,7 +110,8 @@ def _follow_path(moves: Moves, schedule: Schedule, statistics: Floats) -> None:
     path, tally = moves.path, moves.path.tally
     h = path.hamiltonian
     step = moves.step[STEP] * (1 + _STEP_JITTER * (2 * uniform(path.generator) - 1))
-    h.gradients_taken[0], tally[nuts.JUDGED], tally[nuts.DIVERGED] = 0.0, 0.0, 0.0
+    h.gradients_taken[0] = 0.0
+    fill(tally, 0.0, nuts.TALLY_SIZE)  # rounding may fail before any path is followed
     if moves.rounding.count > 0:
         accepted = rounding.transition(path, moves.rounding, step, schedule.max_depth)
         statistics[ROUNDING_ACCEPTED] = accepted
@@ -153,4 +154,4 @@ def iterate(
             copy(gradients[row * width :], m.adjoints[m.first_input :], width)
 
 
-SAMPLER = Library([iterate, gibbs.dependents, repair.repair], uses=[KERNELS])
+SAMPLER = Library([iterate, list_dependents, repair.repair, shear_rows], uses=[KERNELS])

@@ -14,10 +14,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from platelet.circuit.columns import add_scaled, copy, dot
+from platelet.circuit.columns import add_scaled, copy, dot, multiply_by
 from platelet.circuit.jit.language import Floats, Ints, inline
 from platelet.circuit.kernels import differentiate
 from platelet.circuit.machine import Machine
+from platelet.inference.sampling.shear import Shear, from_residuals, gradient_by_residuals
 
 # How a step ends.
 ACCURATE, REFINED, AT_BOUNDARY, IRREVERSIBLE, TOO_COARSE = range(5)
@@ -53,6 +54,7 @@ class Hamiltonian:
     rank: int
     basis: Floats
     stretch: Floats
+    shear: Shear
     most_halvings: int
     spare_point: Floats
     scratch: Floats  # two vectors
@@ -127,7 +129,9 @@ def complete(h: Hamiltonian, point: Floats) -> float:
     for e in range(ties.entry_count):
         adjoints[places[ties.coordinate[e]]] -= ties.sign[e] * adjoints[ties.followers[ties.tie[e]]]
     for i in range(h.dimension):
-        scaled[i] = scale[i] * adjoints[places[i]]
+        scaled[i] = adjoints[places[i]]
+    gradient_by_residuals(h.shear, scaled)
+    multiply_by(scaled, scale, h.dimension)
     _stretched(h, gradient_of(h, point), scaled)
     point[3 * h.dimension] = log_density
     h.gradients_taken[0] += 1
@@ -139,8 +143,9 @@ def _leapfrog(h: Hamiltonian, point: Floats, step: float) -> None:
     momentum, velocity = momentum_of(h, point), h.scratch[d:]
     add_scaled(momentum, step / 2, gradient_of(h, point), d)
     _stretched(h, velocity, momentum)
-    for i in range(d):
-        point[i] += step * scale[i] * velocity[i]
+    multiply_by(velocity, scale, d)
+    from_residuals(h.shear, velocity)
+    add_scaled(point, step, velocity, d)
     complete(h, point)
     add_scaled(momentum, step / 2, gradient_of(h, point), d)
 

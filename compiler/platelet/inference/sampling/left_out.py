@@ -27,8 +27,8 @@ class LeftOut:
     def _bound(self) -> Machine:
         return self.density.upper_bound().machine()
 
-    def check(self, states: np.ndarray, most: float) -> None:
-        """Raises `Rebuild` if, over these (chain, draw, place) states, than `most` is lost."""
+    def check(self, states: np.ndarray, settings: np.ndarray, most: float) -> None:
+        """Raises `Rebuild` if, over these (chain, draw, place) states, more than `most` is lost."""
         if not self.counts.size:
             return
         cuts, chain = self.density.cuts, self.chain
@@ -36,7 +36,7 @@ class LeftOut:
         count = int(np.clip(_SHARE_OF_STATES * len(states), _FEWEST_STATES, _MOST_STATES))
         states = states[np.unique(np.linspace(0, len(states) - 1, count).astype(int))]
         overflows = sum(own.size for own in cuts.allowed)
-        rest = np.tile(np.append(chain.settings, np.ones(overflows)), (len(states), 1))
+        rest = np.tile(np.append(settings, np.ones(overflows)), (len(states), 1))
         upper, slopes = totals_and_gradients(self._bound, np.column_stack([states, rest]))
         with np.errstate(all="ignore"):
             if np.expm1(upper - chain.survey(states)[0]).mean() <= most:

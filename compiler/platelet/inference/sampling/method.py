@@ -23,6 +23,8 @@ def of_method(warm_up: WarmUp, mirrored: bool) -> Iterator[Diagnostic]:
         changes.append(f"non-centred {listed(loosened)} as far as the data are weak")
     if rank := len(warm_up.chains[0].metric.basis):
         changes.append(f"allowed for correlation in {rank} direction{'s' * (rank > 1)}")
+    if sheared := np.unique(warm_up.chains[0].shear.coordinates).size:
+        changes.append(f"measured {sheared:,} coordinates from their regressions on others")
     if warm_up.lines:
         pivots = np.isin(
             np.arange(warm_up.chains[0].state.size), [x.places[0] for x in warm_up.lines]

@@ -2,7 +2,8 @@
 
 A *mirror* treats each variable in one way: it swaps along axes of length two, and may reflect the
 values. It is guessed from the draws of two chains, and believed only if it leaves the model's joint
-density unchanged at every draw tried. Both modes then hold the same mass. So the chains need sample
+density unchanged at their draws and far into
+their tails. Both modes then hold the same mass. So the chains need sample
 only one, and a coin decides whether each draw is reported as it is or in the mirror.
 """
 
@@ -24,6 +25,7 @@ from platelet.network.densities import log_density
 _MOST_AXES = 3
 _SEARCH_DRAWS, _SWEEPS = 3, 3
 _ROUNDING = 1e-9  # of the log density, relative to the sum of the sizes of its terms
+_ROUNDING_FAR_OUT = 1e-6  # where 1 - p loses digits of a small p
 _IMPOSSIBLE = -1e4  # stands for minus infinity, so that fewer impossible terms count as progress
 _ALIKE = 1.5  # sds by which the means of two slow chains in one mode may differ
 
@@ -72,22 +74,41 @@ class Mirror:
         image = self._image(self.unknowns(inputs, random), self._chosen, random)
         return _with_noise(self._monitored, image, random)
 
-    def maps(self, here: np.ndarray, there: np.ndarray, random: np.random.Generator) -> bool:
-        """Whether the unknowns of one chain are the image of another's. The first find is kept."""
+    def maps(
+        self,
+        here: np.ndarray,
+        there: np.ndarray,
+        outskirts: np.ndarray,
+        random: np.random.Generator,
+    ) -> bool:
+        """Whether the unknowns of one chain are the image of another's. The first find is kept.
+
+        `outskirts` are more points at which the symmetry must hold, far into the tails of both.
+        """
         if _distance(here, there) < _ALIKE:
             return False
         changes = self._chosen or self._guess(here, there, random)
         image = self._image(here, changes, random)
-        before, after = self._densities(here), self._densities(image)
-        with np.errstate(all="ignore"):
-            error = np.abs((after - before).sum(axis=1)) / (1 + np.abs(before).sum(axis=1))
-        is_exact = (error < _ROUNDING).all() and np.allclose(
-            self._image(image, changes, random), here
+        is_exact = (
+            self._keeps_density(np.concatenate([here, there]), changes, _ROUNDING, random)
+            and self._keeps_density(outskirts, changes, _ROUNDING_FAR_OUT, random)
+            and np.allclose(self._image(image, changes, random), here)
         )
         if not (is_exact and _distance(image, there) < _ALIKE):
             return False
         self._chosen = changes
         return True
+
+    def _keeps_density(
+        self, unknowns: np.ndarray, changes: list[_Change], tolerance: float,
+        random: np.random.Generator,
+    ) -> bool:  # fmt: skip
+        before = self._densities(unknowns)
+        after = self._densities(self._image(unknowns, changes, random))
+        with np.errstate(all="ignore"):
+            error = np.abs((after - before).sum(axis=1)) / (1 + np.abs(before).sum(axis=1))
+        possible = np.isfinite(before).all(axis=1)
+        return bool(possible.any() and (error[possible] < tolerance).all())
 
     def _image(
         self, unknowns: np.ndarray, changes: list[_Change], random: np.random.Generator

@@ -55,7 +55,7 @@ def obstacle(density: Density, chain: Chain) -> Diagnostic:
 
 
 def _obstacle(density: Density, chain: Chain) -> Diagnostic:
-    point = _Point(density, np.array(chain.inputs))
+    point = _Point(density, np.append(chain.state, density.centred_settings))
     factors = sorted(density.factors, key=lambda f: (f.summed, not f.term.observed))
     ids = concatenated(factor.ids for factor in factors)
     with np.errstate(all="ignore"):

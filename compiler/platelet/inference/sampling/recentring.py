@@ -11,6 +11,7 @@ from platelet.inference.density.joint import concatenated
 from platelet.inference.sampling.chain import Chain
 
 _PROBES = 48  # draws; a curvature that is off by a third hardly slows the sampler
+_RUNG = 2**0.5  # curvatures are rounded to its powers, so that many effects share their nodes
 _NUDGE = 1e-3  # of an effect's sd, for a finite difference
 
 
@@ -31,9 +32,10 @@ class Recentring:
     def _described(self, states: np.ndarray, settings: np.ndarray) -> list[np.ndarray]:
         return np.split(self.describe(_with_settings(states, settings)), 3, axis=1)
 
-    def estimate(self, chain: Chain, states: np.ndarray, movable: np.ndarray) -> np.ndarray:
+    def estimate(
+        self, chain: Chain, states: np.ndarray, settings: np.ndarray, movable: np.ndarray
+    ) -> np.ndarray:
         """New settings, from the curvature and slope that the data give each effect."""
-        settings = chain.settings.copy()
         states = self._with_open_gates(states[chain.random.choice(len(states), _PROBES)], settings)
         y, location, precision = self._described(states, settings)
         k, q, _ = np.split(settings, 3)
@@ -58,6 +60,7 @@ class Recentring:
         )
         weight /= weight.sum(axis=0)
         q = np.maximum((weight * np.where(sound, curvature, 0)).sum(axis=0), 0)
+        q = _RUNG ** np.round(np.log(q) / np.log(_RUNG))
         h = (weight * np.where(sound, pull + q * y, 0)).sum(axis=0)
         # The pull of data that carry almost no information is noise, and would move y as 1 / t.
         # A spike's t says nothing of how far that would be.

@@ -8,7 +8,8 @@ from platelet.circuit import primitives
 from platelet.circuit.jit.language import uniform
 from platelet.circuit.machine import COUNT, FIRST_NODE, FIRST_OPERAND, OP, RUN_FIELDS, Machine
 from platelet.circuit.scalar import exp, log, standard_normal
-from platelet.inference.sampling.gibbs import Sites, move_to, runs_of
+from platelet.inference.sampling.gibbs import Sites, move_to
+from platelet.inference.sampling.local import runs_of
 
 _REQUIRE_LESS, _REQUIRE_LESS_EQUAL = (
     primitives.require_less.code,
@@ -22,8 +23,8 @@ _FOR_EACH, _FOR_LOG_GAP, _FOR_UNKNOWN_GAP = 0.3, 2.0, 3.0
 def _violation(m: Machine, s: Sites, site: int) -> float:
     """How far the site's surroundings are from having a positive density."""
     total = 0.0
-    for r in range(s.run_count[site]):
-        run = runs_of(s, site)[r * RUN_FIELDS :]
+    for r in range(s.dependents.count[site]):
+        run = runs_of(s.dependents, site)[r * RUN_FIELDS :]
         for i in range(run[COUNT]):
             node = run[FIRST_NODE] + i
             if m.weight[node] == 0 or abs(m.values[node]) < math.inf:

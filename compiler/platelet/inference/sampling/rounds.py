@@ -62,7 +62,7 @@ class Round:
 
         def keep(chain: int, states: np.ndarray) -> np.ndarray:
             self.history.add(chain, states)
-            return self.outputs(chain, states, chains[chain].settings)
+            return self.outputs(chain, states, self.warm_up.settings)
 
         schedule = replace(self.warm_up.schedule, target=0.0, thin=self.thin)
         least = 1 if self.values.shape[1] else _LEAST_DRAWS

@@ -62,15 +62,16 @@ def _fit(network: Network, density: Density, request: Request, clock: Clock, beg
     tape = density.log_density()
     each_chain = 8 * tape.bias.size  # its values; long runs never touch most adjoints and slopes
     memory.require(settings.chains * each_chain + memory.WARM_UP_UNKNOWN * density.dimension)
-    chains = [Chain(tape, density.centred_state.size, seed) for seed in seeds[::2]]
-    starts, left_out = Starts(density, tape), LeftOut(density, chains[0])
+    chains = [Chain(tape, seed) for seed in seeds[::2]]
+    del tape  # the warm-up replaces it
+    starts, left_out = Starts(density), LeftOut(density, chains[0])
     try:
         said = starts.place_chains(chains, settings.inits)
     except ModelError:
         left_out.suspect_the_cuts()
         raise
     watch = partial(left_out.check, most=MOST_LEFT_OUT_IN_WARM_UP)
-    warm_up = WarmUp(density, tape, chains, clock, watch)
+    warm_up = WarmUp(density, chains, clock, watch)
     survey = Survey(warm_up, Scouts(warm_up, starts, scouts_seed), outputs)
     compiled = time.perf_counter()
 

@@ -59,19 +59,13 @@ class Scouts:
         jumps = warm_up.jumping.any()
         affordable = self.allowance / warm_up.work / bulk.LEAST_ITERATIONS
         count = int(min(affordable, _MOST_SCOUTS_WITH_JUMPS if jumps else _MOST_SCOUTS))
-        scouts = [Chain(warm_up.tape, first.state.size, own) for own in self.seed.spawn(count)]
+        scouts = [Chain(first.tape, own) for own in self.seed.spawn(count)]
         nearby = scouts[: min(count // 2, _MOST_NEARBY)]
-        scouts = self.starts.place_far_out(scouts[len(nearby) :])
-        for scout in scouts:
-            if warm_up.recentring:
-                moved = warm_up.recentring.convert(
-                    scout.state[None], scout.settings, first.settings
-                )
-                scout.state[:], scout.settings[:] = moved[0], first.settings
+        scouts = self.starts.place_far_out(scouts[len(nearby) :], warm_up.recentred)
         size = warm_up.density.dimension
         shifts = _NEARBY * (2 * latin_hypercube(first.random, len(nearby), size) - 1)
         for scout, shift in zip(nearby, shifts * known.states[:, :size].std(axis=0), strict=True):
-            scout.state[:], scout.settings[:] = scout.random.choice(known.states), first.settings
+            scout.state[:] = scout.random.choice(known.states)
             scout.state[:size] = known.states[:, :size].mean(axis=0) + shift
         for scout in (scouts := scouts + nearby):
             scout.divide(first.division)
@@ -133,6 +127,7 @@ def _has_overflowed(scout: Chain, states: np.ndarray, known: Mode) -> bool:
 
 
 def _home(modes: Sequence[Mode], window: Window) -> Mode | None:
-    """The mode that holds most of the window's second half."""
+    """The mode that holds most of the window's second half, unless half of that lies in none."""
     late = window[len(window.states) // 2 :]
-    return next((m for m in modes if m.holds(late.states, late.log_density).mean() > 0.5), None)
+    held = np.array([mode.holds(late.states, late.log_density) for mode in modes])
+    return modes[held.mean(axis=1).argmax()] if held.any(axis=0).mean() > 0.5 else None

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from platelet.circuit import primitives as p
@@ -21,6 +24,7 @@ from platelet.inference.density.count_sums import sums_of_counts
 from platelet.inference.sampling import gibbs
 from platelet.inference.sampling.gibbs import Sites, Sums
 from platelet.inference.sampling.iterate import SAMPLER
+from platelet.inference.sampling.local import Dependents, list_dependents
 
 RUN_COST = 15.0  # of starting a run, in operands
 _WHOLE_TAPE_SHARE = 0.5  # past it, the tape's own long runs are faster than their pieces
@@ -32,19 +36,29 @@ def build_sites(density: Density, tape: Tape, places: np.ndarray) -> Sites:
     """`places` are positions in the state."""
     first, last = (ends[places] for ends in density.ranges)
     nodes, discrete = (tape.first_input + places).astype(np.int32), places >= density.dimension
-    runs, begin, count = _dependent_runs(tape, nodes)
     return Sites(
-        places.size, nodes, discrete.astype(np.uint8), first, last, np.ones(places.size),
-        runs, begin, count, _sums(density, places),
+        places.size, nodes, discrete.astype(np.uint8), first, last,
+        dependents_of(tape, nodes[:, None]), _sums(density, places),
         np.where(discrete, _WIDTH_FOR_A_COUNT, 1.0), np.zeros(gibbs.MOST_ENUMERATED),
     )  # fmt: skip
 
 
+def on_tape(sites: Sites, tape: Tape, places: np.ndarray) -> Sites:
+    """The same sites, for another tape of the same density."""
+    nodes = (tape.first_input + places).astype(np.int32)
+    return replace(sites, node=nodes, dependents=dependents_of(tape, nodes[:, None]))
+
+
+def costs_of(dependents: Dependents) -> np.ndarray:
+    """Of recomputing each owner's, in operands."""
+    runs, begin = dependents.runs, dependents.begin
+    running = np.append(0, np.cumsum(runs[:, COUNT] * runs[:, ARITY] + RUN_COST))
+    return np.asarray(running[begin + dependents.count] - running[begin])
+
+
 def site_costs(sites: Sites) -> np.ndarray:
     """Of one update of each, roughly, in operands evaluated."""
-    running = np.append(0, np.cumsum(sites.runs[:, COUNT] * sites.runs[:, ARITY] + RUN_COST))
-    each = running[sites.run_begin + sites.run_count] - running[sites.run_begin]
-    exchanges = np.diff(sites.sums.site_begin) > 0
+    each, exchanges = costs_of(sites.dependents), np.diff(sites.sums.site_begin) > 0
     evaluations = np.minimum(sites.last - sites.first + 1, _EVALUATIONS_IN_A_SLICE_STEP)
     return np.asarray(each * (evaluations + _EVALUATIONS_IN_AN_EXCHANGE * exchanges))
 
@@ -66,11 +80,11 @@ def _sums(density: Density, places: np.ndarray) -> Sums:
     return Sums(begin, site.astype(np.int32), sign, owner.astype(np.int32), site_begin, by_site)
 
 
-def _dependent_runs(tape: Tape, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The table starts with the tape's own runs, for the sites on which most of it depends."""
-    begin, count = np.zeros(nodes.size, np.int32), np.full(nodes.size, len(tape.runs), np.int32)
-    if not nodes.size:
-        return tape.runs, begin, count
+def dependents_of(tape: Tape, owners: np.ndarray | Sequence[np.ndarray]) -> Dependents:
+    """Each owner is a few input nodes. One on which most of the tape depends gets all its runs."""
+    begin, count = np.zeros(len(owners), np.int32), np.full(len(owners), len(tape.runs), np.int32)
+    if not begin.size:
+        return Dependents(tape.runs, begin, count)
     size = tape.bias.size
     order = np.argsort(tape.args, kind="stable")
     readers = ragged(np.diff(tape.start))[0][order]
@@ -78,10 +92,10 @@ def _dependent_runs(tape: Tape, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarr
     run_of = np.searchsorted(tape.runs[:, FIRST_NODE], np.arange(size), side="right") - 1
     seen, found = np.zeros(size, np.int32), np.empty(size, np.int32)
     table, used = [tape.runs], len(tape.runs)
-    for site, node in enumerate(nodes):
-        reached = np.sort(
-            found[1 : SAMPLER[gibbs.dependents](node, first_reader, readers, seen, found)]
-        )
+    for owner, nodes in enumerate(owners):
+        found[: nodes.size] = nodes
+        end = SAMPLER[list_dependents](found, nodes.size, first_reader, readers, seen, owner + 1)
+        reached = np.sort(found[nodes.size : end])
         if reached.size > _WHOLE_TAPE_SHARE * size:
             continue
         heads = np.flatnonzero(
@@ -96,5 +110,5 @@ def _dependent_runs(tape: Tape, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarr
         partial = runs[:, COUNT] != tape.runs[run_of[reached[heads]], COUNT]
         runs[partial | (runs[:, OP] == p.inner.code), FIRST_COLUMN] = BY_ROWS  # panels are shared
         table.append(runs)
-        begin[site], count[site], used = used, len(runs), used + len(runs)
-    return np.concatenate(table), begin, count
+        begin[owner], count[owner], used = used, len(runs), used + len(runs)
+    return Dependents(np.concatenate(table), begin, count)

@@ -10,18 +10,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from platelet.circuit.tape import Tape
 from platelet.inference.sampling.chain import Chain
 from platelet.inference.sampling.lines import Lines
+from platelet.inference.sampling.sites import costs_of, dependents_of
 from platelet.results.convergence import assess
 
 _SLOWER = 5.0  # than the median coordinate, in ESS
-_MOST_SHARE = 0.1  # of the coordinates; more than that is hard geometry, and no local mode
+_MOST_SHARE = 0.25  # of the coordinates; more than that is hard geometry, and no local mode
 _MOST_LINES, _MOST_KEPT, _LONGEST_LINE = 24, 120, 5  # at one look; in all; and in coordinates
 _TRIALS = 160  # draws from which a line is tried
 _LEAST_GAIN = 2.0  # in the pivot's ESS, for a line to be worth its time
 _MARGIN = 0.15  # of the range seen
-_MOST_TRIES = 6
-_FEWEST_DRAWS = 64
+_MOST_TRIES = 12
+_FEWEST_DRAWS, _FEWEST_COORDINATES = 64, 10
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,10 @@ class Line:
     high: float
 
 
-def lines_through_slow_coordinates(chain: Chain, states: np.ndarray, dimension: int) -> list[Line]:
-    """From (chain, draw, place) states, of which the first `dimension` places are continuous."""
-    if states.shape[1] < _FEWEST_DRAWS or _MOST_SHARE * dimension < 1:
+def lines_through_slow_coordinates(chain: Chain, states: np.ndarray, turns: int) -> list[Line]:
+    """From (chain, draw, place) states. The lines will have `turns` turns in each iteration."""
+    dimension = chain.division.dimension
+    if states.shape[1] < _FEWEST_DRAWS or dimension < _FEWEST_COORDINATES:
         return []
     ess = np.nan_to_num(assess(states[..., :dimension]).ess_bulk, nan=np.inf)
     slow = ess < np.median(ess) / _SLOWER
@@ -49,7 +52,7 @@ def lines_through_slow_coordinates(chain: Chain, states: np.ndarray, dimension: 
     for pivot in np.argsort(ess)[: min(slow.sum(), _MOST_LINES)]:
         line, gain = _best_line(chain, flat, centred, pivot, trials, heights)
         # A jump of this mean square adds about half as much to the ESS.
-        if gain * _MOST_TRIES * len(flat) / 2 > _LEAST_GAIN * ess[pivot]:
+        if gain * turns * len(flat) / 2 > _LEAST_GAIN * ess[pivot]:
             lines.append(line)
     return lines
 
@@ -58,7 +61,7 @@ def _best_line(
     chain: Chain, flat: np.ndarray, centred: np.ndarray, pivot: int, trials: np.ndarray,
     heights: np.ndarray,
 ) -> tuple[Line, float]:  # fmt: skip
-    """With the mean squared jump of its pivot, in variances.
+    """With the mean squared jump of its pivot in one turn, in variances.
 
     Slow coordinates look correlated by chance, so one joins only if it lengthens the jumps.
     """
@@ -72,7 +75,9 @@ def _best_line(
         moved = trials.copy()
         moved[:, places] += shifts[:, None] * slopes[places]
         accepted = np.exp(np.minimum(chain.survey(moved)[0] - heights, 0))
-        return float((accepted * shifts**2).mean() / flat[:, pivot].var())
+        # More tries gain nothing once one is accepted.
+        tries = min(_MOST_TRIES, 1 / (accepted.mean() + 1e-12))
+        return float(tries * (accepted * shifts**2).mean() / flat[:, pivot].var())
 
     with np.errstate(all="ignore"):
         strength = np.nan_to_num(np.abs(covariances) / centred.std(axis=0))
@@ -89,16 +94,19 @@ def merged(old: list[Line], new: list[Line]) -> list[Line]:
     return [*new, *old][:_MOST_KEPT]
 
 
-def packed_lines(lines: list[Line], first_input: int, evaluations: float) -> Lines:
-    """`evaluations` is about how many to spend in one iteration."""
-    sizes = [line.places.size for line in lines]
+def packed_lines(lines: list[Line], tape: Tape, work: float) -> Lines:
+    """`work` is about how many operands one turn may evaluate. Each line gets an equal share."""
+    nodes = [(tape.first_input + line.places).astype(np.int32) for line in lines]
+    dependents = dependents_of(tape, nodes)
+    tries = np.clip(work / len(lines) / costs_of(dependents), 2, _MOST_TRIES)
     return Lines(
         len(lines),
-        int(np.clip(evaluations / max(1, len(lines)), 1, _MOST_TRIES)),
-        np.cumsum([0, *sizes], dtype=np.int32),
-        first_input + np.concatenate([np.zeros(0), *(x.places for x in lines)]).astype(np.int32),
-        np.concatenate([np.zeros(0), *(line.slopes for line in lines)]),
+        tries.astype(np.int32),
+        np.cumsum([0, *map(len, nodes)], dtype=np.int32),
+        np.concatenate(nodes),
+        np.concatenate([line.slopes for line in lines]),
         np.array([line.low for line in lines], float),
         np.array([line.high for line in lines], float),
-        np.zeros(_LONGEST_LINE),
+        dependents,
+        np.zeros(_LONGEST_LINE + 1),
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ from platelet.inference.sampling.sites import build_sites
 
 # A try is a jitter, the share of the vague priors to start near 1, and a reach: see `start_tape`.
 Tries = list[tuple[float, float, float]]
+Conversion = Callable[[np.ndarray], np.ndarray]  # of centred states to a chain's coordinates
 _SHARES = (1.0, 0.0, 0.5)
 _NEAR: Tries = [(jitter, share, 1.0) for jitter in (0.7, 0.1, 0.002) for share in _SHARES]
 _APART: Tries = [(2.0, share, 1.0) for share in _SHARES]  # as far as Stan starts its chains
@@ -32,8 +33,8 @@ _REPAIR_ROUNDS = 400
 
 
 class Starts:
-    def __init__(self, density: Density, tape: Tape) -> None:
-        self.density, self.tape = density, tape
+    def __init__(self, density: Density) -> None:
+        self.density = density
 
     def place_chains(self, chains: Sequence[Chain], inits: Sequence[Inits]) -> list[Diagnostic]:
         """Without inits, every other chain starts well away from the centre of the priors."""
@@ -52,7 +53,7 @@ class Starts:
         message = "the initial values have no density, so platelet found its own"
         return [warning("inits-ignored", message)] if set_aside else []
 
-    def place_far_out(self, chains: Sequence[Chain]) -> list[Chain]:
+    def place_far_out(self, chains: Sequence[Chain], recentred: Conversion) -> list[Chain]:
         """Those that found a start anywhere that the priors allow, and at any distance if vague.
 
         Their first tries form a Latin hypercube, so that no end of a range is left out by chance.
@@ -67,7 +68,8 @@ class Starts:
             for k, reach in enumerate(np.roll(reaches, -random.integers(_FAR_TRIES))):
                 share = random.random() * (k > 0 or number % 3 == 2)
                 tries = [(_FAR_JITTER, share, reach)]
-                if self._best_of(chain, self._own, tries, None if k else uniform[None]):
+                states = self._candidates(chain, self._own, tries, None if k else uniform[None])
+                if _take_best(chain, recentred(states)):
                     placed.append(chain)
                     break
         return placed
@@ -87,23 +89,16 @@ class Starts:
     def _candidates(
         self, chain: Chain, starts: Tape, tries: Tries, uniform: np.ndarray | None = None
     ) -> np.ndarray:
-        chain.settings[:] = self.density.centred_settings
         if uniform is None:
             uniform = chain.random.random((len(tries), starts.input_count - len(tries[0])))
         return starts(np.column_stack([tries, uniform]))
 
-    def _best_of(
-        self, chain: Chain, starts: Tape, tries: Tries, uniform: np.ndarray | None = None
-    ) -> bool:
-        states = self._candidates(chain, starts, tries, uniform)
-        heights, slopes = chain.survey(states)
-        heights[~np.isfinite(slopes).all(axis=1)] = -np.inf
-        chain.state[:] = states[heights.argmax()]
-        return bool(np.isfinite(heights.max()))
+    def _best_of(self, chain: Chain, starts: Tape, tries: Tries) -> bool:
+        return _take_best(chain, self._candidates(chain, starts, tries))
 
     def _place(self, chain: Chain, starts: Tape) -> bool:
         def by_repair(places: np.ndarray) -> bool:
-            sites = build_sites(self.density, self.tape, places)
+            sites = build_sites(self.density, chain.tape, places)
             for state in self._candidates(chain, starts, _TO_REPAIR):
                 chain.state[:] = np.nan_to_num(state)
                 if repaired(chain, sites, _REPAIR_ROUNDS):
@@ -118,6 +113,13 @@ class Starts:
             or self._best_of(chain, starts, _LATER)
             or by_repair(everything)
         )
+
+
+def _take_best(chain: Chain, states: np.ndarray) -> bool:
+    heights, slopes = chain.survey(states)
+    heights[~np.isfinite(slopes).all(axis=1)] = -np.inf
+    chain.state[:] = states[heights.argmax()]
+    return bool(np.isfinite(heights.max()))
 
 
 def latin_hypercube(random: np.random.Generator, count: int, width: int) -> np.ndarray:

@@ -84,7 +84,7 @@ class Survey:
         return bool(lost)
 
     def _values(self, states: np.ndarray) -> np.ndarray:
-        values = self.outputs(0, states, self.warm_up.chains[0].settings)
+        values = self.outputs(0, states, self.warm_up.settings)
         return values[:, : self.outputs.monitored]
 
     def findings(self, final: Final) -> Iterator[Diagnostic]:

@@ -15,6 +15,7 @@ from platelet.network.bound import Network
 
 _DRAWS = 100  # of each chain, to compare it by
 _MOST_SEARCHES = 3
+_WIDEST_SPREAD = 4.0  # takes a hundred draws out to about 8 sds
 
 
 class Symmetry:
@@ -30,15 +31,27 @@ class Symmetry:
             return False
         mirror = outputs.mirror or Mirror(self.network, warm_up.density, outputs.nodes)
         states = states[:, :: -(-states.shape[1] // _DRAWS)]
-        settings = np.tile(first.settings, (states.shape[1], 1))
-        here, *others = (
-            mirror.unknowns(np.column_stack([own, settings]), first.random) for own in states
-        )
-        images = [k for k, own in enumerate(others, 1) if mirror.maps(here, own, first.random)]
+        here, *others = (self._unknowns(mirror, own) for own in states)
+        outskirts = self._unknowns(mirror, np.concatenate(self._spread_out(states)))
+        images = [
+            k for k, own in enumerate(others, 1) if mirror.maps(here, own, outskirts, first.random)
+        ]
         for k in images:
             warm_up.move(k, first, first.random.choice(states[0]))
             outputs.mirror = mirror
         return bool(images)
+
+    def _unknowns(self, mirror: Mirror, states: np.ndarray) -> np.ndarray:
+        settings = np.tile(self.warm_up.settings, (len(states), 1))
+        return mirror.unknowns(np.column_stack([states, settings]), self.warm_up.chains[0].random)
+
+    def _spread_out(self, states: np.ndarray) -> np.ndarray:
+        """A bound may cut the tail of one mode alone, where no draw of the other has its image."""
+        size, states = self.warm_up.density.dimension, states.copy()
+        centres = states[..., :size].mean(axis=1, keepdims=True)
+        factors = np.linspace(1, _WIDEST_SPREAD, states.shape[1])[:, None]
+        states[..., :size] = centres + factors * (states[..., :size] - centres)
+        return states
 
     def with_both_images(self, sample: Sample, names: list[str]) -> Sample:
         """The coin would hide how slowly the chains mix, so the sample's own figures stay."""

@@ -29,6 +29,8 @@ from platelet.inference.sampling.metric import low_rank_metric
 from platelet.inference.sampling.modes import Mode, nearest, packed
 from platelet.inference.sampling.recentring import Recentring
 from platelet.inference.sampling.runaway import refuse_runaways
+from platelet.inference.sampling.shear import NO_SHEAR
+from platelet.inference.sampling.shearing import Shearing, sheared
 from platelet.inference.sampling.sites import RUN_COST
 from platelet.inference.sampling.slow import (
     Line,
@@ -40,6 +42,8 @@ from platelet.inference.sampling.threads import Threads
 
 _TARGET = 0.8  # the acceptance rate, as in Stan and PyMC
 _FIRST_DEPTH, _DEPTH = 8, 10  # of a tree, before the first pooled metric and after it
+# In many dimensions the log density climbs by fresh momenta, which a longer path does not hasten.
+_MANY, _FIRST_DEPTH_IN_MANY = 300, 6
 _HALVINGS = 6  # of a step, until divergences ask for more
 _MOST_CLIMBS = 40
 _POOLED_WINDOWS = (80, 120, 200)  # draws of all the chains together
@@ -53,22 +57,30 @@ _ROUNDING_VARIANCE, _ROUNDING_ACCEPTANCE = 0.3, (0.5, 0.8)
 
 class WarmUp:
     def __init__(
-        self, density: Density, tape: Tape, chains: list[Chain], clock: Clock,
-        watch: Callable[[np.ndarray], None],
+        self, density: Density, chains: list[Chain], clock: Clock,
+        watch: Callable[[np.ndarray, np.ndarray], None],
     ) -> None:  # fmt: skip
-        """`watch` sees the states of each window, and raises if the density must be rebuilt."""
-        self.density, self.tape, self.chains, self.watch = density, tape, chains, watch
+        """`watch` sees each window's states and settings, and raises if the density must change."""
+        self.density, self.chains, self.watch = density, chains, watch
+        self.settings = density.centred_settings
         self.clock, self.threads = clock, Threads(clock)
-        self.schedule = Schedule(_TARGET, _FIRST_DEPTH)
+        self.schedule = Schedule(
+            _TARGET, _FIRST_DEPTH if density.dimension < _MANY else _FIRST_DEPTH_IN_MANY
+        )
         self.recentring = Recentring(density) if density.adjustable.size else None
         self.iterations = 0
         self.work = 1.0  # operands that one iteration evaluates
         self.moves = np.zeros(len(chains), int)  # of each chain, out of a place without mass
         self.modes: list[Mode] = []  # that the chains hop between
         self.lines: list[Line] = []
-        self._smooth_counts = smooth_counts(density, tape)
+        self._smooth_counts = smooth_counts(density, self.tape)
+        self._shearing = Shearing(self.threads, chains)
         self._rounding_variance = _ROUNDING_VARIANCE
         self._divide(density.may_jump)
+
+    @property
+    def tape(self) -> Tape:
+        return self.chains[0].tape
 
     def run(self) -> None:
         if not self.chains[0].state.size:
@@ -89,9 +101,24 @@ class WarmUp:
                 return
             window = self._advance(max(_SHORTEST_WINDOW, pooled // len(self.chains)))
             window = self._without_stragglers(window)
-            self.watch(window.states)
+            self.watch(window.states, self.settings)
+            if self.recentring and not (self.modes or self.lines or self.clock.stopped):
+                window = self._recentre(self.recentring, window)
             self._learn(window)
             self.schedule.max_depth = _DEPTH
+        self._settle()
+
+    def refine(self, states: np.ndarray, statistics: np.ndarray) -> None:
+        """Learn from a round's own draws, which may then go on, since the coordinates stay.
+
+        The draws of a slow round show its wide directions far better than a warm-up could.
+        """
+        if self.chains[0].division.on_path.size and states[..., 0].size > 2 * _POOLED_WINDOWS[-1]:
+            self._learn(Window(states, self._gradients_at(states), statistics))
+            self._settle()
+
+    def _settle(self) -> None:
+        """Fix the step size, which is the same for all the chains."""
         self._advance(_SETTLING if self.schedule.target == _TARGET else 4 * _SETTLING)
         step = float(np.exp(np.median([np.log(chain.average_step) for chain in self.chains])))
         for chain in self.chains:
@@ -107,12 +134,19 @@ class WarmUp:
 
     def lay_lines(self, states: np.ndarray, steps: float) -> bool:
         """Says whether any coordinate needed one. A path takes `steps` gradients."""
-        if new := lines_through_slow_coordinates(self.chains[0], states, self.density.dimension):
+        turns = self.schedule.sweeps if self.chains[0].sites.count else 1
+        if new := lines_through_slow_coordinates(self.chains[0], states, turns):
             self.lines = merged(self.lines, new)
-            turns = self.schedule.sweeps if self.chains[0].sites.count else 1
+            lines = packed_lines(self.lines, self.tape, steps * self._gradient_work / turns / 2)
             for chain in self.chains:
-                chain.lines = packed_lines(self.lines, self.tape.first_input, steps / turns)
+                chain.lines = replace(lines, held=lines.held.copy())
         return bool(new)
+
+    def recentred(self, states: np.ndarray) -> np.ndarray:
+        """Centred states in today's coordinates."""
+        if not self.recentring:
+            return states
+        return self.recentring.convert(states, self.density.centred_settings, self.settings)
 
     def move(self, number: int, leader: Chain, state: np.ndarray) -> None:
         chain = self.chains[number]
@@ -128,28 +162,34 @@ class WarmUp:
     def _climb(self, chains: Sequence[Chain], count: int, depth: int) -> Window | None:
         if self.clock.stopped:
             return None
-        return self._advance(count, chains, replace(self.schedule, max_depth=depth))
+        return self._advance(
+            count, chains, replace(self.schedule, max_depth=min(depth, self.schedule.max_depth))
+        )
 
     def _advance(
         self, count: int, chains: Sequence[Chain] = (), schedule: Schedule | None = None
     ) -> Window:
         window = self.threads.advance(chains or self.chains, count, schedule or self.schedule, 2)
         self.iterations += window.states.shape[1]
+        self._shearing.gradients_taken += window.statistics[..., iterate.STEPS].sum()
         refuse_runaways(self.density, window.states[:, -1])
         self._balance_sweeps(window)
         return window
 
+    @property
+    def _gradient_work(self) -> float:
+        tape, slopes = self.tape, self.chains[0].shear.count
+        return 2 * (tape.args.size + RUN_COST * len(tape.runs) + slopes) + 10 * tape.input_count
+
     def work_of(self, window: Window, sweeps: int = 1) -> float:
         """The operands that one of its iterations evaluated."""
-        tape, width = self.tape, window.states.shape[-1]
-        gradient = 2 * (tape.args.size + RUN_COST * len(tape.runs)) + 10 * width
-        path = window.statistics[..., iterate.STEPS].mean() * gradient
+        path = window.statistics[..., iterate.STEPS].mean() * self._gradient_work
         return float(1 + path + sweeps * self.chains[0].division.sweep_cost)
 
     def _balance_sweeps(self, window: Window) -> None:
         """Spend about as long on the sites as on NUTS."""
         sweep = max(self.chains[0].division.sweep_cost, 1)
-        self.schedule.sweeps = int(np.clip(self.work_of(window, 0) / sweep, 1, _MOST_SWEEPS))
+        self.schedule.sweeps = int(min(1 + self.work_of(window, 0) // sweep, _MOST_SWEEPS))
         self.work = self.work_of(window, self.schedule.sweeps)
 
     def _without_stragglers(self, window: Window) -> Window:
@@ -176,20 +216,22 @@ class WarmUp:
             homes = nearest(self.modes, np.concatenate(states)).reshape(states.shape[:2])
             busiest = homes == np.bincount(homes.ravel()).argmax()
             states, gradients = states[busiest][None], gradients[busiest][None]
-        elif self.recentring and not (self.lines or self.clock.stopped):
-            states, gradients = self._recentre(self.recentring, states, gradients)
         scale = np.ones(first.state.size)
         scale[first.division.on_path] = first.metric.scale
         division = self._with_large_counts(replace(window, states=states, gradients=gradients))
         places = division.on_path
         if not places.size:
             return
+        steps, shear = window.statistics[..., iterate.STEPS].mean(), NO_SHEAR
+        if not division.counts.size:
+            shear = self._shearing.choose(states, gradients, steps)
         gradients = division.following.along_path(gradients)
-        metric = low_rank_metric(states[..., places], gradients[..., places], scale[places])
+        residuals = sheared(shear, states[..., places], gradients[..., places])
+        metric = low_rank_metric(*residuals, scale[places])
         step = float(np.median([chain.average_step for chain in self.chains]))
         careful = self.schedule.target != _TARGET
         for chain in self.chains:
-            chain.division, chain.metric = division, metric
+            chain.division, chain.metric, chain.shear = division, metric, shear
             chain.restart_adaptation(step if careful else max(step, _LEAST_STEP))
 
     def _with_large_counts(self, window: Window) -> Division:
@@ -209,18 +251,21 @@ class WarmUp:
         chosen = counts_worth_rounding(slopes, self._rounding_variance)
         return division.with_counts_on_path(counts[chosen], following, window.gradients)
 
-    def _recentre(
-        self, recentring: Recentring, states: np.ndarray, gradients: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        first, flat = self.chains[0], states.reshape(-1, states.shape[-1])
-        old, held = first.settings.copy(), np.array([chain.state for chain in self.chains])
+    def _recentre(self, recentring: Recentring, window: Window) -> Window:
+        first, states, flat = self.chains[0], window.states, np.concatenate(window.states)
+        old, held = self.settings, np.array([chain.state for chain in self.chains])
         with np.errstate(all="ignore"):
-            new = recentring.estimate(first, flat, ~self.jumping[recentring.places])
+            new = recentring.estimate(first, flat, old, ~self.jumping[recentring.places])
         converted = recentring.convert(np.concatenate([held, flat]), old, new)
         if not np.isfinite(converted).all():
-            return states, gradients
+            return window
         held, states = converted[: len(held)], converted[len(held) :].reshape(states.shape)
+        self.settings, tape = new, self.density.log_density(new)
+        division = first.division.on_tape(tape)
         for chain, state in zip(self.chains, held, strict=True):
-            chain.state[:], chain.settings[:] = state, new
+            chain.change_tape(tape, division, state)
+        return Window(states, self._gradients_at(states), window.statistics)
+
+    def _gradients_at(self, states: np.ndarray) -> np.ndarray:
         slopes = self.threads.each(lambda k: self.chains[k].survey(states[k])[1], len(states))
-        return states, np.stack(slopes)
+        return np.stack(slopes)
