@@ -266,6 +266,20 @@ def test_modes_of_which_a_bound_cuts_only_one_are_no_mirror_images(seed):
     assert_follows(result, "s", grid, np.exp(-((grid**2 - 3.2) ** 2)))
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_a_heavy_tail_along_a_curved_ridge_is_visited(seed):
+    """Far below its bound, a truncated normal is an exponential, which fits these data tolerably."""
+    y = stats.truncnorm.ppf(between(0, 1, 18), -2, np.inf, 1, 0.5)
+    text = "m ~ dnorm(0, 0.01)  s ~ dnorm(0, 0.01) T(0, )"
+    text += "  for (i in 1:18) { y[i] ~ dnorm(m, pow(s, -2)) T(0, ) }"
+    result = platelet.parse(f"model {{ {text} }}", {"y": y}).fit(monitor="m", seed=seed)
+    m, s = np.meshgrid(between(-50, 2, 2000), between(0.1, 10, 500))
+    logs = -((y - m[..., None]) ** 2).sum(axis=-1) / (2 * s * s) - (m * m + s * s) / 200
+    weights = special.softmax(logs - 18 * (np.log(s) + special.log_ndtr(m / s)))
+    assert result.converged
+    assert (result.draws.values < -2).mean() == pytest.approx(weights[m < -2].sum(), rel=0.3)
+
+
 def test_local_modes_under_heavy_tails_are_crossed():
     y = np.zeros((30, 2))
     y[7] = -4, 4

@@ -20,7 +20,7 @@ from platelet.inference.sampling.symmetry import Symmetry
 from platelet.inference.sampling.warmup import WarmUp
 from platelet.inference.verdict import NOT_CONVERGED
 
-Trouble = Literal["divergence", "mixing", "modes", "local modes"]
+Trouble = Literal["divergence", "mixing", "modes", "local modes", "tails"]
 # After divergences: the acceptance rate to aim at, and how often a step may be halved.
 _MORE_CARE = ((0.9, 10), (0.97, 13))
 _TOLERATED_DIVERGENCES = 0.002  # of the transitions
@@ -64,15 +64,17 @@ class Campaign:
             trusted = sample.values[warm_up.moves == moved_before, :, : self.outputs.monitored]
             self.discarded.append(trusted)
             clock.announce("tuning again")
-            self._retune(trouble)
+            self._retune(trouble, sample)
             if clock.stopped:  # the next round would be too short to show anything
                 sample = replace(sample, doubts=[*self._unfinished(trouble)])
                 return self.symmetry.with_both_images(sample, names)
         return self._examined(self.symmetry.with_both_images(sample, names), names)
 
-    def _retune(self, trouble: Trouble) -> None:
+    def _retune(self, trouble: Trouble, sample: Sample) -> None:
         """New moves need only settle. A poor metric or step needs more draws each time."""
         warm_up, windows = self.warm_up, _WINDOWS_FOR_NEW_MOVES
+        if trouble == "tails":  # a short window would not see them
+            return warm_up.refine(_states(sample), _steps(sample))
         if trouble == "divergence":
             warm_up.schedule.target, warm_up.schedule.most_halvings = self.care.pop(0)
         if trouble in ("divergence", "mixing"):
@@ -81,40 +83,45 @@ class Campaign:
 
     def _draw(self, can_tune: bool) -> tuple[Sample, Trouble | None]:
         """Ends early, and says why, on a trouble that more tuning may cure."""
-        current, clock = Round(self.warm_up, self.outputs), self.clock
+        current, warm_up, clock = Round(self.warm_up, self.outputs), self.warm_up, self.clock
         sample, first = current.begin(), True
         while True:
-            assert sample.unknowns
-            states, convergence = sample.unknowns.draws, sample.convergence
-            self.left_out.check(states, self.warm_up.settings, MOST_LEFT_OUT)
-            needed, apart = convergence.shortfall(self.target), (convergence.r_hat > APART).any()
+            states, needed = _states(sample), sample.convergence.shortfall(self.target)
+            self.left_out.check(states, warm_up.settings, MOST_LEFT_OUT)
             goes_on = needed > 1 and not (clock.settings.draws or clock.stopped)
-            steps = sample.statistics["n_steps"].mean()
-            had_lines = bool(self.warm_up.lines)
-            has_new_lines = goes_on and self.warm_up.lay_lines(states, steps)
-            if can_tune and not clock.stopped:
-                if apart and self.symmetry.unite(states):
-                    return sample, "modes"
-                if apart and has_new_lines and not had_lines:
-                    return sample, "local modes"
-                unsure = needed > 1 and convergence.shortfall(0) > 2 and not self.warm_up.lines
-                if (first or unsure) and self.survey.look(states, chains_differ=unsure):
-                    return sample, "modes"
-                if (
-                    self.care
-                    and sample.divergences > 2 + _TOLERATED_DIVERGENCES * sample.iterations
-                ):
-                    return sample, "divergence"
-                if first and goes_on and not has_new_lines and self._is_worth_tuning(sample):
-                    return sample, "mixing"
-            hopeless = apart and sample.is_stuck_apart(self.target)
-            if not goes_on or clock.stopped:
-                return sample, None
-            if hopeless and clock.share_of_time > _PATIENCE:
+            had_lines = bool(warm_up.lines)
+            if goes_on:
+                warm_up.lay_lines(states, _steps(sample))
+            first_lines = bool(warm_up.lines) and not had_lines
+            may_stop = can_tune and not clock.stopped
+            if may_stop and (trouble := self._trouble(sample, first, goes_on, first_lines)):
+                return sample, trouble
+            hopeless = sample.is_stuck_apart(self.target)
+            if not goes_on or clock.stopped or (hopeless and clock.share_of_time > _PATIENCE):
                 return sample, None
             if needed > _WORTH_REFINING and not hopeless:
-                self.warm_up.refine(states, current.statistics)
+                warm_up.refine(states, _steps(sample))
             sample, first = current.grow(sample), False
+
+    def _trouble(
+        self, sample: Sample, first: bool, goes_on: bool, first_lines: bool
+    ) -> Trouble | None:
+        """Why the round should be drawn again, if it should. A look for modes acts on them too."""
+        states, convergence, warm_up = _states(sample), sample.convergence, self.warm_up
+        needed, apart = convergence.shortfall(self.target), (convergence.r_hat > APART).any()
+        if apart and self.symmetry.unite(states):
+            return "modes"
+        if apart and first_lines:
+            return "local modes"
+        unsure = needed > 1 and convergence.shortfall(0) > 2 and not warm_up.lines
+        if (first or unsure) and self.survey.look(states, chains_differ=unsure):
+            return "modes"
+        if self.care and sample.divergences > 2 + _TOLERATED_DIVERGENCES * sample.iterations:
+            return "divergence"
+        if first and goes_on and not first_lines and self._is_worth_tuning(sample):
+            return "mixing"
+        is_last_chance = first and not (goes_on and needed > _WORTH_REFINING)
+        return "tails" if is_last_chance and warm_up.has_unwarped_tails(states) else None
 
     def _is_worth_tuning(self, sample: Sample) -> bool:
         needed = sample.convergence.shortfall(self.target, np.inf)
@@ -145,3 +152,12 @@ class Campaign:
         ]
         frozen = frozen_places(density, chain, unknowns.frozen)
         return replace(sample, unknowns=replace(unknowns, frozen=frozen), doubts=doubts)
+
+
+def _states(sample: Sample) -> np.ndarray:
+    assert sample.unknowns
+    return sample.unknowns.draws
+
+
+def _steps(sample: Sample) -> float:
+    return float(sample.statistics["n_steps"].mean())

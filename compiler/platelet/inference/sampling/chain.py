@@ -17,6 +17,7 @@ from platelet.inference.sampling.local import Dependents
 from platelet.inference.sampling.metric import Metric
 from platelet.inference.sampling.rounding import Rounding
 from platelet.inference.sampling.shear import NO_SHEAR
+from platelet.inference.sampling.warp import NO_WARP, Warp
 
 _FIRST_STEP = 0.1
 _NO_LINES = Lines(
@@ -58,7 +59,8 @@ class Chain:
         self.bits = np.random.PCG64(seed)
         self.random = np.random.Generator(self.bits)
         self.step = np.zeros(iterate.STEP_FIELDS)
-        self.mixtures, self.lines, self.shear = _NO_MIXTURES, _NO_LINES, NO_SHEAR
+        self.mixtures, self.lines = _NO_MIXTURES, _NO_LINES
+        self.warp, self.shear = NO_WARP, NO_SHEAR  # `metric` describes what these two leave
 
     def _load(self, tape: Tape) -> None:
         self.tape, self.machine = tape, tape.machine()
@@ -110,9 +112,11 @@ class Chain:
 
     def _moves(self, schedule: Schedule) -> iterate.Moves:
         division, counts = self.division, self.division.counts.size
-        path = plain_path = self._path(division, self.metric, schedule)
+        path = plain_path = self._path(division, self.metric, self.warp, schedule)
         if counts:
-            plain_path = self._path(division.without_counts(), division.given_counts, schedule)
+            plain_path = self._path(
+                division.without_counts(), division.given_counts, NO_WARP, schedule
+            )
         first, last = (ends[division.counts] for ends in division.ranges)
         held = np.zeros(leapfrog.point_size(division.on_path.size) * (counts > 0))
         rounding = Rounding(counts, first, last, np.zeros(counts), held)
@@ -121,14 +125,16 @@ class Chain:
             path, plain_path, self.step, rounding, self.sites, mixtures, self.lines
         )
 
-    def _path(self, division: Division, metric: Metric, schedule: Schedule) -> nuts.Path:
+    def _path(
+        self, division: Division, metric: Metric, warp: Warp, schedule: Schedule
+    ) -> nuts.Path:
         size, first_input = division.on_path.size, self.machine.first_input
         point = leapfrog.point_size(size)
         hamiltonian = leapfrog.Hamiltonian(
             self.machine, size, (first_input + division.on_path).astype(np.int32),
             division.ties(first_input), metric.scale, len(metric.basis), metric.basis,
-            metric.stretch, self.shear, schedule.most_halvings,
-            np.zeros(point), np.zeros(2 * size), np.zeros(1),
+            metric.stretch, self.shear, warp, schedule.most_halvings,
+            np.zeros(point), np.zeros(4 * size), np.zeros(1),
         )  # fmt: skip
         return nuts.Path(
             hamiltonian, self.bits.ctypes.state_address,

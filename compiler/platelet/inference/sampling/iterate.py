@@ -147,7 +147,7 @@ def iterate(
                 _update_in_blocks(moves, schedule)
             if h.dimension > 0:
                 _follow_path(moves, schedule, own)
-        own[LOG_DENSITY] = leapfrog.log_density_of(h, point)
+        own[LOG_DENSITY] = leapfrog.log_density_of(h, point) - leapfrog.place(h, point)
         copy(states[row * width :], m.values[m.first_input :], width)
         if schedule.target > 0:
             differentiate(m)

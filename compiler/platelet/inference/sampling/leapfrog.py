@@ -6,7 +6,8 @@ number, so the way back is tried, and the path ends where it would not. This is 
 adaptation of Bou-Rabee, Carpenter, Kleppe and Liu (WALNUTS).
 
 Momenta live in whitened coordinates, which `scale * (I + basis' diag(stretch) basis)` maps to the
-tape's. A *point* holds a position, a whitened gradient, a momentum and the log density, end to end.
+residuals of a `shear`. Those give the position, which a `warp` maps to the tape's inputs.
+A *point* holds a position, a whitened gradient, a momentum and the log density, end to end.
 """
 
 from __future__ import annotations
@@ -18,7 +19,9 @@ from platelet.circuit.columns import add_scaled, copy, dot, multiply_by
 from platelet.circuit.jit.language import Floats, Ints, inline
 from platelet.circuit.kernels import differentiate
 from platelet.circuit.machine import Machine
+from platelet.inference.sampling import warp
 from platelet.inference.sampling.shear import Shear, from_residuals, gradient_by_residuals
+from platelet.inference.sampling.warp import Warp
 
 # How a step ends.
 ACCURATE, REFINED, AT_BOUNDARY, IRREVERSIBLE, TOO_COARSE = range(5)
@@ -55,9 +58,10 @@ class Hamiltonian:
     basis: Floats
     stretch: Floats
     shear: Shear
+    warp: Warp
     most_halvings: int
     spare_point: Floats
-    scratch: Floats  # two vectors
+    scratch: Floats  # four vectors
     gradients_taken: Floats  # one number
 
 
@@ -98,8 +102,13 @@ def _stretched(h: Hamiltonian, target: Floats, source: Floats) -> None:
         add_scaled(target, h.stretch[k] * dot(h.basis[k * d :], source, d), h.basis[k * d :], d)
 
 
-def place(h: Hamiltonian, point: Floats) -> None:
-    """Put the point's position in the machine."""
+@inline
+def _room_for_warp(h: Hamiltonian) -> Floats:
+    return h.scratch[2 * h.dimension :]
+
+
+def place(h: Hamiltonian, point: Floats) -> float:
+    """Put the point's position in the machine, and return the log Jacobian of the warp."""
     values, places = h.machine.values, h.places
     for i in range(h.dimension):
         values[places[i]] = point[i]
@@ -108,6 +117,7 @@ def place(h: Hamiltonian, point: Floats) -> None:
         values[ties.followers[k]] = ties.totals[k]
     for e in range(ties.entry_count):
         values[ties.followers[ties.tie[e]]] -= ties.sign[e] * point[ties.coordinate[e]]
+    return warp.place(h.warp, point, values, places, _room_for_warp(h))
 
 
 def read(h: Hamiltonian, point: Floats) -> None:
@@ -115,6 +125,7 @@ def read(h: Hamiltonian, point: Floats) -> None:
     values, ties = h.machine.values, h.ties
     for i in range(h.dimension):
         point[i] = values[h.places[i]]
+    warp.to_position(h.warp, point)
     for k in range(ties.count):
         ties.totals[k] = values[ties.followers[k]]
     for e in range(ties.entry_count):
@@ -124,12 +135,12 @@ def read(h: Hamiltonian, point: Floats) -> None:
 def complete(h: Hamiltonian, point: Floats) -> float:
     """Fill in the gradient and the log density at the point's position, and return the latter."""
     adjoints, places, scale, scaled = h.machine.adjoints, h.places, h.scale, h.scratch
-    place(h, point)
-    log_density, ties = differentiate(h.machine), h.ties
+    log_density, ties = place(h, point) + differentiate(h.machine), h.ties
     for e in range(ties.entry_count):
         adjoints[places[ties.coordinate[e]]] -= ties.sign[e] * adjoints[ties.followers[ties.tie[e]]]
     for i in range(h.dimension):
         scaled[i] = adjoints[places[i]]
+    warp.gradient_by_position(h.warp, scaled, _room_for_warp(h))
     gradient_by_residuals(h.shear, scaled)
     multiply_by(scaled, scale, h.dimension)
     _stretched(h, gradient_of(h, point), scaled)

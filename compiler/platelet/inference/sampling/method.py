@@ -25,6 +25,9 @@ def of_method(warm_up: WarmUp, mirrored: bool) -> Iterator[Diagnostic]:
         changes.append(f"allowed for correlation in {rank} direction{'s' * (rank > 1)}")
     if sheared := np.unique(warm_up.chains[0].shear.coordinates).size:
         changes.append(f"measured {sheared:,} coordinates from their regressions on others")
+    if (first := warm_up.chains[0]).warp.count:
+        heavy = np.isin(np.arange(first.state.size), first.division.on_path[first.warp.coordinates])
+        changes.append(f"drew in the heavy tails of {warm_up.density.elements.describe(heavy)}")
     if warm_up.lines:
         pivots = np.isin(
             np.arange(warm_up.chains[0].state.size), [x.places[0] for x in warm_up.lines]

@@ -30,10 +30,11 @@ class Shearing:
         self._pattern: Pattern | None = None
         self._is_dense = False
 
-    def choose(self, states: np.ndarray, gradients: np.ndarray, steps: float) -> Shear:
-        """From a window of the continuous path, whose iterations took `steps` gradients each."""
+    def choose(
+        self, states: np.ndarray, draws: np.ndarray, slopes: np.ndarray, steps: float
+    ) -> Shear:
+        """From a window's states, with the path's positions and gradients, and its mean length."""
         places, current = self.chains[0].division.continuous, self.chains[0].shear
-        draws, slopes = states[..., places], gradients[..., places]
         needed = current.count > 0 or (steps > _LONG_PATH and places.size > _FEWEST_COORDINATES)
         cost = _DRAWS * self._pattern.probes if self._pattern else places.size
         if self._is_dense or not needed or self.gradients_taken < _PATIENCE * cost:

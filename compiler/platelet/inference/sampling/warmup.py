@@ -38,7 +38,9 @@ from platelet.inference.sampling.slow import (
     merged,
     packed_lines,
 )
+from platelet.inference.sampling.tails import choose_warp, heavy_tails, warped
 from platelet.inference.sampling.threads import Threads
+from platelet.inference.sampling.warp import NO_WARP
 
 _TARGET = 0.8  # the acceptance rate, as in Stan and PyMC
 _FIRST_DEPTH, _DEPTH = 8, 10  # of a tree, before the first pooled metric and after it
@@ -104,18 +106,36 @@ class WarmUp:
             self.watch(window.states, self.settings)
             if self.recentring and not (self.modes or self.lines or self.clock.stopped):
                 window = self._recentre(self.recentring, window)
-            self._learn(window)
+            self._adjust_rounding(window)
+            self._learn(
+                window.states, window.gradients, window.statistics[..., iterate.STEPS].mean()
+            )
             self.schedule.max_depth = _DEPTH
         self._settle()
 
-    def refine(self, states: np.ndarray, statistics: np.ndarray) -> None:
+    def refine(self, states: np.ndarray, steps: float) -> None:
         """Learn from a round's own draws, which may then go on, since the coordinates stay.
 
         The draws of a slow round show its wide directions far better than a warm-up could.
         """
-        if self.chains[0].division.on_path.size and states[..., 0].size > 2 * _POOLED_WINDOWS[-1]:
-            self._learn(Window(states, self._gradients_at(states), statistics))
+        if self._can_refine(states):
+            self._learn(states, self._gradients_at(states), steps)
             self._settle()
+
+    def _can_refine(self, states: np.ndarray) -> bool:
+        has_path = self.chains[0].division.on_path.size > 0
+        return has_path and states.shape[0] * states.shape[1] > 2 * _POOLED_WINDOWS[-1]
+
+    def has_unwarped_tails(self, states: np.ndarray) -> bool:
+        """Whether the path has a heavy tail that a new warp would draw in."""
+        first = self.chains[0]
+        places = first.division.continuous
+        if self.modes or not (places.size and self._can_refine(states)):
+            return False
+        if not (heavy := heavy_tails(first.warp, states[..., places])).any():
+            return False
+        warp = choose_warp(states[..., places], self._gradients_at(states)[..., places])
+        return bool((heavy & ~heavy_tails(warp, states[..., places])).any())
 
     def _settle(self) -> None:
         """Fix the step size, which is the same for all the chains."""
@@ -132,15 +152,14 @@ class WarmUp:
         for chain in self.chains:
             chain.mixtures = mixtures
 
-    def lay_lines(self, states: np.ndarray, steps: float) -> bool:
-        """Says whether any coordinate needed one. A path takes `steps` gradients."""
+    def lay_lines(self, states: np.ndarray, steps: float) -> None:
+        """Through the coordinates that need one. A path takes `steps` gradients."""
         turns = self.schedule.sweeps if self.chains[0].sites.count else 1
         if new := lines_through_slow_coordinates(self.chains[0], states, turns):
             self.lines = merged(self.lines, new)
             lines = packed_lines(self.lines, self.tape, steps * self._gradient_work / turns / 2)
             for chain in self.chains:
                 chain.lines = replace(lines, held=lines.held.copy())
-        return bool(new)
 
     def recentred(self, states: np.ndarray) -> np.ndarray:
         """Centred states in today's coordinates."""
@@ -210,46 +229,49 @@ class WarmUp:
         lighter = [own.estimate < masses[best].estimate - mass.NEGLIGIBLE for own in masses]
         return window[~(lower & lighter)]
 
-    def _learn(self, window: Window) -> None:
-        first, states, gradients = self.chains[0], window.states, window.gradients
+    def _learn(self, states: np.ndarray, gradients: np.ndarray, steps: float) -> None:
+        first = self.chains[0]
         if self.modes:  # the distance between modes is no width
             homes = nearest(self.modes, np.concatenate(states)).reshape(states.shape[:2])
             busiest = homes == np.bincount(homes.ravel()).argmax()
             states, gradients = states[busiest][None], gradients[busiest][None]
         scale = np.ones(first.state.size)
         scale[first.division.on_path] = first.metric.scale
-        division = self._with_large_counts(replace(window, states=states, gradients=gradients))
+        division = self._with_large_counts(states, gradients)
         places = division.on_path
         if not places.size:
             return
-        steps, shear = window.statistics[..., iterate.STEPS].mean(), NO_SHEAR
+        path = states[..., places], division.following.along_path(gradients)[..., places]
+        warp, shear, size = NO_WARP, NO_SHEAR, division.continuous.size
+        if not self.modes:  # far from its centre, a warp would make another mode very narrow
+            warp = choose_warp(*(own[..., :size] for own in path))
+        path = warped(warp, *path)
         if not division.counts.size:
-            shear = self._shearing.choose(states, gradients, steps)
-        gradients = division.following.along_path(gradients)
-        residuals = sheared(shear, states[..., places], gradients[..., places])
-        metric = low_rank_metric(*residuals, scale[places])
+            shear = self._shearing.choose(states, *path, steps)
+        metric = low_rank_metric(*sheared(shear, *path), scale[places])
         step = float(np.median([chain.average_step for chain in self.chains]))
         careful = self.schedule.target != _TARGET
         for chain in self.chains:
-            chain.division, chain.metric, chain.shear = division, metric, shear
+            chain.division, chain.warp, chain.shear, chain.metric = division, warp, shear, metric
             chain.restart_adaptation(step if careful else max(step, _LEAST_STEP))
 
-    def _with_large_counts(self, window: Window) -> Division:
-        division, counts = self.chains[0].division, self._smooth_counts
-        if not counts.size:
-            return division
-        if division.counts.size:
+    def _adjust_rounding(self, window: Window) -> None:
+        if self.chains[0].division.counts.size:
             accepted = window.statistics[..., iterate.ROUNDING_ACCEPTED].mean()
             too_few, plenty = _ROUNDING_ACCEPTANCE
             self._rounding_variance *= 0.2 if accepted < too_few else 2 if accepted > plenty else 1
+
+    def _with_large_counts(self, states: np.ndarray, gradients: np.ndarray) -> Division:
+        division, counts = self.chains[0].division, self._smooth_counts
+        if not counts.size:
+            return division
         with np.errstate(all="ignore"):
-            following = tight_sums(
-                division.sites.sums, division.site_places, counts, window.states, window.gradients
-            )
+            sums, places = division.sites.sums, division.site_places
+            following = tight_sums(sums, places, counts, states, gradients)
             counts = np.setdiff1d(counts, following.follower)
-            slopes = following.along_path(window.gradients)[..., counts]
+            slopes = following.along_path(gradients)[..., counts]
         chosen = counts_worth_rounding(slopes, self._rounding_variance)
-        return division.with_counts_on_path(counts[chosen], following, window.gradients)
+        return division.with_counts_on_path(counts[chosen], following, gradients)
 
     def _recentre(self, recentring: Recentring, window: Window) -> Window:
         first, states, flat = self.chains[0], window.states, np.concatenate(window.states)
