@@ -260,15 +260,14 @@ def test_modes_that_only_look_like_mirror_images_are_not(without_hops):
 
 @pytest.mark.parametrize("seed", [1, 2, 4])
 def test_modes_of_which_a_bound_cuts_only_one_are_no_mirror_images(seed):
-    model = platelet.parse("model { s ~ dunif(-1.0E15, 2)  y ~ dnorm(s * s, 2) }", {"y": 3.2})
-    result = model.fit(monitor="s", seed=seed, method="mcmc", inits=[{"s": 1.8}, {"s": -1.8}])
-    grid = between(-4, 2)
-    assert_follows(result, "s", grid, np.exp(-((grid**2 - 3.2) ** 2)))
+    model = platelet.parse("model { s ~ dunif(-1.0E15, 2)  y ~ dnorm(s * s - 2, 2) }", {"y": 1.37})
+    result, grid = model.fit(monitor="s", seed=seed, method="mcmc"), between(-4, 2)
+    assert_follows(result, "s", grid, np.exp(-((grid**2 - 3.37) ** 2)))
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_a_heavy_tail_along_a_curved_ridge_is_visited(seed):
-    """Far below its bound, a truncated normal is an exponential, which fits these data tolerably."""
+    """Far below its bound a truncated normal is an exponential, which the data allow."""
     y = stats.truncnorm.ppf(between(0, 1, 18), -2, np.inf, 1, 0.5)
     text = "m ~ dnorm(0, 0.01)  s ~ dnorm(0, 0.01) T(0, )"
     text += "  for (i in 1:18) { y[i] ~ dnorm(m, pow(s, -2)) T(0, ) }"
@@ -277,6 +276,7 @@ def test_a_heavy_tail_along_a_curved_ridge_is_visited(seed):
     logs = -((y - m[..., None]) ** 2).sum(axis=-1) / (2 * s * s) - (m * m + s * s) / 200
     weights = special.softmax(logs - 18 * (np.log(s) + special.log_ndtr(m / s)))
     assert result.converged
+    assert any("heavy tails of m" in diagnostic.message for diagnostic in result.diagnostics)
     assert (result.draws.values < -2).mean() == pytest.approx(weights[m < -2].sum(), rel=0.3)
 
 

@@ -20,10 +20,12 @@ from platelet.inference.sampling.threads import Threads
 
 # The Hessian is taken in units of each coordinate's conditional sd, so its diagonal is near 1.
 _NUDGE = 1e-5  # for a forward difference
-_FAINT = 1e-3  # an entry that counts as zero; those of a recurrence fade with the lag
+# An entry that counts as zero, as those of a recurrence do at a long lag. Hundreds may add up.
+_FAINT = 1e-5
 _LEAST_DIAGONAL = 0.1  # heavy tails can make a few draws show no curvature
 _WEAKEST_SLOPE = 0.05  # as a partial correlation; weaker ones are most of the cost and gain nothing
 _MOST_ENTRIES, _MOST_PROBES = 300, 1000  # for each coordinate, and in all: past them it is dense
+_MOST_REPAIRS = 3
 _BATCH_VALUES = 250_000
 
 
@@ -112,26 +114,39 @@ class Curvature:
 
     def shear(self, pattern: Pattern, mean: sparse.csc_array, ridge: float) -> Shear | None:
         """`ridge` is added to the diagonal, which a mean over few draws needs."""
-        diagonal = mean.diagonal()
-        added = np.maximum(diagonal, _LEAST_DIAGONAL) * (1 + ridge) - diagonal
-        try:  # dropping faint entries bounds the memory, whatever the graph
-            factors = spilu(
-                sparse.csc_array(mean + sparse.diags_array(added)), drop_tol=_FAINT / 10,
-                fill_factor=4, permc_spec="NATURAL", diag_pivot_thresh=0.0,
-                options={"SymmetricMode": True, "Equil": False},
-            )  # fmt: skip
-        except RuntimeError:  # a pivot of exactly zero
+        if (upper := _upper_factor(mean, ridge)) is None:
             return None
-        upper, order = factors.U.tocsr().tocoo(), pattern.order[factors.perm_c.argsort()]
-        pivots = upper.diagonal()
-        strength = np.abs(upper.data) / np.sqrt(np.abs(pivots[upper.row] * pivots[upper.col]))
-        kept = (upper.row < upper.col) & (strength > _WEAKEST_SLOPE) & (pivots[upper.row] > 0)
+        pivots, order = upper.diagonal(), pattern.order
+        strength = np.abs(upper.data) / np.sqrt(pivots[upper.row] * pivots[upper.col])
+        kept = (upper.row < upper.col) & (strength > _WEAKEST_SLOPE)
         kept = np.flatnonzero(kept)[_running_order(upper.row[kept], upper.col[kept], order.size)]
         own, regressors = order[upper.row[kept]], order[upper.col[kept]]
         slopes = (
             -upper.data[kept] / pivots[upper.row[kept]] * self.unit[own] / self.unit[regressors]
         )
         return Shear(kept.size, own.astype(np.int32), regressors.astype(np.int32), slopes)
+
+
+def _upper_factor(mean: sparse.csc_array, ridge: float) -> sparse.coo_array | None:
+    """The U of LU, row by row, after raising the diagonal wherever a pivot is not positive."""
+    diagonal = mean.diagonal()
+    added = np.maximum(diagonal, _LEAST_DIAGONAL) * (1 + ridge) - diagonal
+    for _ in range(_MOST_REPAIRS):
+        try:  # dropping faint entries bounds the memory, whatever the graph
+            factors = spilu(
+                sparse.csc_array(mean + sparse.diags_array(added)), drop_tol=10 * _FAINT,
+                fill_factor=4, permc_spec="NATURAL", diag_pivot_thresh=0.0,
+                options={"SymmetricMode": True, "Equil": False},
+            )  # fmt: skip
+        except RuntimeError:  # a pivot of exactly zero
+            return None
+        if (factors.perm_c != np.arange(added.size)).any():
+            return None
+        pivots = factors.U.diagonal()
+        if (pivots > ridge / 10).all():
+            return factors.U.tocsr().tocoo()
+        added += np.where(pivots > ridge / 10, 0, np.minimum(1 - pivots, added + 1))
+    return None
 
 
 def _running_order(rows: np.ndarray, columns: np.ndarray, size: int) -> np.ndarray:

@@ -19,7 +19,7 @@ _LONG_PATH = 24  # gradients; independent normals take 7 to 31, by their number
 _FEWEST_COORDINATES = 100  # the draws of a warm-up give a dense metric for fewer
 _DRAWS = 8  # at which the Hessian is taken
 _PATIENCE = 2  # the chains take this many gradients for each that is spent here
-_RIDGES = (0.03, 0.003, 0.0003)  # each lets a direction be three times wider than the last
+_RIDGES = (0.1, 0.01, 0.001)  # each lets a direction be three times wider than the last
 _LEAST_GAIN = 1 / 3  # of the misfit
 
 
@@ -41,13 +41,14 @@ class Shearing:
             return current
         self.gradients_taken = 0.0
         with np.errstate(all="ignore"):
-            best, least = NO_SHEAR, (1 - _LEAST_GAIN) * _misfit(draws, slopes)
-            last = np.inf
+            best, least = current, _misfit(*sheared(current, draws, slopes))
+            plain, last = _misfit(draws, slopes), np.inf
             for shear in self._estimates(np.concatenate(states), slopes):
-                if not (misfit := _misfit(*sheared(shear, draws, slopes))) < 0.9 * last:
+                if not (misfit := _misfit(*sheared(shear, draws, slopes))) < last:
                     break
-                last, (best, least) = misfit, (shear, misfit) if misfit < least else (best, least)
-            return current if _misfit(*sheared(current, draws, slopes)) < least else best
+                if (last := misfit) < least:
+                    best, least = shear, misfit
+        return best if least < plain * (1 if current.count else 1 - _LEAST_GAIN) else NO_SHEAR
 
     def _estimates(self, states: np.ndarray, slopes: np.ndarray) -> Iterator[Shear]:
         from platelet.inference.sampling.curvature import Curvature  # SciPy is slow to import
