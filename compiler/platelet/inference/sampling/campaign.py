@@ -26,6 +26,8 @@ _MORE_CARE = ((0.9, 10), (0.97, 13))
 _TOLERATED_DIVERGENCES = 0.002  # of the transitions
 _RETUNING_WINDOWS, _WINDOWS_FOR_NEW_MOVES = (300, 600), (200, 300)  # draws of all the chains
 _MOST_RETUNINGS = 4
+# The troubles that no diagnostic of the round itself would show.
+_UNFINISHED = {"modes": "modes were weighed", "tails": "heavy tails were explored"}
 _SLOW = 8  # times the first draws; a run that needs more is worth tuning again
 _WORTH_REFINING = 2  # times the draws so far: most are then still to come
 _WORTHWHILE_GAIN = 1.5  # in ESS for each draw, without which tuning is not tried once more
@@ -121,7 +123,7 @@ class Campaign:
         if first and goes_on and not first_lines and self._is_worth_tuning(sample):
             return "mixing"
         is_last_chance = first and not (goes_on and needed > _WORTH_REFINING)
-        return "tails" if is_last_chance and warm_up.has_unwarped_tails(states) else None
+        return "tails" if is_last_chance and warm_up.needs_a_warp(states) else None
 
     def _is_worth_tuning(self, sample: Sample) -> bool:
         needed = sample.convergence.shortfall(self.target, np.inf)
@@ -133,9 +135,9 @@ class Campaign:
         )
 
     def _unfinished(self, trouble: Trouble) -> list[Diagnostic]:
-        if trouble != "modes":
+        if trouble not in _UNFINISHED:
             return []
-        message = "not converged: the time ran out before the posterior's modes were weighed"
+        message = f"not converged: the time ran out before the posterior's {_UNFINISHED[trouble]}"
         return [warning(NOT_CONVERGED, message, hint="raise --max-time")]
 
     def _examined(self, sample: Sample, names: list[str]) -> Sample:

@@ -19,18 +19,11 @@ from platelet.inference.sampling.bulk import find_bulk
 from platelet.inference.sampling.chain import Chain, Window
 from platelet.inference.sampling.discontinuities import true_jumps
 from platelet.inference.sampling.division import Division
+from platelet.inference.sampling.geometry import Geometry
 from platelet.inference.sampling.iterate import Schedule
-from platelet.inference.sampling.large_counts import (
-    counts_worth_rounding,
-    smooth_counts,
-    tight_sums,
-)
-from platelet.inference.sampling.metric import low_rank_metric
-from platelet.inference.sampling.modes import Mode, nearest, packed
+from platelet.inference.sampling.modes import Mode, packed
 from platelet.inference.sampling.recentring import Recentring
 from platelet.inference.sampling.runaway import refuse_runaways
-from platelet.inference.sampling.shear import NO_SHEAR
-from platelet.inference.sampling.shearing import Shearing, sheared
 from platelet.inference.sampling.sites import RUN_COST
 from platelet.inference.sampling.slow import (
     Line,
@@ -38,9 +31,7 @@ from platelet.inference.sampling.slow import (
     merged,
     packed_lines,
 )
-from platelet.inference.sampling.tails import choose_warp, heavy_tails, warped
 from platelet.inference.sampling.threads import Threads
-from platelet.inference.sampling.warp import NO_WARP
 
 _TARGET = 0.8  # the acceptance rate, as in Stan and PyMC
 _FIRST_DEPTH, _DEPTH = 8, 10  # of a tree, before the first pooled metric and after it
@@ -53,8 +44,6 @@ _SHORTEST_WINDOW, _SETTLING = 15, 25  # iterations
 _LEAST_STEP = 0.2  # to restart from under a new metric, unless divergences have asked for care
 _MOST_SWEEPS = 25
 _HOPS = 3  # each costs under half a gradient
-# The variance that rounding may add to the log weight at first, and the acceptance to hold it to.
-_ROUNDING_VARIANCE, _ROUNDING_ACCEPTANCE = 0.3, (0.5, 0.8)
 
 
 class WarmUp:
@@ -75,9 +64,7 @@ class WarmUp:
         self.moves = np.zeros(len(chains), int)  # of each chain, out of a place without mass
         self.modes: list[Mode] = []  # that the chains hop between
         self.lines: list[Line] = []
-        self._smooth_counts = smooth_counts(density, self.tape)
-        self._shearing = Shearing(self.threads, chains)
-        self._rounding_variance = _ROUNDING_VARIANCE
+        self.geometry = Geometry(density, chains, self.threads)
         self._divide(density.may_jump)
 
     @property
@@ -106,10 +93,9 @@ class WarmUp:
             self.watch(window.states, self.settings)
             if self.recentring and not (self.modes or self.lines or self.clock.stopped):
                 window = self._recentre(self.recentring, window)
-            self._adjust_rounding(window)
-            self._learn(
-                window.states, window.gradients, window.statistics[..., iterate.STEPS].mean()
-            )
+            means = window.statistics.mean(axis=(0, 1))
+            self.geometry.note_rounding(means[iterate.ROUNDING_ACCEPTED])
+            self._learn(window.states, window.gradients, means[iterate.STEPS])
             self.schedule.max_depth = _DEPTH
         self._settle()
 
@@ -119,27 +105,22 @@ class WarmUp:
         The draws of a slow round show its wide directions far better than a warm-up could.
         """
         if self._can_refine(states):
-            self._learn(states, self._gradients_at(states), steps)
+            self._learn(states, self.geometry.gradients_at(states), steps)
             self._settle()
 
-    def _can_refine(self, states: np.ndarray) -> bool:
-        has_path = self.chains[0].division.on_path.size > 0
-        return has_path and states.shape[0] * states.shape[1] > 2 * _POOLED_WINDOWS[-1]
+    def needs_a_warp(self, states: np.ndarray) -> bool:
+        """Whether `refine` would draw in a heavy tail, which these draws may have cut short."""
+        return (
+            not self.modes and self._can_refine(states) and self.geometry.has_unwarped_tails(states)
+        )
 
-    def has_unwarped_tails(self, states: np.ndarray) -> bool:
-        """Whether the path has a heavy tail that a new warp would draw in."""
-        first = self.chains[0]
-        places = first.division.continuous
-        if self.modes or not (places.size and self._can_refine(states)):
-            return False
-        if not (heavy := heavy_tails(first.warp, states[..., places])).any():
-            return False
-        warp = choose_warp(states[..., places], self._gradients_at(states)[..., places])
-        return bool((heavy & ~heavy_tails(warp, states[..., places])).any())
+    def _can_refine(self, states: np.ndarray) -> bool:
+        has_path = self.chains[0].division.continuous.size > 0
+        return has_path and states.shape[0] * states.shape[1] > 2 * _POOLED_WINDOWS[-1]
 
     def _settle(self) -> None:
         """Fix the step size, which is the same for all the chains."""
-        self._advance(_SETTLING if self.schedule.target == _TARGET else 4 * _SETTLING)
+        self._advance(4 * _SETTLING if self._is_careful else _SETTLING)
         step = float(np.exp(np.median([np.log(chain.average_step) for chain in self.chains])))
         for chain in self.chains:
             chain.restart_adaptation(step)
@@ -170,6 +151,7 @@ class WarmUp:
     def move(self, number: int, leader: Chain, state: np.ndarray) -> None:
         chain = self.chains[number]
         chain.state[:], chain.metric, chain.step[:] = state, leader.metric, leader.step
+        chain.warp, chain.shear = leader.warp, leader.shear
         self.moves[number] += 1
 
     def _divide(self, jumping: np.ndarray) -> None:
@@ -190,7 +172,7 @@ class WarmUp:
     ) -> Window:
         window = self.threads.advance(chains or self.chains, count, schedule or self.schedule, 2)
         self.iterations += window.states.shape[1]
-        self._shearing.gradients_taken += window.statistics[..., iterate.STEPS].sum()
+        self.geometry.shearing.gradients_taken += window.statistics[..., iterate.STEPS].sum()
         refuse_runaways(self.density, window.states[:, -1])
         self._balance_sweeps(window)
         return window
@@ -230,48 +212,14 @@ class WarmUp:
         return window[~(lower & lighter)]
 
     def _learn(self, states: np.ndarray, gradients: np.ndarray, steps: float) -> None:
-        first = self.chains[0]
-        if self.modes:  # the distance between modes is no width
-            homes = nearest(self.modes, np.concatenate(states)).reshape(states.shape[:2])
-            busiest = homes == np.bincount(homes.ravel()).argmax()
-            states, gradients = states[busiest][None], gradients[busiest][None]
-        scale = np.ones(first.state.size)
-        scale[first.division.on_path] = first.metric.scale
-        division = self._with_large_counts(states, gradients)
-        places = division.on_path
-        if not places.size:
-            return
-        path = states[..., places], division.following.along_path(gradients)[..., places]
-        warp, shear, size = NO_WARP, NO_SHEAR, division.continuous.size
-        if not self.modes:  # far from its centre, a warp would make another mode very narrow
-            warp = choose_warp(*(own[..., :size] for own in path))
-        path = warped(warp, *path)
-        if not division.counts.size:
-            shear = self._shearing.choose(states, *path, steps)
-        metric = low_rank_metric(*sheared(shear, *path), scale[places])
+        self.geometry.learn(states, gradients, steps, self.modes)
         step = float(np.median([chain.average_step for chain in self.chains]))
-        careful = self.schedule.target != _TARGET
         for chain in self.chains:
-            chain.division, chain.warp, chain.shear, chain.metric = division, warp, shear, metric
-            chain.restart_adaptation(step if careful else max(step, _LEAST_STEP))
+            chain.restart_adaptation(step if self._is_careful else max(step, _LEAST_STEP))
 
-    def _adjust_rounding(self, window: Window) -> None:
-        if self.chains[0].division.counts.size:
-            accepted = window.statistics[..., iterate.ROUNDING_ACCEPTED].mean()
-            too_few, plenty = _ROUNDING_ACCEPTANCE
-            self._rounding_variance *= 0.2 if accepted < too_few else 2 if accepted > plenty else 1
-
-    def _with_large_counts(self, states: np.ndarray, gradients: np.ndarray) -> Division:
-        division, counts = self.chains[0].division, self._smooth_counts
-        if not counts.size:
-            return division
-        with np.errstate(all="ignore"):
-            sums, places = division.sites.sums, division.site_places
-            following = tight_sums(sums, places, counts, states, gradients)
-            counts = np.setdiff1d(counts, following.follower)
-            slopes = following.along_path(gradients)[..., counts]
-        chosen = counts_worth_rounding(slopes, self._rounding_variance)
-        return division.with_counts_on_path(counts[chosen], following, gradients)
+    @property
+    def _is_careful(self) -> bool:
+        return self.schedule.target != _TARGET
 
     def _recentre(self, recentring: Recentring, window: Window) -> Window:
         first, states, flat = self.chains[0], window.states, np.concatenate(window.states)
@@ -286,8 +234,4 @@ class WarmUp:
         division = first.division.on_tape(tape)
         for chain, state in zip(self.chains, held, strict=True):
             chain.change_tape(tape, division, state)
-        return Window(states, self._gradients_at(states), window.statistics)
-
-    def _gradients_at(self, states: np.ndarray) -> np.ndarray:
-        slopes = self.threads.each(lambda k: self.chains[k].survey(states[k])[1], len(states))
-        return np.stack(slopes)
+        return Window(states, self.geometry.gradients_at(states), window.statistics)
