@@ -18,6 +18,13 @@ def codes(result):
     return [diagnostic.code for diagnostic in result.diagnostics]
 
 
+def test_a_chain_that_only_brushed_the_final_draws_was_late():
+    rng = np.random.default_rng(0)
+    final, earlier = Final(rng.normal(size=(2000, 1)), ["x"]), rng.normal(size=(4, 500, 1))
+    earlier[0, :400] = rng.normal(-9, 2, (400, 1))
+    assert not list(earlier_round(final, earlier))
+
+
 def test_a_ridge_does_not_draw_the_chains_into_a_mode_without_mass():
     result = fit(
         "z ~ dbern(0.5)  mu ~ dnorm(0, 0.001)"

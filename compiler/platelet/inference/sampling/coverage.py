@@ -14,6 +14,7 @@ from platelet.results.convergence import plain_r_hat
 
 MOST_MISSED = 0.01  # of the mass; the standard error of a share is about that at an ESS of 1000
 _BEYOND = 0.5  # of the range of the final draws, before a draw counts as lying elsewhere
+_CENTRAL = 0.05  # in each tail of them, where a draw may as well belong to a neighbouring mode
 _FEWEST_DRAWS = 32
 
 
@@ -49,7 +50,8 @@ def earlier_round(final: Final, values: np.ndarray) -> Iterator[Diagnostic]:
         return
     outside = final.elsewhere(values)
     # A chain that went there from here shows mass. One that came from there may have been late.
-    is_here = ~outside.any(axis=2, keepdims=True)
+    low, high = np.quantile(np.nan_to_num(final.values), [_CENTRAL, 1 - _CENTRAL], axis=0)
+    is_here = ~outside.any(axis=2, keepdims=True) & (values >= low) & (values <= high)
     went = outside & np.logical_or.accumulate(is_here, axis=1)
     went &= ~outside[:, : values.shape[1] // 10].all(axis=1, keepdims=True)
     stayed = outside.all(axis=1) & np.array([~(plain_r_hat(c[None]) > APART) for c in values])
