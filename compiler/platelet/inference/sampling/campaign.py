@@ -47,7 +47,7 @@ class Campaign:
         self.warm_up, self.outputs, self.survey, self.left_out = warm_up, outputs, survey, left_out
         self.clock, self.target = warm_up.clock, warm_up.clock.settings.target_ess
         self.symmetry, self.care = symmetry, list(_MORE_CARE)
-        self.windows: tuple[int, ...] = _RETUNING_WINDOWS
+        self.windows = _RETUNING_WINDOWS
         self.slowness = np.inf  # the draws that the last slow round would have needed
         # The monitored values of the discarded rounds, which still count in the verdict.
         self.discarded: list[np.ndarray] = []
@@ -80,7 +80,7 @@ class Campaign:
         if trouble == "divergence":
             warm_up.schedule.target, warm_up.schedule.most_halvings = self.care.pop(0)
         if trouble in ("divergence", "mixing"):
-            windows, self.windows = self.windows, tuple(2 * draws for draws in self.windows)
+            windows, self.windows = self.windows, (2 * self.windows[0], 2 * self.windows[1])
         warm_up.tune(windows)
 
     def _draw(self, can_tune: bool) -> tuple[Sample, Trouble | None]:

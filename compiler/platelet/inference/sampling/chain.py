@@ -10,6 +10,7 @@ import numpy as np
 from platelet.circuit.tape import NOTHING, Tape, total_and_gradient, totals_and_gradients
 from platelet.inference.sampling import iterate, leapfrog, nuts
 from platelet.inference.sampling.division import Division
+from platelet.inference.sampling.gibbs import Sites
 from platelet.inference.sampling.hopping import Mixtures
 from platelet.inference.sampling.iterate import SAMPLER, Schedule
 from platelet.inference.sampling.lines import Lines
@@ -54,6 +55,8 @@ class Window:
 
 
 class Chain:
+    sites: Sites  # those of its division, with the widths of its own slices
+
     def __init__(self, tape: Tape, seed: np.random.SeedSequence) -> None:
         self._load(tape)
         self.bits = np.random.PCG64(seed)

@@ -130,4 +130,4 @@ def _home(modes: Sequence[Mode], window: Window) -> Mode | None:
     """The mode that holds most of the window's second half, unless half of that lies in none."""
     late = window[len(window.states) // 2 :]
     held = np.array([mode.holds(late.states, late.log_density) for mode in modes])
-    return modes[held.mean(axis=1).argmax()] if held.any(axis=0).mean() > 0.5 else None
+    return modes[int(held.mean(axis=1).argmax())] if held.any(axis=0).mean() > 0.5 else None
