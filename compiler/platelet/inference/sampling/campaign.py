@@ -113,7 +113,7 @@ class Campaign:
         needed, apart = convergence.shortfall(self.target), (convergence.r_hat > APART).any()
         if apart and self.symmetry.unite(states):
             return "modes"
-        if apart and first_lines:
+        if first_lines and (apart or needed > _SLOW):
             return "local modes"
         unsure = needed > 1 and convergence.shortfall(0) > 2 and not warm_up.lines
         if (first or unsure) and self.survey.look(states, chains_differ=unsure):

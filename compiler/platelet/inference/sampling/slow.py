@@ -11,19 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from platelet.circuit.tape import Tape
+from platelet.inference.sample import APART
 from platelet.inference.sampling.chain import Chain
 from platelet.inference.sampling.lines import Lines
 from platelet.inference.sampling.sites import costs_of, dependents_of
 from platelet.results.convergence import assess
 
 _SLOWER = 5.0  # than the median coordinate, in ESS
+_FEW_COORDINATES, _SLOW_SHARE = 10, 0.05  # among so few, the ESS is held against the draws
 _MOST_SHARE = 0.25  # of the coordinates; more than that is hard geometry, and no local mode
 _MOST_LINES, _MOST_KEPT, _LONGEST_LINE = 24, 120, 5  # at one look; in all; and in coordinates
 _TRIALS = 160  # draws from which a line is tried
 _LEAST_GAIN = 2.0  # in the pivot's ESS, for a line to be worth its time
 _MARGIN = 0.15  # of the range seen
 _MOST_TRIES = 12
-_FEWEST_DRAWS, _FEWEST_COORDINATES = 64, 10
+_FEWEST_DRAWS = 64
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,16 @@ class Line:
 def lines_through_slow_coordinates(chain: Chain, states: np.ndarray, turns: int) -> list[Line]:
     """From (chain, draw, place) states. The lines will have `turns` turns in each iteration."""
     dimension = chain.division.dimension
-    if states.shape[1] < _FEWEST_DRAWS or dimension < _FEWEST_COORDINATES:
+    if states.shape[1] < _FEWEST_DRAWS or not dimension:
         return []
-    ess = np.nan_to_num(assess(states[..., :dimension]).ess_bulk, nan=np.inf)
-    slow = ess < np.median(ess) / _SLOWER
-    if not 0 < slow.mean() <= _MOST_SHARE:
+    convergence = assess(states[..., :dimension])
+    ess = np.nan_to_num(convergence.ess_bulk, nan=np.inf)
+    if dimension < _FEW_COORDINATES:  # chains that stay apart are better served by hops
+        slow = (ess < _SLOW_SHARE * states[..., 0].size) & (convergence.r_hat < APART).all()
+    else:
+        slow = ess < np.median(ess) / _SLOWER
+        slow &= slow.mean() <= _MOST_SHARE
+    if not slow.any():
         return []
     flat, lines = np.concatenate(states), []
     trials = flat[chain.random.choice(len(flat), _TRIALS)]

@@ -62,4 +62,5 @@ def _warped(
 
 def _misfit(draws: np.ndarray, gradients: np.ndarray) -> np.ndarray:
     """About the steps that it takes to cross each coordinate, against a normal one."""
-    return np.asarray(draws.std(axis=(0, 1)) * gradients.std(axis=(0, 1)))
+    spread = draws.var(axis=1).mean(axis=0)  # the distance between chains is no tail
+    return np.asarray(np.sqrt(spread * gradients.var(axis=(0, 1))))
