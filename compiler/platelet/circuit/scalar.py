@@ -212,7 +212,7 @@ def log1mexp(x: float) -> float:
 
 
 def log_gamma_above(shape: float, x: float) -> float:
-    """The log of the upper tail of a gamma law, also where the tail itself underflows."""
+    """The log of the upper tail of a gamma distribution, also where the tail itself underflows."""
     tail = gammaincc(shape, x)
     if tail > 1e-280 or not (x > shape and x < math.inf):
         return log(tail)
@@ -233,7 +233,7 @@ def log_gamma_below(shape: float, x: float) -> float:
 
 
 def log_betainc(a: float, b: float, x: float) -> float:
-    """The log of the lower tail of a beta law, also where the tail itself underflows."""
+    """The log of the lower tail of a beta distribution, also where the tail itself underflows."""
     tail = betainc(a, b, x)
     if tail > 1e-280 or not (x > 0 and x < a / (a + b)):
         return log(tail)
@@ -277,33 +277,33 @@ def gamma_quantile(shape: float, below: float, above: float) -> float:
     return x
 
 
-def _count_reaches(law: int, a: float, b: float, k: float, below: float, above: float) -> bool:
-    if law == POISSON:
+def _count_reaches(family: int, a: float, b: float, k: float, below: float, above: float) -> bool:
+    if family == POISSON:
         if below < above:
             return log_gamma_above(k + 1, a) >= below
         return log_gamma_below(k + 1, a) <= above
-    if law == BINOMIAL and k >= b:
+    if family == BINOMIAL and k >= b:
         return True
     first, second, x = b, k + 1, a
-    if law == BINOMIAL:
+    if family == BINOMIAL:
         first, x = b - k, 1 - a
     if below < above:
         return log_betainc(first, second, x) >= below
     return log_betainc(second, first, 1 - x) <= above
 
 
-def count_quantile(law: int, a: float, b: float, below: float, above: float) -> float:
+def count_quantile(family: int, a: float, b: float, below: float, above: float) -> float:
     """For dpois(a), dbin(a, b) or dnegbin(a, b). Each has mass(k+1)/mass(k) = (c + dk)/(k+1)."""
     if not (a >= 0 and b >= 0 and b < math.inf and below <= 0 and above <= 0):
         return math.nan
-    if law != POISSON and (a > 1 or (law == NEGATIVE_BINOMIAL and a == 0)):
+    if family != POISSON and (a > 1 or (family == NEGATIVE_BINOMIAL and a == 0)):
         return math.nan
-    if law == BINOMIAL and (a == 1 or above == -math.inf):
+    if family == BINOMIAL and (a == 1 or above == -math.inf):
         return b
     c, d, first = a, 0.0, -a
-    if law == BINOMIAL:
+    if family == BINOMIAL:
         c, d, first = b * a / (1 - a), -a / (1 - a), b * log1p(-a)
-    if law == NEGATIVE_BINOMIAL:
+    if family == NEGATIVE_BINOMIAL:
         c, d, first = b * (1 - a), 1 - a, b * log(a)
     mean = c / (1 - d)
     spread = math.sqrt(mean / (1 - d))
@@ -322,13 +322,13 @@ def count_quantile(law: int, a: float, b: float, below: float, above: float) -> 
     score = ndtri_exp(below) if below < above else -ndtri_exp(above)
     high = max(0.0, math.floor(mean + spread * score))
     low, step = high - 1, 1.0
-    while high < 1e300 and not _count_reaches(law, a, b, high, below, above):
+    while high < 1e300 and not _count_reaches(family, a, b, high, below, above):
         low, high, step = high, high + step, 2 * step
-    while low >= 0 and _count_reaches(law, a, b, low, below, above):
+    while low >= 0 and _count_reaches(family, a, b, low, below, above):
         low, high, step = max(-1.0, low - step), low, 2 * step
     while high - low > max(1.0, 1e-15 * high):
         middle = math.floor((low + high) / 2)
-        if _count_reaches(law, a, b, middle, below, above):
+        if _count_reaches(family, a, b, middle, below, above):
             high = middle
         else:
             low = middle

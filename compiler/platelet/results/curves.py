@@ -69,7 +69,7 @@ def shape(sample: np.ndarray, within: Window, exact: Density | None = None) -> S
         return Shape(masses=masses, outside=outside, not_finite=not_finite)
     if exact:
         x = (np.geomspace if within.log else np.linspace)(within.low, within.high, 2 * _POINTS)
-        if not within.log:  # a narrow law beside a wide one still needs its own points
+        if not within.log:  # a narrow curve beside a wide one still needs its own points
             x = np.union1d(x, np.quantile(values, np.linspace(0, 1, 200)).clip(x[0], x[-1]))
         x = np.unique(np.round(x)) if whole and distinct.size else x
         with np.errstate(all="ignore"):
