@@ -113,7 +113,8 @@ def test_posterior_means(seed):
         assert row.mean == pytest.approx(mean, abs=5 * error + 1e-3), f"{name} in {text}"
 
 
-@pytest.mark.parametrize("seed", range(8))
+# The last three have a second mode: cut by a bound, behind a long tail, and below a steep wall.
+@pytest.mark.parametrize("seed", [*range(8), 451, 698, 709])
 def test_a_few_of_the_benchmark_against_quadrature(seed, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[3] / "benchmarks")
     from random_models import outcome, random_model

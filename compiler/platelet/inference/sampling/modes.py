@@ -23,7 +23,9 @@ _UNSETTLED = 5  # times the usual spread of the log density, as when a chain is 
 # One mode puts a quarter of its heights in the middle fifth of their range, unless it has so few
 # dimensions that the range is short.
 _VALLEY, _SHORT_RANGE = 0.08, 8.0
-_MARGIN = 0.25  # of the range of its own draws, by which a draw may lie beyond them
+# A draw may lie beyond a mode's own by this share of the distance from their median to their end.
+# Among fewer coordinates, chance takes none so far.
+_MARGIN, _MANY_COORDINATES = 0.5, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +72,14 @@ class Mode:
         A spike or a ridge can lie within the range of the coordinates, but not of the density.
         """
         inside, size = np.ones(len(states), bool), self.chain.division.dimension
+        margin = _MARGIN * min(1, np.log1p(size) / np.log(_MANY_COORDINATES))
         places = self.states[:, :size], states[:, :size]
         for own, other in (places, (self.heights[:, None], heights[:, None])):
-            low, high = own.min(axis=0), own.max(axis=0)
-            margin = _MARGIN * (high - low)
-            inside &= ((other >= low - margin) & (other <= high + margin)).all(axis=1)
+            middle = np.median(own, axis=0)  # a long tail on one side says nothing of the other
+            low, high = (
+                end + margin * (end - middle) for end in (own.min(axis=0), own.max(axis=0))
+            )
+            inside &= ((other >= low) & (other <= high)).all(axis=1)
         return inside
 
 
