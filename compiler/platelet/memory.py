@@ -18,10 +18,10 @@ from platelet.diagnostics import ModelError, error
 
 # Bytes at the peak of a stage, for each thing that it handles. Each is near the least that
 # benchmarks/memory.py measures, so that a model that does fit is not refused.
-BOUND_PASS = 55  # one pass of one statement, while data are bound
+BOUND_ITERATION = 55  # one iteration of one statement, while data are bound
 BOUND_ELEMENT = 22  # the arrays of a Variable
 BOUND_OPERAND = 12  # an operand of the circuit, while it is recorded
-DENSITY_PASS = 60  # a pass of a `~`, while the log density is built
+DENSITY_ITERATION = 60  # an iteration of a `~`, while the log density is built
 DENSITY_OPERAND = 24
 DENSITY_UNKNOWN = 1000  # its transform, its start and its prior
 TAPE_OPERAND = 4  # while a tape is laid out

@@ -32,7 +32,7 @@ from platelet.network.graphs import Digraph
 
 _OF_NAMES = (names.distributions, names.functions, names.links)
 _ALWAYS = (
-    loops.range_precedence, loops.descending, loops.single_pass, loops.reused_counter,
+    loops.range_precedence, loops.descending, loops.single_iteration, loops.reused_counter,
     precision.sd_as_precision, precision.covariance_as_precision, precision.narrow_prior,
     precision.cancelled_divisor, priors.invalid_values_allowed, priors.link_for_its_inverse,
 )  # fmt: skip

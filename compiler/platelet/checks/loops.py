@@ -98,7 +98,7 @@ def descending(subject: Subject) -> Iterator[Diagnostic]:
             yield warning("empty-loop", message, loop.over.span, hint)
 
 
-def single_pass(subject: Subject) -> Iterator[Diagnostic]:
+def single_iteration(subject: Subject) -> Iterator[Diagnostic]:
     for loop in subject.loops:
         if (last := _number(subject, loop.over)) and last > 1:
             text = expression_text(loop.over)

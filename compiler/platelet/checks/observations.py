@@ -126,7 +126,7 @@ def _on_the_edge(network: Network, term: Term) -> Iterator[Breach]:
     row = term.row
     if row.discrete or row.function or callable(row.support):
         return
-    if (bad := _without_density(term, _by_pass(np.isin(term.value, row.support)))).any():
+    if (bad := _without_density(term, _by_iteration(np.isin(term.value, row.support)))).any():
         reason = f"{distribution_text(stochastic(term))} has no density on the edge of its support"
         hint = (
             "treat the value as censored with dinterval, or give such values a model of their own"
@@ -142,10 +142,10 @@ def _ruled_out(network: Network, term: Term) -> Iterator[Breach]:
     if term.row.function:
         suspect = ~suspect
         for value in term.parameters:
-            suspect &= ~_by_pass(np.isnan(value))
+            suspect &= ~_by_iteration(np.isnan(value))
     for _, domain, _, value in arguments(term):
         if domain.lower == 0 and not domain.whole:
-            suspect |= _by_pass((value == 0) | (value == domain.upper))
+            suspect |= _by_iteration((value == 0) | (value == domain.upper))
     if (bad := _without_density(term, suspect)).any():
         statement = distribution_text(stochastic(term))
         reason = (
@@ -157,14 +157,14 @@ def _ruled_out(network: Network, term: Term) -> Iterator[Breach]:
         yield Breach("impossible-value", bad, reason, hint)
 
 
-def _by_pass(mask: np.ndarray) -> np.ndarray:
+def _by_iteration(mask: np.ndarray) -> np.ndarray:
     return np.asarray(mask.reshape(len(mask), -1).any(axis=1))
 
 
 def _without_density(term: Term, suspect: np.ndarray) -> np.ndarray:
     """Those of the suspect iterations whose density is not finite, even at ordinary parameters."""
     bad = np.zeros(len(term), bool)
-    rows = np.flatnonzero(suspect & ~_by_pass(np.isnan(term.value)))
+    rows = np.flatnonzero(suspect & ~_by_iteration(np.isnan(term.value)))
     if not rows.size:
         return bad
     part, parameters = term[rows], []

@@ -51,7 +51,7 @@ class Place:
 
     @classmethod
     def of(cls, network: Network, term: Term, row: int) -> Place:
-        return cls(network, term.block, int(term.passes[row]))
+        return cls(network, term.block, int(term.iterations[row]))
 
     @property
     def frame(self) -> Frame:
@@ -137,7 +137,7 @@ class Place:
         block = self.network.blocks[variable.owner[cell]]
         if not isinstance(block.relation, t.Deterministic):
             return None
-        return Place(self.network, block, int(variable.owner_pass[cell]))
+        return Place(self.network, block, int(variable.owner_iteration[cell]))
 
 
 def stochastic(term: Term) -> t.Stochastic:

@@ -44,7 +44,7 @@ def _bad_codes(network: Network, block: Block, array: t.Reference) -> Iterator[s
                     and (bad := (codes < 1) | (codes > extent) | (codes % 1 > 0)).any()
                 ):
                     (row,) = first_true(bad)
-                    name = Place(network, block, int(frame.passes[row])).name(subscript)
+                    name = Place(network, block, int(frame.iterations[row])).name(subscript)
                     yield f"{name} is {shown(codes[row])}"
                     break
 

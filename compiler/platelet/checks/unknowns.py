@@ -89,7 +89,7 @@ def _beyond(
             if not bad.any():
                 continue
             at = first_true(bad)
-            name = Place(network, block, int(frame.passes[at[0]])).name(index)
+            name = Place(network, block, int(frame.iterations[at[0]])).name(index)
             statement = f"{name} ~ {distribution_text(stochastic(term))}"
             if not term.row.discrete:
                 hint = f"give {index.name} a discrete prior such as dcat, or use round()"

@@ -100,7 +100,7 @@ class _Unroller:
         if variable is not None:
             cells = _cells(variable.shape, index)
             owned = variable.owner[cells] >= 0
-            owners = variable.owner[cells[owned]], variable.owner_pass[cells[owned]]
+            owners = variable.owner[cells[owned]], variable.owner_iteration[cells[owned]]
             yield from (self.nodes[key] for key in dict.fromkeys(zip(*owners, strict=True)))
             if cells.size and owned.all():
                 return

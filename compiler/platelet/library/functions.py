@@ -1,6 +1,6 @@
 """The functions and operators.
 
-Every argument has one leading axis for the passes of the loops, of length 1 if it is the same in
+Every argument has one leading axis for the loops' iterations, of length 1 if it is the same in
 all. Its own axes follow, without those of extent 1.
 """
 
@@ -38,7 +38,7 @@ class Function:
 
 
 def flat(value: Value) -> Value:
-    """One vector for each pass, column by column."""
+    """One vector for each iteration, column by column."""
     return rearrange(lambda a: a.reshape(len(a), -1, order="F"), value)
 
 

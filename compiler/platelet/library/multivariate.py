@@ -231,7 +231,7 @@ def _conditional_autoregression(
     if not all(
         is_constant(v).all() and (known(v) == known(v)[:1]).all() for v in (adjacent, counts)
     ):
-        raise Unsupported("car.normal needs one known map for all its passes")
+        raise Unsupported("car.normal needs one known map for all its iterations")
     area, other = (
         np.repeat(np.arange(size), known(counts)[0].astype(int)),
         known(adjacent)[0].astype(int) - 1,

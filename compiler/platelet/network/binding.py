@@ -227,7 +227,7 @@ class _Binder:
         elif kind == _SHAPE:
             self._shape(subject)
         elif blocks:
-            self._trace(blocks[0], blocks[0].frame.passes)
+            self._trace(blocks[0], blocks[0].frame.iterations)
 
     def _lay_out(self, block: Block) -> None:
         with self._collecting(block):
@@ -274,39 +274,39 @@ class _Binder:
 
     def _trace_recurrence(self, blocks: list[Block]) -> None:
         with self._collecting():
-            for block, passes in recurrences.waves(self.tracer, blocks) if blocks else ():
-                self._trace(block, passes)
+            for block, iterations in recurrences.waves(self.tracer, blocks) if blocks else ():
+                self._trace(block, iterations)
 
-    def _trace(self, block: Block, passes: np.ndarray) -> None:
-        if not passes.size or block in self.failed:
+    def _trace(self, block: Block, iterations: np.ndarray) -> None:
+        if not iterations.size or block in self.failed:
             return
         with self._collecting(block):
             reads = value_reads(block.relation, block.loops)
             self._require_names((reference for reference, _ in reads), for_layout=False)
             if block.name not in self.variables and block.name not in self.open_shape:
                 raise NotReady
-            for rows in self._by_part(block, passes):
+            for rows in self._by_part(block, iterations):
                 frame = block.frame if rows.size == len(block.frame) else block.frame[rows]
                 list(each_shape(frame, partial(self._carry_out, block)))
         if block in self.failed and block.name in self.variables:
             self._fill_with_unknowns(block)  # so that its readers can show faults of their own
 
-    def _by_part(self, block: Block, passes: np.ndarray) -> list[np.ndarray]:
+    def _by_part(self, block: Block, iterations: np.ndarray) -> list[np.ndarray]:
         if len(block.parts) < 2:
-            return [passes]
+            return [iterations]
         part = np.empty(len(block.frame), int)
         for number, (members, _) in enumerate(block.parts):
             part[members] = number
-        return [passes[rows] for rows in groups(part[passes])]
+        return [iterations[rows] for rows in groups(part[iterations])]
 
     def _carry_out(self, block: Block, frame: Frame) -> None:
         def destination(shape: tuple[int, ...]) -> tuple[Variable, np.ndarray]:
             if block.name not in self.variables:
                 self.variables[block.name] = Variable(block.name, shape)
                 self._claim(block)
-            for passes, cells in block.parts:
-                rows = np.searchsorted(passes, frame.passes)
-                if passes.take(rows[0], mode="clip") == frame.passes[0]:
+            for iterations, cells in block.parts:
+                rows = np.searchsorted(iterations, frame.iterations)
+                if iterations.take(rows[0], mode="clip") == frame.iterations[0]:
                     return self.variables[block.name], cells[rows]
             raise NotReady
 

@@ -31,7 +31,7 @@ class Variable:
         self.has_data = data is not None
         self.nodes = np.full(self.size, UNSET, np.int32)  # in the circuit, unless constant
         self.owner = np.full(self.size, UNSET, np.int32)  # the block that defines the element
-        self.owner_pass = np.zeros(self.size, np.int32)
+        self.owner_iteration = np.zeros(self.size, np.int32)
         self.ready = self.given.copy()
 
     @property
@@ -91,16 +91,16 @@ def collapsed(name: str, places: np.ndarray, most: int = 4) -> str:
 
 @dataclass(frozen=True)
 class Frame:
-    """Some passes through the loops around a statement, with each counter's value in them."""
+    """Some iterations through the loops around a statement, with each counter's value in them."""
 
-    passes: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int32))
+    iterations: np.ndarray = field(default_factory=lambda: np.zeros(1, np.int32))
     counters: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
-        return len(self.passes)
+        return len(self.iterations)
 
     def __getitem__(self, rows: np.ndarray) -> Frame:
-        return Frame(self.passes[rows], {name: v[rows] for name, v in self.counters.items()})
+        return Frame(self.iterations[rows], {name: v[rows] for name, v in self.counters.items()})
 
     def where(self, row: int) -> str:
         """' when i = 2, j = 3', or nothing outside loops."""
@@ -110,13 +110,13 @@ class Frame:
 
 @dataclass(eq=False)
 class Block:
-    """A relation in all the passes of its loops."""
+    """A relation in all the iterations of its loops."""
 
     index: int
     relation: t.Relation
     loops: tuple[t.Loop, ...]
     frame: Frame = field(default_factory=Frame)
-    # The passes in groups of one shape, each with the cells that it defines: (passes, *shape).
+    # Groups of iterations of one shape, with the cells that they define: (iterations, *shape).
     parts: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     operands: int = 0  # that it has added to the circuit
 
@@ -126,20 +126,20 @@ class Block:
 
 
 def take(value: Value, rows: np.ndarray) -> Value:
-    """Some passes of a value, which may be the same in all of them."""
+    """Some iterations of a value, which may be the same in all of them."""
     return value if len(value) == 1 else value[rows]
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Passes of a `~` that have one shape and are all observed, or all not.
+    """Iterations of a `~` that have one shape and are all observed, or all not.
 
-    Every value has a leading axis as long as `passes`, or of length 1.
+    Every value has a leading axis as long as `iterations`, or of length 1.
     """
 
     block: Block
     variable: Variable
-    passes: np.ndarray
+    iterations: np.ndarray
     cells: np.ndarray
     row: Distribution
     observed: bool
@@ -149,12 +149,12 @@ class Term:
     censoring: tuple[Value, Value] | None = None  # inclusive bounds, which do not
 
     def __len__(self) -> int:
-        return len(self.passes)
+        return len(self.iterations)
 
     def __getitem__(self, rows: np.ndarray) -> Term:
         chosen = self._mapped(lambda value: take(value, rows))
         return replace(
-            chosen, passes=self.passes[rows], cells=self.cells[rows], value=self.value[rows]
+            chosen, iterations=self.iterations[rows], cells=self.cells[rows], value=self.value[rows]
         )
 
     def on(self, circuit: Circuit) -> Term:
@@ -174,7 +174,7 @@ class Term:
         return self.value.ids
 
     def parent_ids(self) -> np.ndarray:
-        """For each pass, the nodes among its parameters and bounds: (passes, count)."""
+        """For each iteration, the nodes among its parameters and bounds: (iterations, count)."""
         values = (*self.parameters, *(self.truncation or ()), *(self.censoring or ()))
         ids = [v.ids.reshape(len(v), -1) for v in values if isinstance(v, Nodes)]
         spread = [np.broadcast_to(row, (len(self), row.shape[1])) for row in ids]

@@ -42,14 +42,14 @@ def conditions_of(term: Term) -> list[Condition]:
 
 
 def log_density(term: Term) -> Value:
-    """One for each pass."""
+    """One for each iteration."""
     with refusing(term):
         density = term.row.density(term.value, *term.parameters) - _log_normaliser(term)
         return broadcast(constrained(density, conditions_of(term)), (len(term),))
 
 
 def log_probability(term: Term, after: Value, upto: Value) -> Value:
-    """Of a value between the two, for each pass."""
+    """Of a value between the two, for each iteration."""
     with refusing(term):
         mass = term.row.log_mass(*_within(term, after, upto), term.parameters) - _log_normaliser(
             term

@@ -258,7 +258,7 @@ def too_large(span: Span, what: str, count: float) -> Diagnostic:
 
 
 def first_where(frame: Frame, bad: np.ndarray) -> str:
-    """The counters in the first pass for which `bad` holds anywhere."""
+    """The counters in the first iteration for which `bad` holds anywhere."""
     if len(bad) != len(frame):
         return ""
     return frame.where(int(bad.reshape(len(bad), -1).any(axis=1).argmax()))

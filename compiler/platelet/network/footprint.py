@@ -20,7 +20,7 @@ def density_bytes(network: Network) -> int:
 
 
 def _term_bytes(term: Term) -> int:
-    return term.cells.size * (memory.DENSITY_PASS if term.observed else memory.DENSITY_UNKNOWN)
+    return term.cells.size * (memory.DENSITY_ITERATION if term.observed else memory.DENSITY_UNKNOWN)
 
 
 @contextmanager
@@ -40,7 +40,7 @@ def refusal(
 ) -> ModelError:  # fmt: skip
     """`current` is the statement that asked for the memory, if one did."""
     sizes = {
-        block: memory.BOUND_PASS * len(block.frame) + memory.DENSITY_OPERAND * block.operands
+        block: memory.BOUND_ITERATION * len(block.frame) + memory.DENSITY_OPERAND * block.operands
         for block in blocks
     }
     for term in terms:
@@ -63,5 +63,5 @@ def refusal(
 
 def _described(block: Block) -> str:
     target: t.Reference = block.relation.target
-    passes = f", which runs {len(block.frame):,} times" if len(block.frame) > 1 else ""
-    return expression_text(target) + passes
+    iterations = f", which runs {len(block.frame):,} times" if len(block.frame) > 1 else ""
+    return expression_text(target) + iterations

@@ -1,4 +1,4 @@
-"""The passes of a statement's loops, the shapes of arrays, and which pass defines which element."""
+"""The iterations of a statement's loops, the shapes of arrays, and where each cell is defined."""
 
 from __future__ import annotations
 
@@ -15,14 +15,14 @@ from platelet.network import faults
 from platelet.network.bound import Block, Frame, Variable
 from platelet.network.tracing import Tracer, cells_at, dropped, each_shape, extents
 
-# For groups of passes, each written subscript on the left as (passes, count), or None if empty.
+# For groups of iterations, each subscript on the left as (iterations, count), or None if empty.
 Left = list[tuple[Frame, list[np.ndarray | None]]]
 
 
 def enter_loop(tracer: Tracer, loop: t.Loop, outer: Frame) -> Frame:
-    """The passes of a loop's body, in the order in which they would run."""
+    """The iterations of a loop's body, in the order in which they would run."""
     if not len(outer):
-        return Frame(outer.passes, {**outer.counters, loop.counter: np.zeros(0)})
+        return Frame(outer.iterations, {**outer.counters, loop.counter: np.zeros(0)})
 
     def expand(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
         if isinstance(loop.over, t.Binary) and loop.over.operator == ":":
@@ -36,9 +36,9 @@ def enter_loop(tracer: Tracer, loop: t.Loop, outer: Frame) -> Frame:
         if length.sum() > limits.ELEMENTS:
             raise ModelError(faults.too_large(loop.over.span, "this loop", length.sum()))
         statements = sum(1 for _ in t.relations(loop.body))
-        memory.require(memory.BOUND_PASS * int(length.sum()) * statements)
+        memory.require(memory.BOUND_ITERATION * int(length.sum()) * statements)
         row, step = ragged(length)
-        return frame.passes[row], first[row] + step if listed is None else listed[
+        return frame.iterations[row], first[row] + step if listed is None else listed[
             row % len(listed), step
         ]
 
@@ -103,16 +103,18 @@ def claim(variable: Variable, block: Block, left: Left, blocks: list[Block]) -> 
         ]
         cells = dropped(cells_at(target, variable, subscripts, frame))
         cells = np.broadcast_to(cells, (len(frame), *cells.shape[1:]))
-        passes = np.broadcast_to(frame.passes.reshape(-1, *[1] * (cells.ndim - 1)), cells.shape)
+        iterations = np.broadcast_to(
+            frame.iterations.reshape(-1, *[1] * (cells.ndim - 1)), cells.shape
+        )
         if (taken := variable.owner[cells] != UNSET).any():
             cell = cells[taken][0]
-            first = blocks[variable.owner[cell]], variable.owner_pass[cell]
+            first = blocks[variable.owner[cell]], variable.owner_iteration[cell]
             raise ModelError(
-                faults.defined_twice(variable.element(cell), first, (block, passes[taken][0]))
+                faults.defined_twice(variable.element(cell), first, (block, iterations[taken][0]))
             )
-        variable.owner[cells], variable.owner_pass[cells] = block.index, passes
-        if (variable.owner_pass[cells] != passes).any():
-            cell = cells[variable.owner_pass[cells] != passes][0]
-            both = [(block, row) for row in passes[cells == cell][:2]]
+        variable.owner[cells], variable.owner_iteration[cells] = block.index, iterations
+        if (variable.owner_iteration[cells] != iterations).any():
+            cell = cells[variable.owner_iteration[cells] != iterations][0]
+            both = [(block, row) for row in iterations[cells == cell][:2]]
             raise ModelError(faults.defined_twice(variable.element(cell), *both))
-        block.parts.append((frame.passes, cells))
+        block.parts.append((frame.iterations, cells))

@@ -1,4 +1,4 @@
-"""Order the passes of statements that read one another, and find true cycles between elements."""
+"""Order the iterations of statements that read one another, and find cycles between elements."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from platelet.network.variables import value_reads
 
 
 def waves(tracer: Tracer, blocks: list[Block]) -> Iterator[tuple[Block, np.ndarray]]:
-    """Groups of passes, each after all those of these blocks that it reads."""
+    """Groups of iterations, each after all those of these blocks that it reads."""
     level = levels(tracer, blocks)
     which, rows = ragged(np.array([len(block.frame) for block in blocks]))
     for members in groups(level * len(blocks) + which):
@@ -26,7 +26,7 @@ def waves(tracer: Tracer, blocks: list[Block]) -> Iterator[tuple[Block, np.ndarr
 
 
 def levels(tracer: Tracer, blocks: list[Block]) -> np.ndarray:
-    """The depth of each pass of each block, laid end to end. A cycle is an error."""
+    """The depth of each iteration of each block, laid end to end. A cycle is an error."""
     first = np.cumsum([0, *(len(block.frame) for block in blocks)])
     parent, child = _edges(tracer, blocks, first)
     order = np.argsort(parent, kind="stable")
@@ -61,7 +61,7 @@ def _edges(tracer: Tracer, blocks: list[Block], first: np.ndarray) -> tuple[np.n
             if (
                 variable := tracer.variables.get(reference.name)
             ) is None:  # its shape is still open
-                reader = offsets[block.index] + block.frame.passes
+                reader = offsets[block.index] + block.frame.iterations
                 pairs.append(
                     np.stack(np.broadcast_arrays(offsets[definers[reference.name].index], reader))
                 )
@@ -73,10 +73,10 @@ def _edges(tracer: Tracer, blocks: list[Block], first: np.ndarray) -> tuple[np.n
                     else each_shape(block.frame, partial(_cells, tracer, reference, variable))
                 ):
                     owner = offsets.take(variable.owner[cells], mode="clip")
-                    reader = offsets[block.index] + frame.passes[:, None]
+                    reader = offsets[block.index] + frame.iterations[:, None]
                     inside = (variable.owner[cells] >= 0) & (owner >= 0)
                     parent, child, inside = np.broadcast_arrays(
-                        owner + variable.owner_pass[cells], reader, inside
+                        owner + variable.owner_iteration[cells], reader, inside
                     )
                     pairs.append(np.stack([parent[inside], child[inside]]))
     parent, child = np.concatenate(pairs, axis=1)
@@ -113,5 +113,5 @@ def _named(tracer: Tracer, blocks: list[Block], first: np.ndarray, node: int) ->
     if (variable := tracer.variables.get(block.name)) is None:
         return block, block.name
     return block, variable.elements(
-        np.flatnonzero((variable.owner == block.index) & (variable.owner_pass == row))
+        np.flatnonzero((variable.owner == block.index) & (variable.owner_iteration == row))
     )

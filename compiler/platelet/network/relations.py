@@ -1,4 +1,4 @@
-"""Carry out a relation for some passes: store what `<-` computes, and record the terms of `~`."""
+"""Carry out some iterations of a relation: store what `<-` computes, and record each `~`."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from platelet.network import faults
 from platelet.network.bound import Block, Frame, Term, Variable, take
 from platelet.network.tracing import NotReady, Tracer, aligned, dropped
 
-# Given the shape of the right side, the variable and the cells that the passes define.
+# Given the shape of the right side, the variable and the cells that the iterations define.
 Destination = Callable[[tuple[int, ...]], tuple[Variable, np.ndarray]]
 
 
@@ -88,18 +88,25 @@ class Relations:
             ) from None
         bounds = self._bounds(relation.bounds, row, frame)
         variable, cells = _fitting(block, destination, tuple(n for n in shape if n != 1))
-        cells, passes = cells.reshape(len(frame), *shape), frame.passes
+        cells, iterations = cells.reshape(len(frame), *shape), frame.iterations
         if row.variadic and shape:  # a sum of arrays is a sum for each element
             parameters = [
                 rearrange(np.ravel, broadcast(value, cells.shape)) for value in parameters
             ]
-            cells, passes = cells.ravel(), passes.repeat(cells[0].size)
+            cells, iterations = cells.ravel(), iterations.repeat(cells[0].size)
         given = variable.given[cells].reshape(len(cells), -1)
         if (partly := given.any(axis=1) & ~given.all(axis=1)).any():
             if row.name not in SPLITTABLE:
                 raise ModelError(faults.partly_observed(block, variable.elements(cells[partly][0])))
             whole = Term(
-                block, variable, passes, cells, row, True, variable.values[cells], tuple(parameters)
+                block,
+                variable,
+                iterations,
+                cells,
+                row,
+                True,
+                variable.values[cells],
+                tuple(parameters),
             )
             self._record_in_parts(whole[np.flatnonzero(partly)])
         # JAGS takes I(,) only where the parameters are fixed, and then as truncation.
@@ -111,7 +118,7 @@ class Relations:
                 term = Term(
                     block,
                     variable,
-                    passes[rows],
+                    iterations[rows],
                     cells[rows],
                     row,
                     observed,

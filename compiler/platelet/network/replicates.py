@@ -166,7 +166,7 @@ class Replication:
         reference, variables = term.block.relation.distribution.arguments[0], self.network.variables
         if not isinstance(reference, t.Name | t.Index) or reference.name not in variables:
             return None
-        variable, frame = variables[reference.name], term.block.frame[term.passes]
+        variable, frame = variables[reference.name], term.block.frame[term.iterations]
         try:
             subscripts = Tracer(self.circuit, variables).subscripts(reference, variable, frame)
         except Ragged:

@@ -1,7 +1,7 @@
-"""Evaluate an expression for all the passes of its loops at once.
+"""Evaluate an expression for all the iterations of its loops at once.
 
 What depends on the data alone comes out as numbers, and the rest as nodes of the circuit. A value
-has one leading axis for the passes, of length 1 if it is the same in all, and no other axis of
+has one leading axis for the iterations, of length 1 if it is the same in all, and no other axis of
 extent 1.
 """
 
@@ -31,7 +31,7 @@ T = TypeVar("T")
 
 
 class Ragged(Exception):
-    """The passes differ in shape. Those with equal `keys` can be taken together."""
+    """The iterations differ in shape. Those with equal `keys` can be taken together."""
 
     def __init__(self, keys: np.ndarray) -> None:
         self.keys = keys
@@ -49,7 +49,7 @@ class Undefined(Exception):
 
 
 def each_shape(frame: Frame, action: Callable[[Frame], T]) -> Iterator[tuple[Frame, T]]:
-    """Apply the action to groups of passes in which no shape varies."""
+    """Apply the action to groups of iterations in which no shape varies."""
     pending = [frame]
     while pending:
         part = pending.pop()
@@ -99,7 +99,7 @@ class Tracer:
         return _rounded(self.fixed(expression, frame), expression, frame)
 
     def range_ends(self, expression: t.Binary, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
-        """The first value and the length of a:b in each pass."""
+        """The first value and the length of a:b in each iteration."""
         first, last = self.whole(expression.left, frame), self.whole(expression.right, frame)
         if first.ndim > 1 or last.ndim > 1:
             subject = f"the range {expression_text(expression)}"
@@ -111,7 +111,7 @@ class Tracer:
         return first, length.astype(np.int64)
 
     def subscripts(self, reference: t.Reference, variable: Variable, frame: Frame) -> list[Value]:
-        """For each dimension, the subscripts from 1 as (passes, count); they may be unknown."""
+        """For each dimension, the subscripts from 1 as (iterations, count); they may be unknown."""
         written = (
             reference.subscripts
             if isinstance(reference, t.Index)
@@ -191,7 +191,7 @@ class Tracer:
             if row.name in SHAPE_FUNCTIONS:
                 values.append(self._outline(argument, frame))
             elif position in row.fixed:
-                values.append(_same_in_all_passes(self.fixed(argument, frame)))
+                values.append(_same_in_all_iterations(self.fixed(argument, frame)))
             else:
                 values.append(self.value(argument, frame))
         if row.name == "%*%" and _is_transposed_vector(arguments[1], values[1]):
@@ -274,7 +274,7 @@ def _rounded(values: np.ndarray, expression: t.Expression, frame: Frame) -> np.n
     return whole
 
 
-def _same_in_all_passes(values: np.ndarray) -> np.ndarray:
+def _same_in_all_iterations(values: np.ndarray) -> np.ndarray:
     values = np.nan_to_num(values, nan=-1.0)
     if (values != values[:1]).any():
         raise Ragged(values)

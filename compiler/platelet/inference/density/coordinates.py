@@ -143,7 +143,7 @@ def _typical(term: Term) -> tuple[Value, Value]:
 def _present(
     joint: Joint, term: Term, size: Value, alone: float
 ) -> Iterator[tuple[Term, np.ndarray, Value]]:
-    """Groups of passes with the same elements present, and `size` there. The rest are zero."""
+    """Groups of iterations with the same elements present, and `size` there. The rest are zero."""
     size = broadcast(size, term.leaves.shape)
     present = known(size) != 0
     joint.define(term.leaves[~present], 0.0)

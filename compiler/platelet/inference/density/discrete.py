@@ -73,7 +73,7 @@ def sum_out(joint: Joint, cuts: Cuts, widening: Mapping[int, float], sampled: np
 
 
 def marginal_factors(terms: list[Term], sources: np.ndarray, marginals: np.ndarray) -> list[Factor]:
-    """Each marginal goes by the pass whose leaf is its source, so that a message can name it."""
+    """Each marginal goes by the iteration whose leaf is its source, so a message can name it."""
     factors = []
     for term in terms:
         own = term.leaves.reshape(len(term), -1)

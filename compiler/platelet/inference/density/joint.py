@@ -29,7 +29,7 @@ def _padded(array: np.ndarray, size: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Factor:
-    """Summands of the log density, with the passes of the term that each stands for."""
+    """Summands of the log density, with the iterations of the term that each stands for."""
 
     term: Term
     ids: np.ndarray
@@ -42,8 +42,10 @@ class Factor:
         return self.role == "marginal"
 
     def __getitem__(self, rows: np.ndarray) -> Factor:
-        by_pass = self.ids.shape == (len(self.term),)
-        return Factor(self.term[rows] if by_pass else self.term, self.ids.ravel()[rows], self.role)
+        by_iteration = self.ids.shape == (len(self.term),)
+        return Factor(
+            self.term[rows] if by_iteration else self.term, self.ids.ravel()[rows], self.role
+        )
 
 
 class Limit:
@@ -181,7 +183,7 @@ class Joint:
         return self.circuit.reach(concatenated(term.all_parent_ids() for term in terms))
 
     def withdraw(self, leaves: np.ndarray, how: str = SUMMED_OUT) -> list[Term]:
-        """Take the passes with these leaves out of the unknowns, and return them."""
+        """Take the iterations with these leaves out of the unknowns, and return them."""
         gone = np.zeros(self.circuit.size, bool)
         gone[leaves] = True
         masks = [gone[term.leaves].reshape(len(term), -1)[:, 0] for term in self.unknown]

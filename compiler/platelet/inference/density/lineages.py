@@ -22,7 +22,7 @@ from platelet.network.bound import Term
 @dataclass(frozen=True)
 class Lineages:
     terms: list[Term]  # of the parts
-    state_of_part: list[np.ndarray]  # for each pass of each term
+    state_of_part: list[np.ndarray]  # for each iteration of each term
     parts: np.ndarray  # (state, 2): leaves, of which the second may be UNSET
     previous: np.ndarray  # the state that each one follows, or UNSET
     first: np.ndarray  # the state that begins its chain

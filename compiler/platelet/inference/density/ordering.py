@@ -40,33 +40,33 @@ def order_sorted_unknowns(joint: Joint) -> Ordered:
         alone = occurs_once(rows, every) & ~np.isin(rows, read_otherwise) & joint.is_free(rows)
         rows = rows[alone.all(axis=1) & (rows.shape[1] <= _LONGEST)]
         for term in list(joint.unknown):
-            if (passes := _exchangeable_passes(joint, term, rows)).size:
-                _order(joint, term, passes)
-                ordered.append((term.variable.name, term.cells[passes]))
+            if (iterations := _exchangeable_iterations(joint, term, rows)).size:
+                _order(joint, term, iterations)
+                ordered.append((term.variable.name, term.cells[iterations]))
     return ordered
 
 
-def _exchangeable_passes(joint: Joint, term: Term, rows: np.ndarray) -> np.ndarray:
-    """For each row that lies in the term and has one prior, the passes of its leaves."""
+def _exchangeable_iterations(joint: Joint, term: Term, rows: np.ndarray) -> np.ndarray:
+    """For each row that lies in the term and has one prior, the iterations of its leaves."""
     if term.row.discrete or not term.row.typical or not term.row.is_scalar:
         return np.zeros(0, int)
     rows = rows[np.isin(rows, term.leaves).all(axis=1)]
-    passes = places_in(term.leaves, rows[joint.is_unbounded(rows).all(axis=1)])
+    iterations = places_in(term.leaves, rows[joint.is_unbounded(rows).all(axis=1)])
     values = (*term.parameters, *(term.truncation or ()), *(term.censoring or ()))
     given = np.column_stack(
         [np.zeros((len(term), 0), np.int32)]
         + [joint.ids(own, (len(term), *own.shape[1:])).reshape(len(term), -1) for own in values]
     )
-    given = equals(joint.circuit, given)[given][passes]
-    return np.asarray(passes[(given == given[:, :1]).all(axis=(1, 2))])
+    given = equals(joint.circuit, given)[given][iterations]
+    return np.asarray(iterations[(given == given[:, :1]).all(axis=(1, 2))])
 
 
-def _order(joint: Joint, term: Term, passes: np.ndarray) -> None:
-    circuit, leaves, (count, size) = joint.circuit, term.leaves[passes], passes.shape
-    ordered = joint.new_unknowns(passes.shape, int(circuit.facts[leaves[0, 0]]))
+def _order(joint: Joint, term: Term, iterations: np.ndarray) -> None:
+    circuit, leaves, (count, size) = joint.circuit, term.leaves[iterations], iterations.shape
+    ordered = joint.new_unknowns(iterations.shape, int(circuit.facts[leaves[0, 0]]))
     joint.lower.set_node(ordered[:, 1:], ordered[:, :-1])
     place, rest = joint.unknown.index(term), remaining(term, np.isin(term.leaves, leaves))
-    part = replace(term[passes.ravel()], value=Nodes(circuit, ordered.ravel()))
+    part = replace(term[iterations.ravel()], value=Nodes(circuit, ordered.ravel()))
     joint.unknown[place : place + 1] = [part, *rest]
     lots = joint.noise_for(count)((size,))
     other, own = lots[:, None], column(lots)

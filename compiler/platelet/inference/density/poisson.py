@@ -50,7 +50,7 @@ def _means(joint: Joint) -> np.ndarray:
 
 
 def _counts_in(joint: Joint, term: Term) -> np.ndarray | None:
-    """The nodes that a term thins or adds up, as (passes, count)."""
+    """The nodes that a term thins or adds up, as (iterations, count)."""
     if term.row is _BINOMIAL and not (term.truncation or term.censoring):
         counts = term.parameters[1:]
     elif term.row is _SUM:

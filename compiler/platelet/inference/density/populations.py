@@ -83,7 +83,7 @@ class _Chains:
     def __init__(self, joint: Joint, lineages: Lineages, placeholder: np.ndarray) -> None:
         self.joint, self.lineages, self.placeholder = joint, lineages, placeholder
         circuit, count = joint.circuit, len(lineages.parts)
-        # For either part of each state: its term and pass, and the nodes of its parameters.
+        # For either part of each state: its term and iteration, and the nodes of its parameters.
         self.term, self.row = np.full((2, count, 2), UNSET)
         width = max(len(term.parameters) for term in lineages.terms)
         parameters = np.array(joint.ids(0.0, (count, 2, width)))

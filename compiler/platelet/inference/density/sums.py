@@ -39,7 +39,7 @@ def unsolved(term: Term) -> Diagnostic:
 
 
 def _solve_observed(joint: Joint, term: Term, ids: np.ndarray, every: np.ndarray) -> list[Term]:
-    """Returns the passes that have to stay as factors."""
+    """Returns the iterations that have to stay as factors."""
     circuit = joint.circuit
     scalar = joint.mask(u for u in joint.unknown if u.row.space == "real")[ids] & joint.is_free(ids)
     constant, whole = circuit.op[ids] == p.CONSTANT, circuit.facts[ids] & WHOLE > 0

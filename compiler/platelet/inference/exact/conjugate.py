@@ -47,7 +47,7 @@ class Conjugate:
         for term in parameters:
             _require_top(term)
         observed = [term for term in network.terms if term.observed]
-        # One pass of each statement turns most graphs away, whatever the size of their data.
+        # One iteration of each statement turns most graphs away, whatever the size of their data.
         for term in observed:
             updates(circuit, term[np.array([len(term) - 1])])
         found = [update for term in observed for update in updates(circuit, term)]

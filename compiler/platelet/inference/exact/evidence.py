@@ -18,7 +18,7 @@ from platelet.network.densities import log_density
 
 @dataclass(frozen=True)
 class Update:
-    """What the passes of a term add to the two numbers of a family, for the unknowns they read."""
+    """What a term's iterations add to the two numbers of a family, for the unknowns they read."""
 
     term: Term
     family: Family

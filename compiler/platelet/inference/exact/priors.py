@@ -52,7 +52,7 @@ def support(term: Term) -> tuple[np.ndarray, np.ndarray]:
 
 
 def is_fixed(term: Term) -> np.ndarray:
-    """For each pass, whether its parameters and bounds are numbers."""
+    """For each iteration, whether its parameters and bounds are numbers."""
     fixed = np.ones(len(term), bool)
     for value in (*term.parameters, *(term.truncation or ()), *(term.censoring or ())):
         numbers = known(value)
@@ -107,7 +107,7 @@ class Priors:
         return np.asarray(self.term * self.leaves.size + self._place // self.size)
 
     def term_of(self, entry: int) -> Term:
-        """The one pass that defines the entry."""
+        """The one iteration that defines the entry."""
         return self.terms[self.term[entry]][np.array([self._place[entry] // self.size[entry]])]
 
     def name(self, entries: np.ndarray | int) -> str:

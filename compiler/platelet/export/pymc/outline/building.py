@@ -200,7 +200,7 @@ def _by_data(whole: Statement, given: np.ndarray) -> list[Statement]:
 
 def _is_part(term: Term) -> bool:
     """Whether it holds only the observed or only the missing elements of its vectors."""
-    sizes = {cells[0].size for own, cells in term.block.parts if term.passes[0] in own}
+    sizes = {cells[0].size for own, cells in term.block.parts if term.iterations[0] in own}
     return not term.row.is_scalar and term.cells[0].size not in sizes
 
 

@@ -70,7 +70,7 @@ class Facts(Tracer):
         found = np.empty(len(frame))
         numbered = Frame(np.arange(len(frame)), frame.counters)
         for part, value in each_shape(numbered, partial(self.value, expression)):
-            found[part.passes] = known(value)
+            found[part.iterations] = known(value)
         return found
 
     def number(self, expression: t.Expression) -> float:
