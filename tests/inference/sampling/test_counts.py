@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from inference.sampling.posteriors import assert_follows, between, fit, method
-from platelet.inference.sampling import warmup
+from platelet.inference.sampling import geometry
 
 OPEN = """
   phi ~ dunif(0, 1)
@@ -91,8 +91,8 @@ def test_large_counts_on_the_path(first, sd, monkeypatch):
     monkeypatch.setattr("platelet.inference.density.discrete.plan_elimination", lambda *_: None)
     ties = []
     monkeypatch.setattr(
-        warmup, "tight_sums",
-        lambda *given, find=warmup.tight_sums: ties.append(find(*given)) or ties[-1],
+        geometry, "tight_sums",
+        lambda *given, find=geometry.tight_sums: ties.append(find(*given)) or ties[-1],
     )  # fmt: skip
     y = np.round(first * np.array([1, 1.1, 0.95, 1.05, 0.9]))
     result = fit(
