@@ -1,4 +1,7 @@
-"""Read each source of data, and merge what they hold."""
+"""Read each source of data, and merge what they hold.
+
+The readers of text are imported where they are used, since a spec brings its data along.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +14,8 @@ from typing import Any, Protocol
 
 from platelet import limits
 from platelet.data.contents import NAME, UNNAMED, Data, refuse, shown
-from platelet.data.formats import read_file
-from platelet.data.jsontext import read_json
 from platelet.data.objects import read_python
 from platelet.data.robjects import coded_columns, read_objects
-from platelet.data.rtext import RText
 from platelet.diagnostics import Diagnostic, ModelError, Source, Span, listed, warning
 from platelet.files import read_bytes
 
@@ -97,6 +97,9 @@ def load_data(
 
 def parse_setting(setting: str) -> Data:
     """`NAME=VALUE`, where the value is written as in R or in JSON."""
+    from platelet.data.jsontext import read_json
+    from platelet.data.rtext import RText
+
     source = Source("--set", setting)
     name, equals, written = setting.partition("=")
     span, name = Span(source, len(name) + 1, len(setting)), name.strip()
@@ -132,6 +135,8 @@ def _load(source: DataSource, array_order: str | None) -> Data:
 
 
 def _load_file(source: DataFile, array_order: str | None) -> Data:
+    from platelet.data.formats import read_file
+
     data = read_file(source.name, source.content, source.variable, array_order)
     if source.variable:
         data = _named(data, source.variable, source.name)

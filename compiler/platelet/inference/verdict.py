@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from platelet.diagnostics import Diagnostic, note, warning
+from platelet.inference.apart import separate_places
 from platelet.inference.clock import Clock
 from platelet.inference.sample import APART, Sample
 from platelet.network.quantities import Request
@@ -78,6 +79,7 @@ class _Verdict:
         cut_short = self.clock.interrupted.is_set() or sample.length < (settings.draws or 0)
         if cut_short or sample.convergence.shortfall(self.target, tolerated) > 1:
             yield self._shortfall()
+            yield from separate_places(sample, self.names)
             return
         if sample.convergence.shortfall(self.target) > 1:
             hint = f"before publishing, raise --draws until it is at most {WORST_R_HAT}"
@@ -136,7 +138,7 @@ class _Verdict:
         if clock.interrupted.is_set():
             cause, hint = "when interrupted", "these are the draws made so far; run again to finish"
         elif sample.is_stuck_apart(self.target):
-            cause = f"because the chains have settled in different modes ({self._modes()})"
+            cause = "because the chains have settled in different modes"
             hint = (
                 "a longer run will not help; tell labels or signs apart with sort() or T(,), or "
                 "monitor only what does not depend on them"
@@ -171,11 +173,6 @@ class _Verdict:
         r_hat = self.sample.convergence.r_hat
         worst = int(np.nanargmax(r_hat))
         return f"{self.names[worst]} has R-hat {r_hat[worst]:.3f}"
-
-    def _modes(self) -> str:
-        worst = int(np.nanargmax(self.sample.convergence.r_hat))
-        medians = ", ".join(f"{m:.3g}" for m in np.median(self.sample.values[..., worst], axis=1))
-        return f"their medians of {self.names[worst]} are {medians}"
 
     def _time_needed(self) -> str:
         """The ESS grows in proportion to the time, but only once the chains overlap."""

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from platelet.inference.sampling.iterate import Schedule
 T = TypeVar("T")
 _CHUNK_SECONDS = 0.1  # so that Ctrl-C and the progress bar answer at once
 _CHUNK_VALUES = 4_000_000  # 32 MB of states
+# Deeper trees can make a window's iterations so many times as long as those of the one before.
+_SLOWDOWN = 16
 
 
 def _cores() -> int:
@@ -27,6 +30,8 @@ def _cores() -> int:
 class Threads:
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
+        # For each chain, the iterations that would have filled its last chunk.
+        self._pace: WeakKeyDictionary[Chain, float] = WeakKeyDictionary()
 
     def each(
         self, work: Callable[[int], T], count: int, share: Callable[[], float] = lambda: 0.0
@@ -47,7 +52,8 @@ class Threads:
         `keep` turns a chain's states into what is held in memory.
         """
         chunks: list[list[Window]] = [[] for _ in chains]
-        done, size = np.zeros(len(chains), int), np.full(len(chains), max(least, 2))
+        done = np.zeros(len(chains), int)
+        size = [max(least, 2, int(self._pace.get(chain, 0) / _SLOWDOWN)) for chain in chains]
         busy: set[int] = set()
         lock = threading.Lock()
         largest = max(1, _CHUNK_VALUES // max(1, chains[0].state.size))
@@ -61,15 +67,13 @@ class Threads:
                         return
                     k = min(free, key=lambda k: done[k])
                     busy.add(k)
-                began, length = (
-                    time.monotonic(),
-                    min(size[k], wanted - done[k], largest, max(2, count // 2)),
-                )
+                # Halves share the cores more evenly, unless they are too short to be worth a call.
+                part = max(2, count // 2, int(self._pace.get(chains[k], 0) / _SLOWDOWN))
+                began, length = time.monotonic(), min(size[k], wanted - done[k], largest, part)
                 chunk = chains[k].advance(length, schedule)
                 chunks[k].append(Window(keep(k, chunk.states), chunk.gradients, chunk.statistics))
-                size[k] = np.clip(
-                    length * _CHUNK_SECONDS / (time.monotonic() - began + 1e-6), 1, 30 * length
-                )
+                pace = length * _CHUNK_SECONDS / (time.monotonic() - began + 1e-6)
+                self._pace[chains[k]], size[k] = pace, int(min(max(pace, 1), 30 * length))
                 with lock:
                     done[k] += length
                     busy.remove(k)

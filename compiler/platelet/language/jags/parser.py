@@ -16,8 +16,6 @@ from platelet import limits
 from platelet.cache import cached
 from platelet.diagnostics import Diagnostic, ModelError, Source, Span, error
 from platelet.language import tree as t
-from platelet.language.jags.explaining import Snippet, explain
-from platelet.language.jags.recovery import syntax_errors
 from platelet.language.jags.words import CLOSER, Locate, landmarks, words
 
 __all__ = ["Locate", "parse_fragment", "parse_program"]
@@ -86,6 +84,10 @@ def _refusal(text: str) -> int | None:
 
 
 def _explained(text: str, rule: str, locate: Locate, offset: int) -> list[Diagnostic]:
+    # Imported here, so that a model without a mistake does not wait for them.
+    from platelet.language.jags.explaining import Snippet, explain
+    from platelet.language.jags.recovery import syntax_errors
+
     if rule == "program" and (found := syntax_errors(text, locate, _refusal)):
         return found
     if rule != "program" and (run := list(words(text))):

@@ -16,7 +16,7 @@ ALIASED_CHARACTERS = 200_000  # what all the aliases of a spec may add to it, wr
 
 # What YAML forbids, and the rare characters that it takes for a line end although editors do not.
 UNPRINTABLE = re.compile(
-    "[^\t\n\r\x20-\x7e\xa0-\u2027\u202a-\ud7ff\ue000-\ufefe\uff00-\ufffd\U00010000-\U0010ffff]"
+    "[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff]"
 )
 _TOO_DEEP = f"the spec is nested more than {DEPTH} levels deep"
 _HINTS = {
