@@ -8,8 +8,9 @@ from scipy import stats
 from circuit.machine import Compiled, assert_gradient, assert_value, in_numpy, natively
 from platelet.circuit import linalg
 from platelet.circuit import primitives as p
+from platelet.circuit.graph import Circuit
 from platelet.circuit.tape import build_tape
-from platelet.circuit.values import broadcast, join
+from platelet.circuit.values import Nodes, broadcast, join
 from platelet.library import DISTRIBUTIONS, FUNCTIONS
 
 INVERSE, LOGDET = (FUNCTIONS[name].compute for name in ("inverse", "logdet"))
@@ -81,6 +82,16 @@ def test_a_large_determinant():
     expected = np.linalg.slogdet(decaying(30, 0.6, 0.3))[1]
     assert_value(lambda *a: LOGDET(decaying(30, *a)), [0.6, 0.3], expected)
     assert_gradient(lambda *a: LOGDET(decaying(30, *a)), [0.6, 0.3])
+
+
+def test_one_formula_on_both_sides_of_the_diagonal_needs_no_test_of_symmetry():
+    circuit = Circuit()
+    rate, other = (Nodes(circuit, circuit.leaves((1,))) for _ in range(2))
+    upper = np.triu(np.ones((4, 4)), 1)
+    assert linalg.is_symmetric(decaying(4, rate, other))
+    assert not linalg.is_symmetric(decaying(4, rate, other) + 1e-12 * upper)
+    assert not linalg.is_symmetric(p.exp(rate * upper + other * upper.T)[None])
+    assert not linalg.is_symmetric((p.exp(rate) * upper + p.log(rate) * upper.T)[None])
 
 
 @pytest.mark.parametrize("size", [2, 30])

@@ -117,6 +117,18 @@ class Circuit:
         read = self.args[self.start[ids][reader] + position]
         return reader[read != UNSET], read[read != UNSET]
 
+    def are_alike(self, a: np.ndarray, b: np.ndarray) -> bool:
+        """Whether each pair of nodes is one formula of the same leaves and numbers."""
+        while (differ := a != b).any():
+            a, b = np.divmod(np.unique(a[differ] * np.int64(self.size) + b[differ]), self.size)
+            op = self.op[a]
+            if ((op != self.op[b]) | (op == LEAF) | (self.arity(a) != self.arity(b))).any():
+                return False
+            if (self.values(a) != self.values(b))[op == CONSTANT].any():
+                return False
+            a, b = self.edges(a)[1], self.edges(b)[1]
+        return True
+
     def reach(self, roots: np.ndarray, parents: bool = False) -> np.ndarray:
         """A mask of the roots and all that they depend on."""
         seen = np.zeros(self.size, bool)

@@ -91,7 +91,10 @@ def is_symmetric(matrix: Value) -> bool:
     """Whether an unknown matrix is so whatever its values."""
     if split := scaled(matrix):
         return np.allclose(split[1], transpose(split[1]), 1e-12, 0)
-    return isinstance(matrix, Nodes) and np.array_equal(matrix.ids, transpose(matrix).ids)
+    if not isinstance(matrix, Nodes):
+        return False
+    rows, columns = np.tril_indices(matrix.shape[-1], -1)
+    return matrix.circuit.are_alike(matrix.ids[..., rows, columns], matrix.ids[..., columns, rows])
 
 
 def _once_for_each_distinct(function: Callable[[Value], Value], matrices: Nodes) -> Value:

@@ -124,9 +124,8 @@ class Chain:
         held = np.zeros(leapfrog.point_size(division.on_path.size) * (counts > 0))
         rounding = Rounding(counts, first, last, np.zeros(counts), held)
         mixtures = replace(self.mixtures, scratch=np.zeros(self.mixtures.scratch.size))
-        return iterate.Moves(
-            path, plain_path, self.step, rounding, self.sites, mixtures, self.lines
-        )
+        lines = replace(self.lines, held=np.zeros(self.lines.held.size))
+        return iterate.Moves(path, plain_path, self.step, rounding, self.sites, mixtures, lines)
 
     def _path(
         self, division: Division, metric: Metric, warp: Warp, schedule: Schedule

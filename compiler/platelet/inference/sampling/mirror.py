@@ -2,9 +2,9 @@
 
 A *mirror* treats each variable in one way: it swaps along axes of length two, and may reflect the
 values. It is guessed from the draws of two chains, and believed only if it leaves the model's joint
-density unchanged at their draws and far into
-their tails. Both modes then hold the same mass. So the chains need sample
-only one, and a coin decides whether each draw is reported as it is or in the mirror.
+density unchanged at their draws and far into their tails. Both modes then hold the same mass. So
+the chains need sample only one, and a coin decides whether each draw is reported as it is or in the
+mirror.
 """
 
 from __future__ import annotations

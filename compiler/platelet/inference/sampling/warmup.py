@@ -140,7 +140,7 @@ class WarmUp:
             self.lines = merged(self.lines, new)
             lines = packed_lines(self.lines, self.tape, steps * self._gradient_work / turns / 2)
             for chain in self.chains:
-                chain.lines = replace(lines, held=lines.held.copy())
+                chain.lines = lines
 
     def recentred(self, states: np.ndarray) -> np.ndarray:
         """Centred states in today's coordinates."""
