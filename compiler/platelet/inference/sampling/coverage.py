@@ -30,6 +30,16 @@ class Final:
             margin = _BEYOND * (high - low)
             return np.asarray((values < low - margin) | (values > high + margin))
 
+    def most_share_in(self, values: np.ndarray) -> float:
+        """The largest share of the final draws that can have come from the place of these values.
+
+        Four fifths of those would lie between the deciles of the values, in every column.
+        """
+        with np.errstate(all="ignore"):
+            low, high = np.quantile(values, [0.1, 0.9], axis=0)
+            within = ~((self.values < low) | (self.values > high))  # NaN says nothing
+        return float(within.mean(axis=0).min(initial=1.0) / 0.8)
+
     def contrast(self, values: np.ndarray) -> tuple[float, str]:
         """The share of the draws that lie elsewhere, and what sets them apart."""
         outside = self.elsewhere(values)

@@ -97,6 +97,13 @@ def shares(modes: Sequence[Mode]) -> np.ndarray:
     return np.asarray(softmax(np.nan_to_num([mode.mass.estimate for mode in modes], nan=-np.inf)))
 
 
+def largest_shares(modes: Sequence[Mode]) -> np.ndarray:
+    """The most that each can hold: its upper bound against the lower bounds of the others."""
+    bounds = np.sort([(mode.mass.least, mode.mass.most) for mode in modes], axis=1)
+    least, most = np.nan_to_num(bounds, nan=-np.inf).T
+    return np.asarray(softmax(np.where(np.eye(len(modes)), most, least), axis=1).diagonal())
+
+
 def packed(blocks: Sequence[tuple[np.ndarray, Sequence[Normal]]]) -> Mixtures:
     """For the compiled steps, from the nodes of each block and its components."""
     table = np.zeros((len(blocks), hopping.BLOCK_FIELDS), np.int32)

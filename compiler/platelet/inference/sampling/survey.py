@@ -8,7 +8,14 @@ import numpy as np
 
 from platelet.diagnostics import Diagnostic, note, warning
 from platelet.inference.sampling.coverage import MOST_MISSED, Final
-from platelet.inference.sampling.modes import FEWEST_DRAWS, Mode, nearest, shares, unexplained
+from platelet.inference.sampling.modes import (
+    FEWEST_DRAWS,
+    Mode,
+    largest_shares,
+    nearest,
+    shares,
+    unexplained,
+)
 from platelet.inference.sampling.outputs import Outputs
 from platelet.inference.sampling.scouts import Scouts
 from platelet.inference.sampling.warmup import WarmUp
@@ -19,6 +26,7 @@ _MOST_MODES = 16
 _MOST_DISCRETE = 12  # a hop leaves them as they are, and so fails where many would have to follow
 _EQUAL_MASS, _WIDEST_GAP = 0.15, 10.0  # in logs: beyond the gaps between the bounds; and those gaps
 _MOST_DESCRIBED = 4
+_ROUGHNESS = 10  # the factor by which the estimate of a mode's mass may be too high
 
 
 class Survey:
@@ -102,18 +110,26 @@ class Survey:
 
     def _of_modes(self, final: Final, modes: list[Mode]) -> Iterator[Diagnostic]:
         values, masses = [self._values(mode.states) for mode in modes], shares(modes)
-        held = _what_each_holds(final.names, values, masses)
-        is_unseen = [final.contrast(own)[0] > 0.5 for own in values]
+        are_weighed = all(mode.mass.gap < _WIDEST_GAP for mode in modes)
+        held = _what_each_holds(final.names, values, masses, are_weighed)
+        # The estimates of the masses are rough, so a mode must be visited far too seldom.
+        reached = _ROUGHNESS * np.array(
+            [0.0 if final.contrast(own)[0] > 0.5 else final.most_share_in(own) for own in values]
+        )
         # Modes that only one scout found foretell how many no scout found (Good and Turing).
         seen_once = [self.scouts.sightings.get(mode) == 1 for mode in modes]
         floor = modes[masses.argmax()].heights.min()
         has_high_unexplored = any(w.log_density.mean() > floor for w in self.scouts.unexplored)
         if not held:
             return
-        if masses[is_unseen].max(initial=0) > MOST_MISSED:
+        if (masses - reached).max() > MOST_MISSED:
             message = f"not converged: the chains do not cross between all the modes ({held})"
         elif len(modes) > 3 and (masses @ seen_once > 0.4 or has_high_unexplored):
             message = f"not converged: the posterior has too many modes to find them all ({held})"
+        elif (largest_shares(modes) - reached).max() > MOST_MISSED and not are_weighed:
+            message = f"the results leave out a mode whose mass could not be measured ({held})"
+            yield warning("other-mode", message, hint="start there with --inits, and compare")
+            return
         else:
             message = f"the posterior has {len(modes)} modes, and the results weigh them ({held})"
             hint = "a mean and an sd say little of such a posterior; look at it with --plot"
@@ -128,7 +144,9 @@ def _some(states: np.ndarray) -> np.ndarray:
     return states[:: -(-len(states) // _MOST_DRAWS)]
 
 
-def _what_each_holds(names: list[str], values: list[np.ndarray], masses: np.ndarray) -> str:
+def _what_each_holds(
+    names: list[str], values: list[np.ndarray], masses: np.ndarray, are_weighed: bool
+) -> str:
     """By the monitored element that tells the modes apart best. Empty if none does."""
     if not names:
         return ""
@@ -138,8 +156,8 @@ def _what_each_holds(names: list[str], values: list[np.ndarray], masses: np.ndar
     if apart.max() <= 0:
         return ""
     column = int(apart.argmax())
+    sizes = [f"{mass:.{0 if mass > 0.02 else 1}%}" if are_weighed else "one" for mass in masses]
     return "; ".join(
-        f"{masses[k]:.{0 if masses[k] > 0.02 else 1}%} where {names[column]} is about "
-        f"{middle[k, column]:.3g}"
+        f"{sizes[k]} where {names[column]} is about {middle[k, column]:.3g}"
         for k in np.argsort(-masses)[:_MOST_DESCRIBED]
     )
