@@ -56,6 +56,22 @@ def test_an_open_population(recruits, first, p):
     assert p < 0.5 or "Gibbs" not in method(result)
 
 
+def test_a_chain_of_large_counts_is_sampled_and_not_summed():
+    y = np.array([26, 26, 40, 38, 24, 21, 16, 33, 25, 31, 20, 24])
+    result = fit(
+        "growth ~ dunif(0.5, 1.5)  N[1] ~ dpois(30)"
+        "for (t in 2:12) { N[t] ~ dpois(growth * N[t - 1]) }"
+        "for (t in 1:12) { y[t] ~ dpois(N[t]) }",
+        "growth,N", y=y,
+    )  # fmt: skip
+    n, grid, poisson = np.arange(110), between(0.5, 1.5, 100), stats.poisson.pmf
+    start, evidence = poisson(n, 30), poisson(y[:, None], n)
+    each = np.array([smoothed(poisson(n, g * n[:, None]), start, evidence) for g in grid])
+    assert_follows(result, "growth", grid, each[:, 0].sum(axis=1))
+    assert_follows(result, "N[7]", n, each[:, 6].sum(axis=0))
+    assert "summed out" not in method(result)
+
+
 def test_survivors_that_are_read_alone_stay_unknowns_of_their_own():
     result = fit(
         "N ~ dpois(4)  x ~ dbin(0.5, N)  S ~ dbin(0.6, N)  R ~ dpois(1.5)"

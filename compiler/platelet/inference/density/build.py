@@ -166,8 +166,8 @@ def build_density(network: Network, choices: Choices | None = None) -> Density:
         for term in joint.observed + joint.unknown:
             joint.add_factor(term, log_density(term), "density")
         cuts = Cuts(joint.circuit.leaves((1,)))
-        sum_out_populations(joint, cuts, choices.widening, unconfined)
-        sampled = np.append(normals.switches, switches.indicators)
+        too_large = sum_out_populations(joint, cuts, choices.widening, unconfined)
+        sampled = concatenated([normals.switches, switches.indicators, too_large])
         counts = sum_out(joint, cuts, choices.widening, sampled)
         _refuse_frozen_sums(joint, counts)
         cuts.forbid(joint.circuit)

@@ -19,7 +19,7 @@ from platelet.circuit import primitives as p
 from platelet.circuit.graph import NONNEGATIVE, UNSET, WHOLE, groups, ragged
 from platelet.circuit.linalg import running_total, transpose
 from platelet.circuit.primitives import Value
-from platelet.circuit.tape import defining, depths, equals
+from platelet.circuit.tape import NOTHING, defining, depths, equals
 from platelet.circuit.values import (
     choose,
     column,
@@ -41,25 +41,32 @@ from platelet.network.bound import take
 # A first guess at the number of values: so many, and so many for each individual ever seen.
 _LEAST_VALUES, _VALUES_FOR_EACH_SEEN = 12, 3
 _NEXT_SIZE = 1.35  # times the last; each size has a transition matrix of its own
-# In operands. Gibbs steps on a chain cost about a hundred for each state, and need about a hundred
-# times as many iterations.
-_ALWAYS_AFFORDABLE, _FOR_EACH_STATE, _MOST_OPERANDS = 200_000, 4000, 16_000_000
+# In operands. Gibbs steps on a state of two parts take as long as a thousand or more, and need a
+# hundred times as many iterations as NUTS on the sum, which takes a handful of gradients in each.
+_ALWAYS_AFFORDABLE, _FOR_EACH_STATE, _MOST_OPERANDS = 200_000, 13_000, 16_000_000
+# `elimination` may take a chain that is too dear here, at so many operands for each pair of values.
+# That is worth less, since a state of one part mixes well alone.
+_FOR_EACH_PAIR, _FOR_EACH_TABLED_STATE = 3, 4000
 
 
 def sum_out_populations(
     joint: Joint, cuts: Cuts, widening: Mapping[int, float], unconfined: np.ndarray
-) -> None:
+) -> np.ndarray:
+    """Returns the leaves of the chains whose counts are too large to be worth any sum."""
     lineages = find_lineages(joint, unconfined)
     if lineages is None or not lineages.is_sound.any():
-        return
+        return NOTHING
+    states = np.flatnonzero(lineages.is_sound)
+    parts = lineages.parts[states][lineages.parts[states] != UNSET]
     placeholder = joint.circuit.leaves((), NONNEGATIVE | WHOLE)
     # With every state written alike, equal nodes show which states can share their tables.
     with defining(joint.circuit, lineages.standing_for(joint, placeholder)):
         chains = _Chains(joint, lineages, placeholder)
         sizes = chains.sizes(widening)
         if not chains.is_worthwhile(sizes):
-            return
-        states = np.flatnonzero(lineages.is_sound)
+            # By the data alone: a sum that had to be lengthened may hold mass beyond a gap.
+            tables = _FOR_EACH_PAIR * (chains.sizes({})[states] ** 2.0).sum()
+            return parts if tables > chains.budget(_FOR_EACH_TABLED_STATE) else NOTHING
         runs = [
             _Run(chains, cuts, states[own], sizes[states[own[0]]]) for own in groups(sizes[states])
         ]
@@ -67,8 +74,8 @@ def sum_out_populations(
     for run in runs:
         joint.factors += marginal_factors(lineages.terms, run.sources, run.marginals)
         run.draw_back()
-    parts = lineages.parts[states]
-    joint.withdraw(parts[parts != UNSET])
+    joint.withdraw(parts)
+    return NOTHING
 
 
 def _classes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -122,12 +129,15 @@ class _Chains:
         steps = np.ceil(np.log(np.minimum(guess, 1e5) / _LEAST_VALUES) / np.log(_NEXT_SIZE))
         return np.asarray(_LEAST_VALUES * _NEXT_SIZE**steps, int)[lineages.first]
 
+    def budget(self, for_each_state: float) -> float:
+        states = self.lineages.is_sound.sum()
+        return float(np.clip(for_each_state * states, _ALWAYS_AFFORDABLE, _MOST_OPERANDS))
+
     def is_worthwhile(self, sizes: np.ndarray) -> bool:
         sound = self.lineages.is_sound
         kinds = np.unique(np.column_stack([self.transition, sizes])[sound], axis=0)[:, 1] * 1.0
         operands = 2 * (sizes[sound] ** 2.0).sum() + (2 * kinds**3 + 20 * kinds**2).sum()
-        budget = np.clip(_FOR_EACH_STATE * sound.sum(), _ALWAYS_AFFORDABLE, _MOST_OPERANDS)
-        if operands > budget:
+        if operands > self.budget(_FOR_EACH_STATE):
             return False
         distinct = np.unique(self.summands, return_index=True)[1]
         return not (known(self.ceilings(distinct, 2)) == INF).any()
