@@ -8,6 +8,7 @@ from platelet.inference.clock import Clock
 from platelet.inference.density.build import Choices, build_density
 from platelet.inference.sampling import curvature, run
 from platelet.inference.sampling.chain import Chain
+from platelet.inference.sampling.metric import Metric, widened
 from platelet.inference.sampling.shearing import sheared
 from platelet.inference.sampling.threads import Threads
 from platelet.settings import Settings
@@ -81,3 +82,31 @@ def test_a_fit_with_a_ridge_in_every_group(monkeypatch):
     names = ["m", *(f"{name}[{g + 1}]" for name in "ab" for g in range(GROUPS))]
     assert ([result.rows[name].mean for name in names] - mean) / sd == pytest.approx(0, abs=0.14)
     assert [result.rows[name].sd for name in names] / sd == pytest.approx(1, abs=0.12)
+
+
+def test_the_direction_that_the_ridge_hides_is_found_from_gradients_alone():
+    """An intercept trades with 150 effects, each of which the data pin to 0.01."""
+    model = """model {
+      m ~ dnorm(0, 1)
+      for (g in 1:length(y)) { a[g] ~ dnorm(0, 1)  y[g] ~ dnorm(m + a[g], 1e4) }
+    }"""
+    network = platelet.parse(model, {"y": np.zeros(150)})._analysis.network
+    tape = build_density(network, Choices(keep_normals=True)).log_density()
+    chain, places = Chain(tape, np.random.SeedSequence(1)), np.arange(151)
+    exact = chain.survey(0 * places[None])[1] - chain.survey(np.eye(151))[1]
+    own = curvature.Curvature(Threads(Clock(Settings())), [chain], places, exact.diagonal() ** -0.5)
+    pattern = own.pattern(np.zeros(151))
+    mean = own.mean(pattern, np.zeros((1, 151)))
+    shear = own.shear(pattern, mean, 0.1)
+    root = np.linalg.inv(np.linalg.cholesky(exact))
+    draws = np.random.default_rng(2).normal(size=(1, 200, 151)) @ root
+    slopes = sheared(shear, draws, -draws @ exact)[1]
+    before = Metric.diagonal(1 / slopes[0].std(axis=0))
+    found = curvature.widest_directions(
+        own.inverse(pattern, mean), shear, before.scale, chain.random
+    )
+    after = widened(before, found * before.scale, slopes)
+    residuals = sheared(shear, root[None], root[None])[0][0]
+    assert np.linalg.svd(before.whiten(residuals))[1].max() > 8
+    assert np.linalg.svd(after.whiten(residuals))[1] == pytest.approx(1.1, abs=0.7)
+    assert after.basis @ after.basis.T == pytest.approx(np.eye(len(after.basis)))

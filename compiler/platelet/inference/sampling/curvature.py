@@ -7,8 +7,9 @@ regressions of a normal posterior. Any shear keeps the posterior, so errors here
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +28,15 @@ _WEAKEST_SLOPE = 0.05  # as a partial correlation; weaker ones are most of the c
 _MOST_ENTRIES, _MOST_PROBES = 300, 1000  # for each coordinate, and in all: past them it is dense
 _MOST_REPAIRS = 3
 _BATCH_VALUES = 250_000
+# The gradients of the shortest window can judge so many directions at once. Those that matter are
+# several times as wide as the rest, so a few iterations set them apart.
+_WIDE_DIRECTIONS, _INVERSE_ITERATIONS = 24, 4
+_LEAST_RIDGE = 1e-7  # only keeps a pivot from being zero
+_IN_ORDER: dict[str, Any] = {
+    "permc_spec": "NATURAL",
+    "diag_pivot_thresh": 0.0,
+    "options": {"SymmetricMode": True, "Equil": False},
+}
 
 
 @dataclass(frozen=True)
@@ -126,6 +136,38 @@ class Curvature:
         )
         return Shear(kept.size, own.astype(np.int32), regressors.astype(np.int32), slopes)
 
+    def inverse(
+        self, pattern: Pattern, mean: sparse.csc_array
+    ) -> Callable[[np.ndarray], np.ndarray] | None:
+        """Multiplies columns by the inverse of the mean, with hardly any ridge."""
+        size, unit = mean.shape[0], self.unit[:, None]
+        try:
+            factors = spilu(
+                sparse.csc_array(mean + _LEAST_RIDGE * sparse.eye_array(size)),
+                drop_tol=_LEAST_RIDGE, fill_factor=8, **_IN_ORDER,
+            )  # fmt: skip
+        except RuntimeError:
+            return None
+        rank = pattern.order.argsort()
+        return lambda columns: unit * factors.solve((unit * columns)[pattern.order])[rank]
+
+
+def widest_directions(
+    factor: Callable[[np.ndarray], np.ndarray], shear: Shear, scale: np.ndarray,
+    random: np.random.Generator,
+) -> np.ndarray:  # fmt: skip
+    """Rows along which the residuals, in their scales, are most loosely held.
+
+    `factor` multiplies columns by the inverse of the Hessian, and this is inverse iteration.
+    """
+    slopes = (shear.slopes, (shear.coordinates, shear.regressors))
+    residuals = sparse.eye_array(scale.size) - sparse.csr_array(slopes, shape=(scale.size,) * 2)
+    whiten = sparse.diags_array(1 / scale) @ residuals
+    columns = random.standard_normal((scale.size, _WIDE_DIRECTIONS))
+    for _ in range(_INVERSE_ITERATIONS):
+        columns = np.linalg.qr(np.nan_to_num(whiten @ factor(whiten.T @ columns)))[0]
+    return np.asarray(columns.T)
+
 
 def _upper_factor(mean: sparse.csc_array, ridge: float) -> sparse.coo_array | None:
     """The U of LU, row by row, after raising the diagonal wherever a pivot is not positive."""
@@ -135,8 +177,7 @@ def _upper_factor(mean: sparse.csc_array, ridge: float) -> sparse.coo_array | No
         try:  # dropping faint entries bounds the memory, whatever the graph
             factors = spilu(
                 sparse.csc_array(mean + sparse.diags_array(added)), drop_tol=10 * _FAINT,
-                fill_factor=4, permc_spec="NATURAL", diag_pivot_thresh=0.0,
-                options={"SymmetricMode": True, "Equil": False},
+                fill_factor=4, **_IN_ORDER,
             )  # fmt: skip
         except RuntimeError:  # a pivot of exactly zero
             return None

@@ -64,7 +64,10 @@ class Geometry:
         path = warped(warp, *path)
         if not division.counts.size:
             shear = self.shearing.choose(states, *path, steps)
-        metric = low_rank_metric(*sheared(shear, *path), scale[places])
+        residuals, slopes = sheared(shear, *path)
+        metric = low_rank_metric(residuals, slopes, scale[places])
+        if not division.counts.size:
+            metric = self.shearing.with_wide_directions(metric, shear, slopes)
         for chain in self.chains:
             chain.division, chain.warp, chain.shear, chain.metric = division, warp, shear, metric
 

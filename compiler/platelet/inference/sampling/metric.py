@@ -11,9 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_MOST_DIRECTIONS = 64  # each costs four operations for each coordinate in every step
+# Each direction costs four operations for each coordinate in every step.
+_MOST_DIRECTIONS, _AFFORDABLE_ENTRIES = 64, 100_000
 _MOST_STRETCH = 1e5  # its square is about as much as an eigenvalue can be trusted to
 _WILD = 1e30  # as a scaled draw or gradient: a chain that is far out, whose products would overflow
+_LEAST_WIDENING, _MOST_WIDENING = 1.5, 300.0  # worth a direction; believable from one window
 _MOST_DRAWS = 160  # where the draws must stand in for a basis
 
 
@@ -84,9 +86,33 @@ def low_rank_metric(draws: np.ndarray, gradients: np.ndarray, before: np.ndarray
             ((x @ basis.T).var(axis=0) / (g @ basis.T).var(axis=0)) ** 0.25, nan=1, posinf=1
         )
     deviation = deviation.clip(1 / _MOST_STRETCH, _MOST_STRETCH)
-    order = np.argsort(-np.abs(np.log(deviation)))[:_MOST_DIRECTIONS]
+    order = np.argsort(-np.abs(np.log(deviation)))[
+        : max(_MOST_DIRECTIONS, _AFFORDABLE_ENTRIES // size)
+    ]
     kept = order[np.abs(np.log(deviation[order])) > np.log(least)]
     return Metric(metric.scale, np.ascontiguousarray(basis[kept]), deviation[kept] - 1)
+
+
+def widened(metric: Metric, candidates: np.ndarray, gradients: np.ndarray) -> Metric:
+    """Stretched along those combinations of the rows in which the gradient hardly varies.
+
+    A chain need not have travelled far along a direction for its gradients to show the width.
+    """
+    span = np.linalg.qr(metric.whiten(candidates).T)[0].T
+    slopes = gradients @ metric.colour(span).T
+    slopes = np.concatenate(slopes - slopes.mean(axis=1, keepdims=True))
+    if len(slopes) < 3 * len(span) or not (np.abs(slopes) < _WILD).all():
+        return metric
+    curvatures, combinations = np.linalg.eigh(slopes.T @ slopes / len(slopes))
+    # Chance alone spreads the eigenvalues of so few draws by this factor (Marchenko and Pastur).
+    widths = curvatures.clip(_MOST_WIDENING**-2) ** -0.5 * (1 - (len(span) / len(slopes)) ** 0.5)
+    if not (wide := widths > _LEAST_WIDENING).any():
+        return metric
+    more = Metric(np.ones(metric.scale.size), combinations.T[wide] @ span, widths[wide] - 1)
+    both = np.linalg.qr(np.concatenate([metric.basis, more.basis]).T)[0].T
+    root = metric.colour(more.colour(both)) / metric.scale @ both.T
+    _, deviations, axes = np.linalg.svd(root)
+    return Metric(metric.scale, np.ascontiguousarray(axes @ both), deviations - 1)
 
 
 def _directions(x: np.ndarray, g: np.ndarray) -> np.ndarray:

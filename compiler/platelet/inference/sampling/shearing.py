@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from platelet.inference.sampling.chain import Chain
 from platelet.inference.sampling.iterate import SAMPLER
+from platelet.inference.sampling.metric import Metric, widened
 from platelet.inference.sampling.shear import NO_SHEAR, Shear, shear_rows
 from platelet.inference.sampling.threads import Threads
 
@@ -29,6 +30,7 @@ class Shearing:
         self.gradients_taken = 0.0  # by the chains, since the last estimate
         self._pattern: Pattern | None = None
         self._is_dense = False
+        self._inverse: Callable[[np.ndarray], np.ndarray] | None = None  # of the last Hessian
 
     def choose(
         self, states: np.ndarray, draws: np.ndarray, slopes: np.ndarray, steps: float
@@ -50,6 +52,20 @@ class Shearing:
                     best, least = shear, misfit
         return best if least < plain * (1 if current.count else 1 - _LEAST_GAIN) else NO_SHEAR
 
+    def with_wide_directions(self, metric: Metric, shear: Shear, slopes: np.ndarray) -> Metric:
+        """`slopes` are the gradients by the residuals.
+
+        Its ridge hides from a shear the few widest directions, such as the one in which an
+        intercept trades with all its random effects.
+        """
+        if not self._inverse:
+            return metric
+        from platelet.inference.sampling.curvature import widest_directions
+
+        with np.errstate(all="ignore"):
+            found = widest_directions(self._inverse, shear, metric.scale, self.chains[0].random)
+            return widened(metric, found * metric.scale, slopes)
+
     def _estimates(self, states: np.ndarray, slopes: np.ndarray) -> Iterator[Shear]:
         from platelet.inference.sampling.curvature import Curvature  # SciPy is slow to import
 
@@ -61,6 +77,7 @@ class Shearing:
         self._is_dense = pattern is None
         if pattern:
             mean = curvature.mean(pattern, states)
+            self._inverse = curvature.inverse(pattern, mean)
             yield from filter(None, (curvature.shear(pattern, mean, r) for r in _RIDGES))
 
 
