@@ -6,7 +6,7 @@ import pytest
 import platelet
 from platelet import limits
 from platelet.inference.clock import Clock
-from platelet.inference.sampling import threads
+from platelet.inference.sampling import threads, warmup
 from platelet.inference.sampling.survey import Survey
 from platelet.results.convergence import assess
 
@@ -60,6 +60,29 @@ def test_a_chain_in_a_mode_without_mass_joins_the_others():
     fit = platelet.parse(text, {"y": 25}).fit(seed=1, inits=[{"a": -5}, {"a": 5}])
     assert fit.converged
     assert fit.rows["a"].mean == pytest.approx(5, abs=0.01)
+
+
+def test_chains_come_down_from_inits_on_a_steep_wall():
+    """The log density there is about -1e15. Each slope's posterior is all but normal."""
+    x, groups = np.arange(18.0), 40
+    model = """model { for (g in 1:40) { b[g] ~ dnorm(0, 1)
+      for (t in 1:18) { y[g, t] ~ dpois(100 * exp(b[g] * x[t])) } } }"""
+    result = platelet.parse(model, {"x": x, "y": np.full((groups, 18), 100)}).fit(
+        inits={"b": np.linspace(-2, 1.8, groups)}, seed=1
+    )
+    assert result.converged
+    sd = (1 + 100 * x @ x) ** -0.5
+    assert [row.mean / sd for row in result.rows.values()] == pytest.approx([0] * groups, abs=0.15)
+    assert [row.sd / sd for row in result.rows.values()] == pytest.approx([1] * groups, abs=0.1)
+
+
+def test_costly_gradients_of_a_few_unknowns_get_a_brief_warm_up(monkeypatch):
+    usual = groups(seed=1)
+    monkeypatch.setattr(warmup, "_COSTLY", 0)
+    brief = groups(seed=1)
+    assert brief.converged
+    assert brief.draws.first_iteration < 0.7 * usual.draws.first_iteration
+    assert brief.rows["s"].mean == pytest.approx(usual.rows["s"].mean, abs=0.06)
 
 
 def test_data_that_the_model_rules_out_are_named():

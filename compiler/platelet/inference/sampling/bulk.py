@@ -15,14 +15,22 @@ _FIRST_WINDOWS, _FIRST_DEPTH = (5, 5, 6, 8, 10, 14), 6
 _CLIMBING_WINDOW, _CLIMBING_DEPTH = 20, 8
 _UNSETTLED = 30  # the factor by which a scale changes in one window, as with units like 1e30
 _LEAST_STEP = 0.05  # under a fresh metric; a smaller one only reflects the metric before it
+_FIRST_SLIDE, _MOST_SLIDES = 0.05, 60  # growing by 1.2, they go 10,000 in all
+# A step that changes the energy by 1000 counts as divergent, so NUTS climbs no faster than that.
+_ON_A_WALL, _LEAST_RISE = 0.3, 1000.0  # the share of divergent iterations; in the log density
 LEAST_ITERATIONS = sum(_FIRST_WINDOWS)
 
 # From the chains, a number of iterations and the greatest depth of a tree; None if time is up.
 Advance = Callable[[Sequence[Chain], int, int], Window | None]
 
 
-def find_bulk(chains: Sequence[Chain], advance: Advance, most_climbs: int) -> list[Window]:
-    """The last window of each chain, or none. A chain goes on while its log density rises."""
+def find_bulk(
+    chains: Sequence[Chain], advance: Advance, most_climbs: int, brief: bool = False
+) -> list[Window]:
+    """The last window of each chain, or none. A chain goes on while its log density rises.
+
+    If `brief`, a chain that has settled is spared the later half of the first windows.
+    """
     last: dict[Chain, Window] = {}
     plan = [(count, _FIRST_DEPTH) for count in _FIRST_WINDOWS]
     for number, (count, depth) in enumerate(
@@ -34,8 +42,38 @@ def find_bulk(chains: Sequence[Chain], advance: Advance, most_climbs: int) -> li
         unsettled = [
             chain for chain in chains if _rescale(chain, last[chain]) | _rises(last[chain])
         ]
-        chains = chains if number < len(plan) else unsettled
+        for chain in unsettled if number > 2 else ():
+            _leave_wall(chain, last[chain])
+        chains = chains if number < len(plan) // (1 + brief) else unsettled
     return list(last.values())
+
+
+def _leave_wall(chain: Chain, window: Window) -> None:
+    """A start such as a slope of 2 on a covariate up to 17 has a log density near -1e10."""
+    rise = window.log_density[-1] - window.log_density[0]
+    if window.statistics[:, iterate.DIVERGED].mean() > _ON_A_WALL and rise > _LEAST_RISE:
+        slide(chain, chain.division.continuous, least_gain=_LEAST_RISE)
+        chain.divide(chain.division)
+
+
+def slide(chain: Chain, places: np.ndarray, floor: float = np.inf, least_gain: float = 0.0) -> None:
+    """Up to the log density `floor`, by steps that follow only the signs of the gradient (Rprop).
+
+    On a wall like -exp(6 x), NUTS either stands still or is flung past the nearest mode.
+    """
+    height, gradient = chain.evaluate()
+    steps = np.full(places.size, _FIRST_SLIDE)
+    for _ in range(_MOST_SLIDES if np.isfinite(height) else 0):
+        if height > floor or steps @ np.abs(gradient[places]) < least_gain:
+            return
+        held, signs = chain.state.copy(), np.sign(np.nan_to_num(gradient[places]))
+        chain.state[places] += steps * signs
+        there, slope = chain.evaluate()
+        if there > height:
+            steps *= np.where(np.sign(slope[places]) == signs, 1.2, 0.5)
+            height, gradient = there, slope
+        else:
+            chain.state[:], steps = held, steps / 2
 
 
 def _rises(window: Window) -> bool:

@@ -24,7 +24,7 @@ _MOST_SCOUTS, _MOST_SCOUTS_WITH_JUMPS = 16, 64
 # A scout that falls from afar overshoots a neighbouring mode, so some start within so many sds.
 _NEARBY, _MOST_NEARBY = 12.0, 8
 _MOST_CLIMBS = 5
-_FAR_BELOW, _FIRST_SLIDE, _MOST_SLIDES = 300.0, 0.05, 60  # growing by 1.2, they go 10,000 in all
+_FAR_BELOW = 300.0  # in the log density
 _TUNING_WINDOWS, _EXPLORING_DRAWS = (30, 50), 300
 _MOST_EXPLORED = 12
 
@@ -69,7 +69,7 @@ class Scouts:
             scout.state[:] = scout.random.choice(known.states)
             scout.state[:size] = known.states[:, :size].mean(axis=0) + shift
         for scout in (scouts := scouts + nearby):
-            _slide(scout, first.division.continuous, known.heights.min() - _FAR_BELOW)
+            bulk.slide(scout, first.division.continuous, known.heights.min() - _FAR_BELOW)
             scout.divide(first.division)
         return [scout for scout in scouts if np.isfinite(scout.evaluate()[0])]
 
@@ -122,26 +122,6 @@ class Scouts:
             return None
         mode = Mode(scout, states)
         return mode if mode.is_settled and not noise.is_rough(scout, states) else None
-
-
-def _slide(scout: Chain, places: np.ndarray, floor: float) -> None:
-    """Up to the log density `floor`, by steps that follow only the signs of the gradient (Rprop).
-
-    On a wall like -exp(6 x), NUTS either stands still or is flung past the nearest mode.
-    """
-    height, gradient = scout.evaluate()
-    steps = np.full(places.size, _FIRST_SLIDE)
-    for _ in range(_MOST_SLIDES if np.isfinite(height) else 0):
-        if height > floor:
-            return
-        held, signs = scout.state.copy(), np.sign(np.nan_to_num(gradient[places]))
-        scout.state[places] += steps * signs
-        there, slope = scout.evaluate()
-        if there > height:
-            steps *= np.where(np.sign(slope[places]) == signs, 1.2, 0.5)
-            height, gradient = there, slope
-        else:
-            scout.state[:], steps = held, steps / 2
 
 
 def _has_overflowed(scout: Chain, states: np.ndarray, known: Mode) -> bool:

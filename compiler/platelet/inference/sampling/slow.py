@@ -6,6 +6,7 @@ regression of the other coordinates on the slow one, and so runs from one mode t
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from platelet.inference.sample import APART
 from platelet.inference.sampling.chain import Chain
 from platelet.inference.sampling.lines import Lines
 from platelet.inference.sampling.sites import costs_of, dependents_of
+from platelet.inference.sampling.threads import Threads
 from platelet.results.convergence import assess
 
 _SLOWER = 5.0  # than the median coordinate, in ESS
@@ -36,9 +38,11 @@ class Line:
     high: float
 
 
-def lines_through_slow_coordinates(chain: Chain, states: np.ndarray, turns: int) -> list[Line]:
+def lines_through_slow_coordinates(
+    chains: Sequence[Chain], threads: Threads, states: np.ndarray, turns: int
+) -> list[Line]:
     """From (chain, draw, place) states. The lines will have `turns` turns in each iteration."""
-    dimension = chain.division.dimension
+    chain, dimension = chains[0], chains[0].division.dimension
     if states.shape[1] < _FEWEST_DRAWS or not dimension:
         return []
     convergence = assess(states[..., :dimension])
@@ -50,18 +54,24 @@ def lines_through_slow_coordinates(chain: Chain, states: np.ndarray, turns: int)
         slow &= slow.mean() <= _MOST_SHARE
     if not slow.any():
         return []
-    flat, lines = np.concatenate(states), []
+    flat = np.concatenate(states)
     trials = flat[chain.random.choice(len(flat), _TRIALS)]
     centred, heights = (
         flat[:, :dimension] - flat[:, :dimension].mean(axis=0),
         chain.survey(trials)[0],
     )
-    for pivot in np.argsort(ess)[: min(slow.sum(), _MOST_LINES)]:
-        line, gain = _best_line(chain, flat, centred, pivot, trials, heights)
+    pivots = np.array_split(np.argsort(ess)[: min(slow.sum(), _MOST_LINES)], len(chains))
+
+    def worth_laying(k: int) -> list[Line]:
+        tried = (_best_line(chains[k], flat, centred, own, trials, heights) for own in pivots[k])
         # A jump of this mean square adds about half as much to the ESS.
-        if gain * turns * len(flat) / 2 > _LEAST_GAIN * ess[pivot]:
-            lines.append(line)
-    return lines
+        return [
+            line
+            for line, gain in tried
+            if gain * turns * len(flat) / 2 > _LEAST_GAIN * ess[line.places[0]]
+        ]
+
+    return [line for lines in threads.each(worth_laying, len(chains)) for line in lines]
 
 
 def _best_line(

@@ -40,6 +40,7 @@ _MANY, _FIRST_DEPTH_IN_MANY = 300, 6
 _HALVINGS = 6  # of a step, until divergences ask for more
 _MOST_CLIMBS = 40
 _POOLED_WINDOWS = (80, 120, 200)  # draws of all the chains together
+_BRIEF_WINDOWS, _FEW, _COSTLY = (60, 80), 12, 4e5  # draws; unknowns; operands, half a millisecond
 _SHORTEST_WINDOW, _SETTLING = 15, 25  # iterations
 _LEAST_STEP = 0.2  # to restart from under a new metric, unless divergences have asked for care
 _MOST_SWEEPS = 25
@@ -74,7 +75,7 @@ class WarmUp:
     def run(self) -> None:
         if not self.chains[0].state.size:
             return
-        windows = find_bulk(self.chains, self._climb, _MOST_CLIMBS)
+        windows = find_bulk(self.chains, self._climb, _MOST_CLIMBS, self._is_brief)
         if windows and self.jumping.any():
             states = np.concatenate([window.states for window in windows])
             jumping = true_jumps(self.density, self.chains[0], states)
@@ -82,7 +83,13 @@ class WarmUp:
                 self._divide(jumping)
                 find_bulk(self.chains, self._climb, _MOST_CLIMBS)
         self.schedule.most_halvings = _HALVINGS
-        self.tune(_POOLED_WINDOWS)
+        self.tune(_BRIEF_WINDOWS if self._is_brief else _POOLED_WINDOWS)
+
+    @property
+    def _is_brief(self) -> bool:
+        """Whether gradients are costly, and a few dozen draws will give the metric."""
+        first = self.chains[0]
+        return first.state.size <= _FEW and not first.sites.count and self._gradient_work > _COSTLY
 
     def tune(self, windows: tuple[int, ...]) -> None:
         for pooled in windows:
@@ -136,7 +143,7 @@ class WarmUp:
     def lay_lines(self, states: np.ndarray, steps: float) -> None:
         """Through the coordinates that need one. A path takes `steps` gradients."""
         turns = self.schedule.sweeps if self.chains[0].sites.count else 1
-        if new := lines_through_slow_coordinates(self.chains[0], states, turns):
+        if new := lines_through_slow_coordinates(self.chains, self.threads, states, turns):
             self.lines = merged(self.lines, new)
             lines = packed_lines(self.lines, self.tape, steps * self._gradient_work / turns / 2)
             for chain in self.chains:
