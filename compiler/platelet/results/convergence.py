@@ -5,6 +5,7 @@ ArviZ has the same, but importing it takes longer than most fits.
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
@@ -15,7 +16,7 @@ from platelet.circuit import special
 
 WORST_R_HAT = 1.01
 _TAIL_SHARE = 0.5  # of the target that the tail ESS must reach
-_BLOCK_VALUES = 500_000
+_BLOCK_VALUES, _MOST_THREADS = 500_000, 4  # a block takes some 50 MB while it is assessed
 
 
 @dataclass(frozen=True)
@@ -36,18 +37,27 @@ class Convergence:
         return float(np.fmax.reduce(np.concatenate(needs), initial=0.0))
 
 
-def assess(draws: np.ndarray) -> Convergence:
+def assess(draws: np.ndarray, threads: int = 1) -> Convergence:
     """`draws` is (chain, draw, column)."""
     chains, length, columns = draws.shape
     half, result = length // 2, np.full((3, columns), np.nan)
     step = max(1, _BLOCK_VALUES // (chains * length))
-    for first in range(0, columns, step):
+
+    def assess_block(first: int) -> None:
         block = np.moveaxis(draws[:, length - 2 * half :, first : first + step], 2, 0)
         block = np.nan_to_num(block.reshape(len(block), 2 * chains, half), nan=np.finfo(float).max)
         varies = (block != block[:, :1, :1]).any(axis=(1, 2))
         if varies.any():
             with np.errstate(all="ignore"):
                 result[:, first + np.flatnonzero(varies)] = _assess(block[varies])
+
+    firsts = range(0, columns, step)
+    if threads > 1 and len(firsts) > 1:
+        with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
+            list(pool.map(assess_block, firsts))
+    else:
+        for first in firsts:
+            assess_block(first)
     return Convergence(*result)
 
 

@@ -71,7 +71,7 @@ class Round:
         self.statistics = np.concatenate([self.statistics, more.statistics], axis=1)
         self.seconds += time.monotonic() - began
         named = {name: self.statistics[..., k] for name, k in iterate.BY_ARVIZ_NAME.items()}
-        convergence = assess(self.values[..., : self.outputs.monitored])
+        convergence = assess(self.values[..., : self.outputs.monitored], self.warm_up.threads.count)
         if self.outputs.mirror:
             convergence = _worse(convergence, assess(self.values[..., self.outputs.own_width :]))
         still = ~self.history.moved.any(axis=0)

@@ -45,7 +45,7 @@ def lines_through_slow_coordinates(
     chain, dimension = chains[0], chains[0].division.dimension
     if states.shape[1] < _FEWEST_DRAWS or not dimension:
         return []
-    convergence = assess(states[..., :dimension])
+    convergence = assess(states[..., :dimension], threads.count)
     ess = np.nan_to_num(convergence.ess_bulk, nan=np.inf)
     if dimension < _FEW_COORDINATES:  # chains that stay apart are better served by hops
         slow = (ess < _SLOW_SHARE * states[..., 0].size) & (convergence.r_hat < APART).all()

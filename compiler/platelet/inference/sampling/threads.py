@@ -33,10 +33,14 @@ class Threads:
         # For each chain, the iterations that would have filled its last chunk.
         self._pace: WeakKeyDictionary[Chain, float] = WeakKeyDictionary()
 
+    @property
+    def count(self) -> int:
+        return self.clock.settings.threads or _cores()
+
     def each(
         self, work: Callable[[int], T], count: int, share: Callable[[], float] = lambda: 0.0
     ) -> list[T]:
-        with ThreadPoolExecutor(min(count, self.clock.settings.threads or _cores())) as pool:
+        with ThreadPoolExecutor(min(count, self.count)) as pool:
             tasks = [pool.submit(work, k) for k in range(count)]
             while not all(task.done() for task in tasks):
                 wait(tasks, timeout=_CHUNK_SECONDS)
