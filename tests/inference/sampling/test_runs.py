@@ -32,6 +32,14 @@ def test_one_seed_gives_the_same_numbers_on_any_number_of_cores(monkeypatch):
     assert not np.array_equal(first, groups(seed=6, draws=200).draws.values)
 
 
+def test_one_seed_gives_the_same_numbers_in_chunks_of_any_length(monkeypatch):
+    model = platelet.parse("model { a ~ dt(0, 1, 1)  y ~ dt(a, 1e-4, 1) }", {"y": 0})
+    first = model.fit(seed=1, draws=300)
+    assert any("heavy tails" in said.message for said in first.diagnostics)
+    monkeypatch.setattr(threads, "_CHUNK_VALUES", 7)
+    assert np.array_equal(first.draws.values, model.fit(seed=1, draws=300).draws.values)
+
+
 def test_it_runs_until_the_target_is_met():
     fit = groups(seed=1, target_ess=3000)
     assert fit.converged
@@ -135,7 +143,7 @@ def test_a_tall_narrow_mode_without_mass_is_left():
       one ~ dbern(ilogit(-a))
     }"""
     model = platelet.parse(text, {"y": 25, "zero": [0] * 12, "one": 1})
-    fit = model.fit(monitor="a", seed=1, inits=[{"a": -5}, {"a": 5}])
+    fit = model.fit(monitor="a", seed=1, inits=[{"a": a, "u": [0.05] * 12} for a in (-5, 5)])
     assert fit.converged
     assert fit.rows["a"].mean == pytest.approx(5, abs=0.01)
     assert "chain-restarted" in codes(fit)

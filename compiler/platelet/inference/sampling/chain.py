@@ -54,11 +54,26 @@ class Window:
         return self.statistics[..., iterate.LOG_DENSITY]
 
 
+@dataclass(frozen=True)
+class _Stop:
+    """Where a chain last stopped, as a state and as a position on its path."""
+
+    state: np.ndarray
+    warp: Warp
+    division: Division
+    position: np.ndarray
+
+    def is_where(self, chain: Chain) -> bool:
+        same_path = self.warp is chain.warp and self.division is chain.division
+        return same_path and np.array_equal(self.state, chain.state)
+
+
 class Chain:
     sites: Sites  # those of its division, with the widths of its own slices
 
     def __init__(self, tape: Tape, seed: np.random.SeedSequence) -> None:
         self._load(tape)
+        self._stop: _Stop | None = None
         self.bits = np.random.PCG64(seed)
         self.random = np.random.Generator(self.bits)
         self.step = np.zeros(iterate.STEP_FIELDS)
@@ -108,9 +123,9 @@ class Chain:
         width = self.state.size
         states, statistics = np.empty((count, width)), np.zeros((count, iterate.STATISTICS))
         gradients = np.empty((count, width if schedule.target else 0))
-        SAMPLER[iterate.iterate](
-            self._moves(schedule), schedule, count, width, states, gradients, statistics
-        )
+        moves = self._moves(schedule)
+        SAMPLER[iterate.iterate](moves, schedule, count, width, states, gradients, statistics)
+        self._stop = _Stop(self.state.copy(), self.warp, self.division, moves.position)
         return Window(states, gradients, statistics)
 
     def _moves(self, schedule: Schedule) -> iterate.Moves:
@@ -125,7 +140,12 @@ class Chain:
         rounding = Rounding(counts, first, last, np.zeros(counts), held)
         mixtures = replace(self.mixtures, scratch=np.zeros(self.mixtures.scratch.size))
         lines = replace(self.lines, held=np.zeros(self.lines.held.size))
-        return iterate.Moves(path, plain_path, self.step, rounding, self.sites, mixtures, lines)
+        stop = self._stop if self._stop and self._stop.is_where(self) else None
+        position = stop.position if stop else np.zeros(division.on_path.size)
+        return iterate.Moves(
+            path, plain_path, self.step, rounding, self.sites, mixtures, lines,
+            position, stop is not None,
+        )  # fmt: skip
 
     def _path(
         self, division: Division, metric: Metric, warp: Warp, schedule: Schedule

@@ -65,6 +65,10 @@ class Moves:
     sites: Sites
     mixtures: Mixtures
     lines: Lines
+    # Where the last call left the path, if `resumes`. Undoing a warp loses the last digits, and the
+    # draws must not depend on how they are divided among calls.
+    position: Floats
+    resumes: int
 
 
 def _adapt(state: Floats, shortfall: float) -> None:
@@ -138,7 +142,10 @@ def iterate(
     """The state is the machine's first `width` inputs. Gradients are kept while adapting."""
     h, point = moves.path.hamiltonian, moves.path.trees
     m = h.machine
-    _read_point(moves.path)
+    leapfrog.read(h, point)
+    if moves.resumes > 0:
+        copy(point, moves.position, h.dimension)
+    leapfrog.complete(h, point)
     for row in range(count):
         own = statistics[row * STATISTICS :]
         own[ACCEPTANCE] = 1.0
@@ -152,6 +159,7 @@ def iterate(
         if schedule.target > 0:
             differentiate(m)
             copy(gradients[row * width :], m.adjoints[m.first_input :], width)
+    copy(moves.position, point, h.dimension)
 
 
 SAMPLER = Library([iterate, list_dependents, repair.repair, shear_rows], uses=[KERNELS])
