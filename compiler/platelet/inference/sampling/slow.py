@@ -19,7 +19,8 @@ from platelet.inference.sampling.sites import costs_of, dependents_of
 from platelet.inference.sampling.threads import Threads
 from platelet.results.convergence import assess
 
-_SLOWER = 5.0  # than the median coordinate, in ESS
+# Than the median coordinate, in ESS: a factor over all the draws, and a share in the thinned ones.
+_SLOWER, _CLEARLY_SLOWER = 5.0, 0.5
 _FEW_COORDINATES, _SLOW_SHARE = 10, 0.05  # among so few, the ESS is held against the draws
 _MOST_SHARE = 0.25  # of the coordinates; more than that is hard geometry, and no local mode
 _MOST_LINES, _MOST_KEPT, _LONGEST_LINE = 24, 120, 5  # at one look; in all; and in coordinates
@@ -39,9 +40,9 @@ class Line:
 
 
 def lines_through_slow_coordinates(
-    chains: Sequence[Chain], threads: Threads, states: np.ndarray, turns: int
+    chains: Sequence[Chain], threads: Threads, states: np.ndarray, turns: int, spacing: float
 ) -> list[Line]:
-    """From (chain, draw, place) states. The lines will have `turns` turns in each iteration."""
+    """From (chain, draw, place) states, `spacing` iterations apart, of `turns` turns each."""
     chain, dimension = chains[0], chains[0].division.dimension
     if states.shape[1] < _FEWEST_DRAWS or not dimension:
         return []
@@ -50,7 +51,8 @@ def lines_through_slow_coordinates(
     if dimension < _FEW_COORDINATES:  # chains that stay apart are better served by hops
         slow = (ess < _SLOW_SHARE * states[..., 0].size) & (convergence.r_hat < APART).all()
     else:
-        slow = ess < np.median(ess) / _SLOWER
+        # Thinning lowers the ESS of the fast coordinates alone.
+        slow = ess < np.median(ess) * min(spacing / _SLOWER, _CLEARLY_SLOWER)
         slow &= slow.mean() <= _MOST_SHARE
     if not slow.any():
         return []
@@ -68,7 +70,7 @@ def lines_through_slow_coordinates(
         return [
             line
             for line, gain in tried
-            if gain * turns * len(flat) / 2 > _LEAST_GAIN * ess[line.places[0]]
+            if gain * turns * spacing * len(flat) / 2 > _LEAST_GAIN * ess[line.places[0]]
         ]
 
     return [line for lines in threads.each(worth_laying, len(chains)) for line in lines]
