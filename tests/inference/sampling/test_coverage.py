@@ -57,3 +57,9 @@ def test_a_mode_that_cannot_be_weighed_is_not_given_a_share():
     assert code == "other-mode"
     assert "could not be measured (one where a is about" in message
     assert "%" not in message
+
+
+def test_a_place_in_the_tail_that_cannot_be_weighed_is_only_a_warning():
+    assert [code for code, _ in findings(draws(0), (0, -36, -30), (5, -56, 28))] == ["other-mode"]
+    far = findings(draws(0), (0, -36, -30), (50, -56, 28))
+    assert [code for code, _ in far] == ["not-converged"]

@@ -112,17 +112,17 @@ class Survey:
         values, masses = [self._values(mode.states) for mode in modes], shares(modes)
         are_weighed = all(mode.mass.gap < _WIDEST_GAP for mode in modes)
         held = _what_each_holds(final.names, values, masses, are_weighed)
-        # The estimates of the masses are rough, so a mode must be visited far too seldom.
-        reached = _ROUGHNESS * np.array(
-            [0.0 if final.contrast(own)[0] > 0.5 else final.most_share_in(own) for own in values]
-        )
+        is_far = np.array([final.contrast(own)[0] > 0.5 for own in values])
+        reached = np.where(is_far, 0, [_ROUGHNESS * final.most_share_in(own) for own in values])
+        # A near one that cannot be weighed is often no more than a scout's visit to a tail.
+        is_missed = (masses - reached > MOST_MISSED) & (is_far | are_weighed)
         # Modes that only one scout found foretell how many no scout found (Good and Turing).
         seen_once = [self.scouts.sightings.get(mode) == 1 for mode in modes]
         floor = modes[masses.argmax()].heights.min()
         has_high_unexplored = any(w.log_density.mean() > floor for w in self.scouts.unexplored)
         if not held:
             return
-        if (masses - reached).max() > MOST_MISSED:
+        if is_missed.any():
             message = f"not converged: the chains do not cross between all the modes ({held})"
         elif len(modes) > 3 and (masses @ seen_once > 0.4 or has_high_unexplored):
             message = f"not converged: the posterior has too many modes to find them all ({held})"
