@@ -135,7 +135,9 @@ def test_diagnostics_agree_with_arviz(memory):
     assert ours.r_hat[0] == pytest.approx(float(arviz.rhat(np.exp(chains))), abs=1e-3)
 
 
-def test_a_tall_narrow_mode_without_mass_is_left():
+def test_a_tall_narrow_mode_without_mass_is_left(monkeypatch):
+    # A long step can also take a chain out, by luck, before it has to be moved.
+    monkeypatch.setattr(warmup.WarmUp, "lay_lines", lambda *_: None)
     # The negative mode has the higher density, but the other is wider in twelve directions.
     text = """model {
       a ~ dnorm(0, 0.01)  y ~ dnorm(a * a, 100)

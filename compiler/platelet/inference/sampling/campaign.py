@@ -93,7 +93,10 @@ class Campaign:
             goes_on = needed > 1 and not (clock.settings.draws or clock.stopped)
             had_lines = bool(warm_up.lines)
             if goes_on:
-                warm_up.lay_lines(states, _steps(sample), sample.iterations / states[..., 0].size)
+                # Chains that cross now and then can show the survey a single mode.
+                hops_may_serve = bool(warm_up.modes) or not self.survey.has_searched
+                spacing = sample.iterations / states[..., 0].size
+                warm_up.lay_lines(states, _steps(sample), spacing, hops_may_serve)
             first_lines = bool(warm_up.lines) and not had_lines
             may_stop = can_tune and not clock.stopped
             if may_stop and (trouble := self._trouble(sample, first, goes_on, first_lines)):

@@ -40,7 +40,12 @@ class Line:
 
 
 def lines_through_slow_coordinates(
-    chains: Sequence[Chain], threads: Threads, states: np.ndarray, turns: int, spacing: float
+    chains: Sequence[Chain],
+    threads: Threads,
+    states: np.ndarray,
+    turns: int,
+    spacing: float,
+    hops_may_serve: bool,
 ) -> list[Line]:
     """From (chain, draw, place) states, `spacing` iterations apart, of `turns` turns each."""
     chain, dimension = chains[0], chains[0].division.dimension
@@ -49,7 +54,8 @@ def lines_through_slow_coordinates(
     convergence = assess(states[..., :dimension], threads.count)
     ess = np.nan_to_num(convergence.ess_bulk, nan=np.inf)
     if dimension < _FEW_COORDINATES:  # chains that stay apart are better served by hops
-        slow = (ess < _SLOW_SHARE * states[..., 0].size) & (convergence.r_hat < APART).all()
+        slow = ess < _SLOW_SHARE * states[..., 0].size
+        slow &= (convergence.r_hat < APART).all() or not hops_may_serve
     else:
         # Thinning lowers the ESS of the fast coordinates alone.
         slow = ess < np.median(ess) * min(spacing / _SLOWER, _CLEARLY_SLOWER)

@@ -140,10 +140,14 @@ class WarmUp:
         for chain in self.chains:
             chain.mixtures = mixtures
 
-    def lay_lines(self, states: np.ndarray, steps: float, spacing: float) -> None:
+    def lay_lines(
+        self, states: np.ndarray, steps: float, spacing: float, hops_may_serve: bool
+    ) -> None:
         """Where one is needed. A path takes `steps` gradients; states lie `spacing` paths apart."""
         turns = self.schedule.sweeps if self.chains[0].sites.count else 1
-        if new := lines_through_slow_coordinates(self.chains, self.threads, states, turns, spacing):
+        if new := lines_through_slow_coordinates(
+            self.chains, self.threads, states, turns, spacing, hops_may_serve
+        ):
             self.lines = merged(self.lines, new)
             lines = packed_lines(self.lines, self.tape, steps * self._gradient_work / turns / 2)
             for chain in self.chains:
