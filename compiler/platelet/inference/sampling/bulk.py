@@ -8,6 +8,7 @@ import numpy as np
 
 from platelet.inference.sampling import iterate
 from platelet.inference.sampling.chain import Chain, Window
+from platelet.inference.sampling.leapfrog import DIVERGENT_ERROR
 from platelet.inference.sampling.metric import diagonal_metric
 
 # Scales change by orders of magnitude at first, so they are set often, and paths are kept short.
@@ -16,8 +17,8 @@ _CLIMBING_WINDOW, _CLIMBING_DEPTH = 20, 8
 _UNSETTLED = 30  # the factor by which a scale changes in one window, as with units like 1e30
 _LEAST_STEP = 0.05  # under a fresh metric; a smaller one only reflects the metric before it
 _FIRST_SLIDE, _MOST_SLIDES = 0.05, 60  # growing by 1.2, they go 10,000 in all
-# A step that changes the energy by 1000 counts as divergent, so NUTS climbs no faster than that.
-_ON_A_WALL, _LEAST_RISE = 0.3, 1000.0  # the share of divergent iterations; in the log density
+_ON_A_WALL = 0.3  # the share of divergent iterations
+_LEAST_RISE = DIVERGENT_ERROR  # in the log density: a step of NUTS that gains more diverges
 LEAST_ITERATIONS = sum(_FIRST_WINDOWS)
 
 # From the chains, a number of iterations and the greatest depth of a tree; None if time is up.
@@ -33,6 +34,7 @@ def find_bulk(
     """
     last: dict[Chain, Window] = {}
     plan = [(count, _FIRST_DEPTH) for count in _FIRST_WINDOWS]
+    for_all = len(plan) // 2 if brief else len(plan)  # the windows that every chain takes
     for number, (count, depth) in enumerate(
         plan + [(_CLIMBING_WINDOW, _CLIMBING_DEPTH)] * most_climbs, 1
     ):
@@ -42,9 +44,10 @@ def find_bulk(
         unsettled = [
             chain for chain in chains if _rescale(chain, last[chain]) | _rises(last[chain])
         ]
-        for chain in unsettled if number > 2 else ():
-            _leave_wall(chain, last[chain])
-        chains = chains if number < len(plan) // (1 + brief) else unsettled
+        if number > 2:
+            for chain in unsettled:
+                _leave_wall(chain, last[chain])
+        chains = chains if number < for_all else unsettled
     return list(last.values())
 
 

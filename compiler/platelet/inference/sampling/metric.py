@@ -86,9 +86,8 @@ def low_rank_metric(draws: np.ndarray, gradients: np.ndarray, before: np.ndarray
             ((x @ basis.T).var(axis=0) / (g @ basis.T).var(axis=0)) ** 0.25, nan=1, posinf=1
         )
     deviation = deviation.clip(1 / _MOST_STRETCH, _MOST_STRETCH)
-    order = np.argsort(-np.abs(np.log(deviation)))[
-        : max(_MOST_DIRECTIONS, _AFFORDABLE_ENTRIES // size)
-    ]
+    most = max(_MOST_DIRECTIONS, _AFFORDABLE_ENTRIES // size)
+    order = np.argsort(-np.abs(np.log(deviation)))[:most]
     kept = order[np.abs(np.log(deviation[order])) > np.log(least)]
     return Metric(metric.scale, np.ascontiguousarray(basis[kept]), deviation[kept] - 1)
 

@@ -47,6 +47,10 @@ class Threads:
                 self.clock.show_progress(share())
         return [task.result() for task in tasks]
 
+    def _safe_length(self, chain: Chain) -> int:
+        """The iterations that fit in a chunk even if its trees grow deeper."""
+        return int(self._pace.get(chain, 0) / _SLOWDOWN)
+
     def advance(
         self, chains: Sequence[Chain], count: int, schedule: Schedule, least: int = 1,
         keep: Callable[[int, np.ndarray], np.ndarray] = lambda chain, states: states,
@@ -57,7 +61,7 @@ class Threads:
         """
         chunks: list[list[Window]] = [[] for _ in chains]
         done = np.zeros(len(chains), int)
-        size = [max(least, 2, int(self._pace.get(chain, 0) / _SLOWDOWN)) for chain in chains]
+        size = [max(least, 2, self._safe_length(chain)) for chain in chains]
         busy: set[int] = set()
         lock = threading.Lock()
         largest = max(1, _CHUNK_VALUES // max(1, chains[0].state.size))
@@ -72,7 +76,7 @@ class Threads:
                     k = min(free, key=lambda k: done[k])
                     busy.add(k)
                 # Halves share the cores more evenly, unless they are too short to be worth a call.
-                part = max(2, count // 2, int(self._pace.get(chains[k], 0) / _SLOWDOWN))
+                part = max(2, count // 2, self._safe_length(chains[k]))
                 began, length = time.monotonic(), min(size[k], wanted - done[k], largest, part)
                 chunk = chains[k].advance(length, schedule)
                 chunks[k].append(Window(keep(k, chunk.states), chunk.gradients, chunk.statistics))
