@@ -50,7 +50,7 @@ class Stages:
             if circuit.op[node] == LEAF:
                 yield f"%{node} = leaf"
             else:
-                operands = self._values(Nodes(circuit, circuit.edges(node[None])[1]))
+                operands = self._values(Nodes(circuit, circuit.edges(np.array([node]))[1]))
                 yield f"%{node} = {BY_CODE[circuit.op[node]].name}{operands}"
 
     def tape(self) -> Iterator[str]:

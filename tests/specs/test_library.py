@@ -8,6 +8,7 @@ from platelet.specs import bundled, library
 from scipy import special, stats
 
 import platelet
+from platelet.reading import Reading, read_model
 
 
 def fitted(name, **settings):
@@ -47,6 +48,13 @@ def test_exact_specs(name):
     for label, law in EXACT[name].items():
         has_moments(fit.rows[label], *(law if isinstance(law, tuple) else (law.mean(), law.std())))
     assert [d.code for d in fit.diagnostics] == ["zero-counts"] * (name == "zero-counts")
+
+
+@pytest.mark.parametrize("name", [name for name in library() if name.endswith(".bug")])
+def test_jags_text_gets_the_data_of_its_spec(name):
+    own, twin = (read_model(each, Reading()).data for each in (name, name.removesuffix(".bug")))
+    np.testing.assert_equal(own, twin)
+    assert own
 
 
 def test_difference_of_counts():

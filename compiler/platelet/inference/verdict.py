@@ -138,7 +138,12 @@ class _Verdict:
         if clock.interrupted.is_set():
             cause, hint = "when interrupted", "these are the draws made so far; run again to finish"
         elif sample.is_stuck_apart(self.target):
-            cause = "because the chains have settled in different modes"
+            worst = int(np.nanargmax(convergence.r_hat))
+            medians = ", ".join(f"{m:.3g}" for m in np.median(sample.values[..., worst], axis=1))
+            cause = (
+                "because the chains have settled in different modes, where the medians of "
+                f"{self.names[worst]} are {medians}"
+            )
             hint = (
                 "a longer run will not help; tell labels or signs apart with sort() or T(,), or "
                 "monitor only what does not depend on them"

@@ -140,7 +140,7 @@ class Replication:
                 wanted = np.isin(term.cells, cells)
                 if variable in self.nodes:
                     wanted &= self.nodes[variable][term.cells] == UNSET
-                if (rows := wanted.reshape(len(term), -1).any(axis=1)).any():
+                if (rows := np.asarray(wanted.reshape(len(term), -1).any(axis=1))).any():
                     self._draw(term[rows].on(self.circuit))
                     self.redrawn[variable] = None
         return self.nodes[variable][cells] if variable in self.nodes else np.full(1, UNSET)

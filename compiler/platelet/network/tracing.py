@@ -128,7 +128,7 @@ class Tracer:
         if certain.all():
             return _rounded(known(index), expression, frame)
         if certain.any():
-            raise Ragged(certain)
+            raise Ragged(np.asarray(certain))
         return index
 
     def _variable(self, reference: t.Reference) -> Variable:
@@ -250,7 +250,7 @@ def cells_at(
             bad = ((places < 1) | (places > shape)).any(axis=-1)
             raise ModelError(
                 faults.out_of_range(
-                    reference, variable, places[bad], faults.first_where(frame, bad)
+                    reference, variable, places[bad], faults.first_where(frame, np.asarray(bad))
                 )
             )
         cells = cells * np.int32(extent) + (index.astype(np.int32) - 1)

@@ -14,7 +14,7 @@ from platelet import limits
 from platelet.diagnostics import ModelError, Source, error
 from platelet.files import decode, read_source
 from platelet.language.document import Document
-from platelet.language.spec import is_spec, read_spec
+from platelet.language.spec import inline_data, is_spec, read_spec
 from platelet.reading import recognition
 from platelet.reading.data_comment import named_files
 from platelet.reading.model_file import Reading, read_model_file
@@ -49,7 +49,9 @@ def _read_file(name: str, how: Reading, every: bool) -> list[Document]:
             document = read_text(source, ready.parent, how)
             # JAGS text holds no data, so it gets those of the spec that says the same.
             if ready.suffix == ".bug" and (twin := bundled(ready.stem)):
-                document = replace(document, data=read_model(twin, Reading()).data)
+                document = replace(
+                    document, data=inline_data(read_source(twin, limits.MODEL_BYTES))
+                )
             return [document]
         near = get_close_matches(name, library(), 1, cutoff=0.75)
         if near and not os.path.exists(name):

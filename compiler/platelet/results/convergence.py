@@ -5,6 +5,7 @@ ArviZ has the same, but importing it takes longer than most fits.
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache
@@ -41,7 +42,8 @@ def assess(draws: np.ndarray, threads: int = 1) -> Convergence:
     """`draws` is (chain, draw, column)."""
     chains, length, columns = draws.shape
     half, result = length // 2, np.full((3, columns), np.nan)
-    step = max(1, _BLOCK_VALUES // (chains * length))
+    threads = min(threads, _MOST_THREADS)
+    step = max(1, min(_BLOCK_VALUES // (chains * length), math.ceil(columns / threads)))
 
     def assess_block(first: int) -> None:
         block = np.moveaxis(draws[:, length - 2 * half :, first : first + step], 2, 0)
@@ -53,7 +55,7 @@ def assess(draws: np.ndarray, threads: int = 1) -> Convergence:
 
     firsts = range(0, columns, step)
     if threads > 1 and len(firsts) > 1:
-        with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
+        with ThreadPoolExecutor(threads) as pool:
             list(pool.map(assess_block, firsts))
     else:
         for first in firsts:
@@ -120,7 +122,8 @@ def _r_hat(split: np.ndarray) -> np.ndarray:
 
 def _ess(split: np.ndarray) -> np.ndarray:
     length, size = split.shape[2], split[0].size
-    padded = 1 << (2 * length - 1).bit_length()
+    # Twice the length keeps the lags from wrapping round, and small factors make the FFT quick.
+    padded = min(k << ((2 * length - 1) // k).bit_length() for k in (2, 3, 5))
     spectrum = np.fft.rfft(split - split.mean(axis=2, keepdims=True), padded)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
     covariance = np.fft.irfft(power, padded)[:, : length - length % 2] / length

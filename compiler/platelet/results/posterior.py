@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -13,13 +13,15 @@ from platelet.diagnostics import Diagnostic
 from platelet.language.document import Document
 from platelet.network.bound import Network
 from platelet.network.quantities import DEVIANCE
-from platelet.results.criteria import Dic
 from platelet.results.draws import Draws
 from platelet.results.labels import Labels
 from platelet.results.observations import Observations, censored_variables, observations
-from platelet.results.predictive import PredictiveCheck
-from platelet.results.sensitivity import Sensitivity
 from platelet.results.summary import Row, finite
+
+if TYPE_CHECKING:  # few fits ask for these
+    from platelet.results.criteria import Dic
+    from platelet.results.predictive import PredictiveCheck
+    from platelet.results.sensitivity import Sensitivity
 
 
 @dataclass(repr=False, eq=False)
@@ -65,6 +67,8 @@ class Posterior:
         self.observed = tuple(dict.fromkeys(t.variable.name for t in network.terms if t.observed))
         # A variable of the user's own may be called deviance too.
         if self.observed and DEVIANCE in self.rows and DEVIANCE not in network.variables:
+            from platelet.results.criteria import Dic
+
             self.dic = Dic.of(self.draws.elements()[DEVIANCE], _censoring_note(network))
 
     @cached_property

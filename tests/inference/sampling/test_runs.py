@@ -158,7 +158,9 @@ def test_chains_that_cannot_cross_between_modes_end_the_run_early_and_say_why(mo
     fit = platelet.parse(lopsided, {"y": 25}).fit(seed=1, inits=[{"a": -5}, {"a": 5}])
     assert not fit.converged
     assert "chain-restarted" not in codes(fit)
-    assert any("settled in different modes" in d.message for d in fit.diagnostics)
+    [said] = [d.message for d in fit.diagnostics if "settled in different modes" in d.message]
+    medians = said.partition("the medians of a are ")[2].partition(";")[0].split(", ")
+    assert [*map(float, medians)] == pytest.approx([-5, 5, -5, 5], abs=0.1)
 
 
 def test_an_infinite_spike_is_reported_as_an_improper_posterior():

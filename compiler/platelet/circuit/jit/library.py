@@ -148,17 +148,25 @@ def _caller(function: Function, address: int) -> Function:
 
 def _words(value: Any, kind: Any, alive: dict[int, np.ndarray]) -> list[int]:
     """A value in 64 bits. A dataclass becomes a pointer to the words of its fields."""
+    if (dtype := ARRAYS.get(kind)) is not None:
+        if value.dtype != dtype or not value.flags.c_contiguous:
+            raise TypeError(f"expected contiguous {kind}, not {value.dtype}")
+        begin = _address(value)
+        return [begin, begin, begin + value.nbytes] if CHECKED else [begin]
     if kind == "int":
         return [int(value)]
     if kind == "float":
         return [to_bits(value)]
-    if kind not in ARRAYS:
-        if id(value) not in alive:  # a record that is met twice is packed once
-            fields = field_kinds(kind).items()
-            words = [word for name, k in fields for word in _words(getattr(value, name), k, alive)]
-            alive[id(value)] = np.array(words, dtype=np.int64)
-        return [alive[id(value)].ctypes.data]
-    if value.dtype != ARRAYS[kind] or not value.flags.c_contiguous:
-        raise TypeError(f"expected contiguous {kind}, not {value.dtype}")
-    begin = value.ctypes.data
-    return [begin, begin, begin + value.nbytes] if CHECKED else [begin]
+    if id(value) not in alive:  # a record that is met twice is packed once
+        words: list[int] = []
+        for name, own in field_kinds(kind).items():
+            words += _words(getattr(value, name), own, alive)
+        alive[id(value)] = np.array(words, dtype=np.int64)
+    return [_address(alive[id(value)])]
+
+
+def _address(array: np.ndarray) -> int:
+    """A short chunk of a chain passes 100 arrays, and `array.ctypes` is slow to make."""
+    if array.size and array.flags.writeable:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    return array.ctypes.data

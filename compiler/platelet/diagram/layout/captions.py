@@ -81,7 +81,7 @@ def _beside(arrow: Arrow) -> Iterator[Box]:
 
 def _overlaps(tried: np.ndarray, boxes: np.ndarray) -> np.ndarray:
     own = tried[:, None, :]
-    return ((own[..., :2] < boxes[:, 2:]) & (boxes[:, :2] < own[..., 2:])).all(axis=2)
+    return np.asarray(((own[..., :2] < boxes[:, 2:]) & (boxes[:, :2] < own[..., 2:])).all(axis=2))
 
 
 def _on_borders(tried: np.ndarray, boxes: np.ndarray) -> np.ndarray:

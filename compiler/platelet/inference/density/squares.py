@@ -126,7 +126,7 @@ def _triangles(
         own, places = rows[:, few], entries[:, few]
         table = np.concatenate([gaps.factor[places], gaps.constant[own][..., None]], axis=-1)
         table *= np.sqrt(weight[own])[..., None]
-        triangle = np.linalg.qr(np.concatenate([triangle, table], axis=1), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.concatenate([triangle, table], axis=1), mode="r"))
     return triangle
 
 

@@ -62,9 +62,10 @@ class _Closed(Univariate):
 def gamma_tails(shape: np.ndarray, log_x: np.ndarray) -> Pair:
     """Of the gamma distribution with rate 1. The log keeps the x that a tiny shape calls for."""
     shape, log_x = np.broadcast_arrays(shape, log_x)
-    score = (np.expm1((log_x - np.log(shape)) / 3) + 1 / (9 * shape)) * 3 * np.sqrt(shape)
-    below, above = special.ndtr(score), special.ndtr(-score)
-    usual = shape <= _HUGE_SHAPE
+    below, above, usual = np.empty(shape.shape), np.empty(shape.shape), shape <= _HUGE_SHAPE
+    huge, gap = shape[~usual], log_x[~usual] - np.log(shape[~usual])
+    score = (np.expm1(gap / 3) + 1 / (9 * huge)) * 3 * np.sqrt(huge)  # Wilson and Hilferty's
+    below[~usual], above[~usual] = special.ndtr(score), special.ndtr(-score)
     a, x = shape[usual], np.exp(log_x[usual])
     below[usual], above[usual] = special.gammainc(a, x), special.gammaincc(a, x)
     tiny = log_x < _UNDERFLOW

@@ -45,7 +45,7 @@ def updates(circuit: Circuit, term: Term) -> list[Update]:
 
 
 def _require(term: Term, holds: np.ndarray, reason: str) -> None:
-    holds = holds.reshape(len(holds), -1).all(axis=1)
+    holds = np.asarray(holds.reshape(len(holds), -1).all(axis=1))
     if not holds.all():
         raise Obstacle(reason.format(term.describe(int(holds.argmin()))), term)
 

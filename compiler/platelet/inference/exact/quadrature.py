@@ -24,6 +24,8 @@ _GRID = np.concatenate([-np.geomspace(FAR, 2, 30), [0], np.geomspace(2, FAR, 30)
 _DEPTH = 60  # a panel whose log mass is this far below the greatest is left out
 _STEEPEST = 5  # the most by which the log density may vary in a panel
 _MOST_PANELS = 5000
+# So near its top, a smooth curve is a parabola: the vertex is within 1e-6 sds of the peak.
+_PARABOLIC_DROP = 4e-6
 
 
 class Divergent(Exception):
@@ -108,7 +110,11 @@ class Panels:
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         panel = (np.searchsorted(self._before, levels) - 1).clip(0, self._masses.size - 1)
         low, high = self.edges[panel], self.edges[panel + 1]
-        return invert(lambda t: self.tails(t)[0], self.log_density, levels, low, high)
+        return invert(lambda t: (self.tails(t)[0], self.log_density(t)), levels, low, high)
+
+    def rough_quantiles(self, levels: np.ndarray) -> np.ndarray:
+        """Each lies in the right panel."""
+        return np.asarray(np.interp(levels, self._before, self.edges))
 
     def moments(self, log_h: Curve) -> tuple[float, float]:
         """The mean of a positive function, and its variance over mean^2. NaN for infinite ones."""
@@ -151,14 +157,18 @@ def _tilted(log_f: Curve, log_h: Curve, order: int) -> Curve:
 
 
 def invert(
-    cdf: Curve, log_density: Curve, levels: np.ndarray, low: np.ndarray, high: np.ndarray
+    cdf_and_log_density: Callable[[np.ndarray], Pair],
+    levels: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
 ) -> np.ndarray:
     """Newton's method, with bisection wherever a step would leave the bracket."""
     x = (low + high) / 2
     for _ in range(100):
-        excess = cdf(x) - levels
+        cdf, log_density = cdf_and_log_density(x)
+        excess = cdf - levels
         low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
-        step = x - excess * np.exp(-log_density(x))
+        step = x - excess * np.exp(-log_density)
         close = np.abs(excess) < 1e-6 * np.minimum(levels, 1 - levels)
         x = np.where((step >= low) & (step <= high), step, np.where(close, x, (low + high) / 2))
         if close.all():
@@ -175,6 +185,10 @@ def peak(curve: Curve, grid: np.ndarray) -> float:
     for _ in range(11):
         best = int(np.clip(values.argmax(), 1, grid.size - 2))
         left, centre, right = grid[best - 1 : best + 2]
+        left_drop, right_drop = values[best] - values[[best - 1, best + 1]]
+        if min(left_drop, right_drop) > 0 and left_drop + right_drop < _PARABOLIC_DROP:
+            pulls = np.array([left_drop * (right - centre), right_drop * (centre - left)])
+            return float(centre + pulls @ [right - centre, left - centre] / (2 * pulls.sum()))
         grid = np.concatenate([np.linspace(left, centre, 4, False), np.linspace(centre, right, 5)])
         values = curve(grid)
     return float(grid[values.argmax()])

@@ -28,6 +28,11 @@ _POINTS_AT_ONCE = 64
 _NEARLY = 1e-3  # two distributions are very nearly the same if about this much mass differs
 
 
+def _corner(x: np.ndarray) -> np.ndarray:
+    """log(1 + exp(x)) - max(x, 0). With it a sum of logs takes a third of np.logaddexp's time."""
+    return np.asarray(np.log1p(np.exp(-np.abs(x))))
+
+
 @dataclass(frozen=True)
 class Ratio:
     """The arrays have an entry for each rate."""
@@ -43,7 +48,9 @@ class Ratio:
         result = np.zeros(np.shape(t))
         for shape, counts, bend in zip(self.shape, self.counts, self.bends, strict=True):
             if np.isfinite(bend):
-                result -= counts * np.logaddexp(0, bend - t) + shape * np.logaddexp(0, t - bend)
+                past = t - bend
+                result -= counts * np.maximum(-past, 0) + shape * np.maximum(past, 0)
+                result -= (counts + shape) * _corner(past)
             elif bend < 0:
                 result -= shape * t
         return result
@@ -164,30 +171,35 @@ class _GammaMixture(Univariate):
         return mean * more, mean * more * np.sqrt(one + other + one * other)
 
     def mode(self, power: float) -> np.ndarray:
-        grid = np.unique(self._bound(np.linspace(-6.5, 6.5, 27)))
-        return np.exp([peak(lambda w: self._log_density_of_log(w) - power * w, grid)])
+        scores = np.linspace(-6.5, 6.5, 27)
+        t = self.panels.rough_quantiles(special.ndtr(-self.sign * scores))
+        grid = np.unique(distributions.gamma_log_quantile(self.shape, scores) + self._log_scale(t))
+        return np.exp([peak(lambda w: self._log_density_of_log(*self._rule(w)) - power * w, grid)])
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         # A sum exceeds the sum of its terms' quantiles at most as often as one of them does.
-        low = self._bound(special.ndtri(levels.ravel() / 2))
-        high = self._bound(-special.ndtri((1 - levels.ravel()) / 2))
-        found = invert(
-            lambda w: self._tails_of_log(w)[0], self._log_density_of_log, levels.ravel(), low, high
-        )
-        return np.exp(found).reshape(levels.shape)
+        scores = [special.ndtri(levels.ravel() / 2), -special.ndtri((1 - levels.ravel()) / 2)]
+        low, high = self._bound(np.array(scores))
+
+        def cdf_and_log_density(w: np.ndarray) -> Pair:
+            nodes = self._rule(w)
+            return self._tails_of_log(*nodes)[0], self._log_density_of_log(*nodes)
+
+        return np.exp(invert(cdf_and_log_density, levels.ravel(), low, high)).reshape(levels.shape)
 
     def tails(self, z: np.ndarray) -> Pair:
-        return self._tails_of_log(np.log(np.maximum(z, 0)))
+        return self._tails_of_log(*self._rule(np.log(np.maximum(z, 0))))
 
     def log_density(self, z: np.ndarray) -> np.ndarray:
         # At zero itself, the limit from where the density is still resolved.
         w = np.where(z > 0, np.log(z), self._bound(np.array([-6.5])))
         pieces = np.array_split(w, 1 + w.size // _POINTS_AT_ONCE)
-        found = np.concatenate([self._log_density_of_log(piece) for piece in pieces])
+        found = np.concatenate([self._log_density_of_log(*self._rule(piece)) for piece in pieces])
         return np.where(z < 0, -np.inf, found - w)
 
     def _log_scale(self, t: np.ndarray) -> np.ndarray:
-        return np.asarray(-np.logaddexp(self.steady, self.moving + self.sign * t))
+        moving = self.moving + self.sign * t
+        return np.asarray(-np.maximum(self.steady, moving) - _corner(moving - self.steady))
 
     def _bound(self, scores: np.ndarray) -> np.ndarray:
         """The sum of the two terms' quantiles."""
@@ -211,14 +223,12 @@ class _GammaMixture(Univariate):
         t, weights = (array.reshape(w.size, -1) for array in rule(both[:, :-1], both[:, 1:]))
         return w[:, None] - self._log_scale(t), weights * np.exp(self.panels.log_density(t))
 
-    def _tails_of_log(self, w: np.ndarray) -> Pair:
-        log_g, weights = self._rule(w)
+    def _tails_of_log(self, log_g: np.ndarray, weights: np.ndarray) -> Pair:
         below, above = (
             (weights * tail).sum(axis=1) for tail in distributions.gamma_tails(self.shape, log_g)
         )
         return below / (below + above), above / (below + above)
 
-    def _log_density_of_log(self, w: np.ndarray) -> np.ndarray:
-        log_g, weights = self._rule(w)
+    def _log_density_of_log(self, log_g: np.ndarray, weights: np.ndarray) -> np.ndarray:
         density = np.exp(distributions.log_gamma_density_of_log(self.shape, log_g))
         return np.asarray(np.log((weights * density).sum(axis=1)))

@@ -74,7 +74,7 @@ class Round:
         convergence = assess(self.values[..., : self.outputs.monitored], self.warm_up.threads.count)
         if self.outputs.mirror:
             convergence = _worse(convergence, assess(self.values[..., self.outputs.own_width :]))
-        still = ~self.history.moved.any(axis=0)
+        still = ~np.asarray(self.history.moved.any(axis=0))
         unknowns = Unknowns(self.warm_up.density.elements, self.history.states(), still)
         return Sample(self.values, named, convergence, self.thin, self.seconds, unknowns)
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from platelet.diagnostics import Source
     from platelet.language.document import Document
 
-__all__ = ["is_spec", "read_spec", "spec_text"]
+__all__ = ["inline_data", "is_spec", "read_spec", "spec_text"]
 
 
 def read_spec(source: Source, folder: Path, array_order: str | None = None) -> Document:
@@ -20,6 +20,17 @@ def read_spec(source: Source, folder: Path, array_order: str | None = None) -> D
     from platelet.language.spec.sections import read_document
 
     return read_document(source, folder, array_order)
+
+
+def inline_data(source: Source) -> Mapping[str, Any] | None:
+    """The data of a spec that is known to be sound and names no file, without reading its model."""
+    from platelet.language.spec.nodes import compose
+    from platelet.language.spec.values import Arrays
+    from platelet.language.spec.walker import Walker
+
+    root = compose(source)
+    sections = {key.value: node for key, node in root.value} if root else {}
+    return Arrays(Walker(source)).named(sections["data"]).arrays if "data" in sections else None
 
 
 def spec_text(document: Document, data: Mapping[str, Any] | None = None) -> str:

@@ -29,7 +29,7 @@ _WORDS = {
 
 def read_data(walker: Walker, node: yaml.Node, load: Callable[[str], Data]) -> Data:
     """`load` reads a file by the name that the spec gives it."""
-    merged, arrays = Data(), _Arrays(walker)
+    merged, arrays = Data(), Arrays(walker)
     for part in items(node):
         with walker.going_on():
             is_file = isinstance(part, yaml.ScalarNode)
@@ -48,7 +48,7 @@ def _from_file(walker: Walker, node: yaml.Node, load: Callable[[str], Data]) -> 
         raise ModelError(*[replace(d, span=d.span or place) for d in fault.diagnostics]) from None
 
 
-class _Arrays:
+class Arrays:
     def __init__(self, walker: Walker) -> None:
         self.walker = walker
         self.ranged = 0

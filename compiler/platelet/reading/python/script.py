@@ -168,7 +168,7 @@ def _as_array(value: object) -> np.ndarray | None:
     """pyjags takes what NumPy can turn into numbers, with masked values as missing."""
     try:
         size_of(value if isinstance(value, list | tuple | range) else 0)
-        array = np.ma.asarray(value)
+        array: np.ma.MaskedArray = np.ma.asarray(value)
     except (Undecided, ValueError, OverflowError):
         return None
     if array.dtype.kind not in "biuf":
