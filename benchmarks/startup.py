@@ -36,7 +36,8 @@ def children_cpu() -> float:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=9)
+    # On a virtual machine the ratio of one pair has an sd of about 0.2.
+    parser.add_argument("--repeats", type=int, default=31)
     parser.add_argument("--cpu", action="store_true", help="processor time; not on Windows")
     options = parser.parse_args()
     clock = children_cpu if options.cpu else time.perf_counter

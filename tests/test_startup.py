@@ -33,13 +33,14 @@ TO_CHECK = ["lark", "numpy", "platformdirs", "typer"]
 TO_SOLVE = [*TO_CHECK, "scipy.special", "yaml"]
 TO_SAMPLE = [*TO_CHECK, "llvmlite.binding", "llvmlite.ir"]
 # Parts of platelet, and slow parts of the standard library.
-NOT_TO_SAMPLE = [
+NEVER = [
     *("platelet.batch", "platelet.diagram", "platelet.editor", "platelet.export"),
     *("platelet.reading.r", "platelet.reading.cmd_script", "platelet.data.workbook"),
     *("platelet.results.netcdf", "platelet.results.page", "platelet.results.plots"),
     *("asyncio", "http", "multiprocessing", "xml"),
 ]
-NOT_TO_SOLVE = [*NOT_TO_SAMPLE, "platelet.inference.sampling", "platelet.circuit.jit.library"]
+NOT_TO_SAMPLE = [*NEVER, "platelet.inference.exact.conjugate", "platelet.data.delimited"]
+NOT_TO_SOLVE = [*NEVER, "platelet.inference.sampling", "platelet.circuit.jit.library"]
 NOT_TO_CHECK = [*NOT_TO_SOLVE, "platelet.inference", "platelet.cli.run", "platelet.results.fit"]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 from platelet.circuit import rows, scalar
@@ -81,6 +82,7 @@ def _kernel(primitive: Primitive) -> str:
     return f"kernel_{primitive.name}({_ROW}, live, op)"
 
 
+@cache
 def _dispatcher() -> Function:
     """`kernels.execute` has sums, products and dense algebra itself."""
     body = []
@@ -91,4 +93,8 @@ def _dispatcher() -> Function:
     return _generated("dispatch", _PARAMETERS, "None", body)
 
 
-dispatch = _dispatcher()
+def __getattr__(name: str) -> Function:
+    """`dispatch` is written on demand, since a run with cached machine code never reads it."""
+    if name != "dispatch":
+        raise AttributeError(name)
+    return _dispatcher()

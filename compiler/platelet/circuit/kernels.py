@@ -8,9 +8,8 @@ those for long runs in `columns`, and those for matrices in `dense`.
 
 from __future__ import annotations
 
-from platelet.circuit import columns, dense
+from platelet.circuit import columns, dense, elementwise
 from platelet.circuit.columns import TIMES, share
-from platelet.circuit.elementwise import dispatch
 from platelet.circuit.jit.language import Floats, Ints, inline, vectorised
 from platelet.circuit.jit.library import Library
 from platelet.circuit.machine import (
@@ -71,7 +70,7 @@ def execute(m: Machine, runs: Ints, run_count: int, live: int) -> None:
         if op == TIMES:
             _times(v[first:], v, args, slopes, count)
         elif op != LINEAR:
-            dispatch(v[first:], v, args, slopes, count, arity, live, op)
+            elementwise.dispatch(v[first:], v, args, slopes, count, arity, live, op)
         elif arity == 1:
             _linear(v[first:], v, args, slopes, m.bias[first:], count, 1)
         elif arity == 2:

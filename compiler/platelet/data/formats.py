@@ -6,7 +6,6 @@ import re
 
 from platelet.data import archives, rbinary
 from platelet.data.contents import Data, refuse
-from platelet.data.delimited import read_delimited
 from platelet.data.jsontext import read_json
 from platelet.data.rdump import read_dput, read_dump
 from platelet.data.winbugs import has_lists, read_winbugs
@@ -112,6 +111,8 @@ def _read_text(source: Source, variable: str | None, array_order: str | None) ->
         return _read_yaml(source)
     if has_lists(whole):
         return read_winbugs(whole, array_order)
+    from platelet.data.delimited import read_delimited
+
     return read_delimited(source, variable)
 
 

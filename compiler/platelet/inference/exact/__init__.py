@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from platelet.diagnostics import ModelError
-from platelet.inference.exact.obstacles import Obstacle, improper
+from platelet.inference.exact.obstacles import Obstacle, improper, require_top_nodes
 from platelet.network.bound import Network, Term
 from platelet.network.quantities import Request
 from platelet.results.fit import Fit
@@ -38,10 +38,8 @@ def solve_exactly(network: Network, request: Request, settings: Settings) -> Fit
 
 
 def conjugate_posterior(network: Network) -> Conjugate | None:
-    from platelet.inference.exact.conjugate import Conjugate
-
     with np.errstate(all="ignore"), suppress(Obstacle):
-        return Conjugate(network, _unknowns(network, informed=True), patient=False)
+        return _conjugate(network, _unknowns(network, informed=True), patient=False)
     return None
 
 
@@ -84,10 +82,15 @@ def _joint(network: Network, parameters: list[Term], patient: bool) -> Conjugate
         from platelet.inference.exact.discrete import Discrete
 
         return Discrete(network, parameters, _unknowns(network, informed=False))
+    return _conjugate(network, parameters, patient)
+
+
+def _conjugate(network: Network, parameters: list[Term], patient: bool) -> Conjugate:
+    require_top_nodes(parameters)  # which turns a hierarchical model away before the import
 
     from platelet.inference.exact.conjugate import Conjugate
 
-    return Conjugate(network, parameters, patient)
+    return Conjugate(network, patient)
 
 
 def _unknowns(network: Network, informed: bool) -> list[Term]:

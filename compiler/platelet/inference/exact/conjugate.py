@@ -14,11 +14,11 @@ from platelet.inference.exact.distributions import Beta, BetaPrime, Gamma, Norma
 from platelet.inference.exact.evidence import Evidence, updates
 from platelet.inference.exact.forms import Forms, forms_of
 from platelet.inference.exact.marginals import Marginals
-from platelet.inference.exact.obstacles import Obstacle, improper
-from platelet.inference.exact.priors import Family, Priors, RatioPrior, is_fixed
+from platelet.inference.exact.obstacles import Obstacle, improper, is_fixed
+from platelet.inference.exact.priors import Family, Priors, RatioPrior
 from platelet.inference.exact.quadrature import Divergent, Unresolved
 from platelet.inference.exact.ratios import Ratio
-from platelet.network.bound import Network, Term
+from platelet.network.bound import Network
 
 # Each costs a few hundredths of a second of quadrature, so sampling is quicker for more.
 _MOST_PAIRS = 100
@@ -40,12 +40,13 @@ class Linked:
 
 
 class Conjugate:
-    """Raises Obstacle unless the graph matches. `patient` accepts a match however slow."""
+    """Raises Obstacle unless the graph matches. `patient` accepts a match however slow.
 
-    def __init__(self, network: Network, parameters: list[Term], patient: bool) -> None:
+    The unknowns that data inform must have passed `require_top_nodes`.
+    """
+
+    def __init__(self, network: Network, patient: bool) -> None:
         self.circuit = circuit = network.circuit
-        for term in parameters:
-            _require_top(term)
         observed = [term for term in network.terms if term.observed]
         # One iteration of each statement turns most graphs away, whatever the size of their data.
         for term in observed:
@@ -217,13 +218,3 @@ class Conjugate:
         for columns in groups(self.priors.vector[entries]):
             drawn[:, columns] = generator.dirichlet(a[columns], count)
         return drawn
-
-
-def _require_top(term: Term) -> None:
-    if term.censoring:
-        raise Obstacle(f"{term.describe(0)} is censored", term)
-    if term.row.discrete:
-        raise Obstacle(f"{term.describe(0)} is a discrete unknown among continuous ones", term)
-    if not (fixed := is_fixed(term)).all():
-        name = term.describe(int(fixed.argmin()))
-        raise Obstacle(f"the prior of {name} depends on other unknowns", term)

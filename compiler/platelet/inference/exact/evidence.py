@@ -10,8 +10,8 @@ import numpy as np
 from platelet.circuit.graph import Circuit
 from platelet.circuit.values import broadcast, known
 from platelet.inference.exact.forms import Forms, forms_of
-from platelet.inference.exact.obstacles import Obstacle
-from platelet.inference.exact.priors import Family, Priors, is_fixed
+from platelet.inference.exact.obstacles import Obstacle, is_fixed
+from platelet.inference.exact.priors import Family, Priors
 from platelet.network.bound import Term
 from platelet.network.densities import log_density
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from platelet.circuit.values import known
 from platelet.diagnostics import Diagnostic, ModelError, error
 from platelet.network.bound import Term
 
@@ -31,3 +34,24 @@ def improper(name: str, term: Term, reason: str) -> ModelError:
             f"give {name} a proper prior that says which values are plausible",
         )
     )
+
+
+def is_fixed(term: Term) -> np.ndarray:
+    """For each iteration, whether its parameters and bounds are numbers."""
+    fixed = np.ones(len(term), bool)
+    for value in (*term.parameters, *(term.truncation or ()), *(term.censoring or ())):
+        numbers = known(value)
+        fixed &= ~np.isnan(numbers).reshape(len(numbers), -1).any(axis=1)
+    return fixed
+
+
+def require_top_nodes(parameters: list[Term]) -> None:
+    """What every conjugate match needs first: continuous unknowns with priors of known form."""
+    for term in parameters:
+        if term.censoring:
+            raise Obstacle(f"{term.describe(0)} is censored", term)
+        if term.row.discrete:
+            raise Obstacle(f"{term.describe(0)} is a discrete unknown among continuous ones", term)
+        if not (fixed := is_fixed(term)).all():
+            name = term.describe(int(fixed.argmin()))
+            raise Obstacle(f"the prior of {name} depends on other unknowns", term)

@@ -51,15 +51,6 @@ def support(term: Term) -> tuple[np.ndarray, np.ndarray]:
     return np.broadcast_to(lower, term.cells.shape), np.broadcast_to(upper, term.cells.shape)
 
 
-def is_fixed(term: Term) -> np.ndarray:
-    """For each iteration, whether its parameters and bounds are numbers."""
-    fixed = np.ones(len(term), bool)
-    for value in (*term.parameters, *(term.truncation or ()), *(term.censoring or ())):
-        numbers = known(value)
-        fixed &= ~np.isnan(numbers).reshape(len(numbers), -1).any(axis=1)
-    return fixed
-
-
 def _classified(term: Term) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     family, a, b = np.zeros(term.cells.shape, np.int8), *np.zeros((2, *term.cells.shape))
     lower, upper = support(term)

@@ -12,7 +12,7 @@ from platelet.diagnostics import ModelError, error
 from platelet.inference.exact.conjugate import Conjugate
 from platelet.inference.exact.forms import forms_of
 from platelet.inference.exact.marginals import Marginals
-from platelet.inference.exact.priors import is_fixed
+from platelet.inference.exact.obstacles import is_fixed
 from platelet.inference.exact.quadrature import Curve, Divergent, Unresolved
 from platelet.inference.exact.simulation import simulate
 from platelet.network.bound import Network, Term
