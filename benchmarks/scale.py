@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import sys
 import tempfile
-from itertools import product
 from pathlib import Path
 
 from workloads import counts, line, logit, measure
@@ -22,7 +21,8 @@ platelet.load("model.bug", "data.R").fit(seed=1)
 
 def main() -> None:
     print(f"{'rows':>16}{'JAGS s':>9}{'MB':>7}{'platelet s':>12}{'MB':>7}{'time':>7}{'memory':>8}")
-    for make, rows in product((counts, line, logit), (10**5, 10**6)):
+    # JAGS takes a quarter of an hour to compile a million rows, so one model has to stand for all.
+    for make, rows in ((line, 10**5), (logit, 10**5), (counts, 10**5), (counts, 10**6)):
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
             make(rows).write(folder)
