@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,7 +47,9 @@ class Unknowns:
 
     elements: Elements
     draws: np.ndarray  # (chain, draw, element): a few draws, evenly spaced over the run
-    frozen: np.ndarray  # a mask of those that never moved, and are not known to be certain
+    # Gives a mask of those that never moved, and are not known to be certain. In a large model
+    # that takes minutes, which a run that has failed already is spared.
+    find_frozen: Callable[[], np.ndarray]
 
 
 @dataclass(frozen=True)

@@ -102,9 +102,9 @@ class _Verdict:
     def _frozen_unknowns(self) -> Iterator[Diagnostic]:
         """Draws that never vary have no R-hat and no ESS, so no other test can fail on them."""
         unknowns = self.sample.unknowns
-        if unknowns and unknowns.frozen.any():
+        if unknowns and (frozen := unknowns.find_frozen()).any():
             message = (
-                f"not converged: {unknowns.elements.describe(unknowns.frozen)} never moved, "
+                f"not converged: {unknowns.elements.describe(frozen)} never moved, "
                 "although other values are possible"
             )
             hint = (

@@ -9,7 +9,7 @@ from scipy import special, stats
 import platelet
 from inference.sampling.posteriors import assert_follows, between, fit, method
 from platelet.inference.density.overflows import Overflows
-from platelet.inference.sampling import gibbs, sites
+from platelet.inference.sampling import gibbs, rounds, sites
 from platelet.inference.sampling.coverage import Final, earlier_round
 from platelet.inference.sampling.survey import Survey
 
@@ -93,6 +93,12 @@ def test_without_swaps_the_frozen_parts_are_not_called_converged(monkeypatch):
     result = model.fit(monitor="z", seed=1, inits={"z": [1] * 4 + [0] * 7 + [1]})
     assert not result.converged
     assert any("never moved" in diagnostic.message for diagnostic in result.diagnostics)
+
+
+def test_a_run_that_is_out_of_time_does_not_go_on_to_probe_its_unknowns(monkeypatch):
+    monkeypatch.setattr(rounds, "frozen_places", lambda *_: pytest.fail("probed"))
+    model = platelet.parse(f"model {{ {PINNED} }}", PINNED_DATA)
+    assert not model.fit(monitor="z", seed=1, max_time=0).converged
 
 
 @pytest.mark.parametrize(

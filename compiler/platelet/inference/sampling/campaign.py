@@ -10,7 +10,6 @@ import numpy as np
 from platelet.diagnostics import Diagnostic, warning
 from platelet.inference.sample import APART, Sample
 from platelet.inference.sampling.coverage import Final, earlier_round
-from platelet.inference.sampling.frozen import frozen_places
 from platelet.inference.sampling.left_out import MOST_LEFT_OUT, LeftOut
 from platelet.inference.sampling.noise import rounding_noise
 from platelet.inference.sampling.outputs import Outputs
@@ -155,8 +154,7 @@ class Campaign:
             *sorted(earlier, key=lambda doubt: doubt.code != NOT_CONVERGED)[:1],
             *rounding_noise(density, chain, np.concatenate(unknowns.draws)),
         ]
-        frozen = frozen_places(density, chain, unknowns.frozen)
-        return replace(sample, unknowns=replace(unknowns, frozen=frozen), doubts=doubts)
+        return replace(sample, doubts=doubts)
 
 
 def _states(sample: Sample) -> np.ndarray:

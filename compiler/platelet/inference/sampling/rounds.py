@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from platelet.inference.sample import Sample, Unknowns, room_for
 from platelet.inference.sampling import iterate
+from platelet.inference.sampling.frozen import frozen_places
 from platelet.inference.sampling.history import History
 from platelet.inference.sampling.outputs import Outputs
 from platelet.inference.sampling.warmup import WarmUp
@@ -75,7 +77,8 @@ class Round:
         if self.outputs.mirror:
             convergence = _worse(convergence, assess(self.values[..., self.outputs.own_width :]))
         still = ~np.asarray(self.history.moved.any(axis=0))
-        unknowns = Unknowns(self.warm_up.density.elements, self.history.states(), still)
+        find_frozen = partial(frozen_places, self.warm_up.density, chains[0], still)
+        unknowns = Unknowns(self.warm_up.density.elements, self.history.states(), find_frozen)
         return Sample(self.values, named, convergence, self.thin, self.seconds, unknowns)
 
     def _halve(self) -> None:
