@@ -48,7 +48,7 @@ class Unknowns:
     elements: Elements
     draws: np.ndarray  # (chain, draw, element): a few draws, evenly spaced over the run
     # Gives a mask of those that never moved, and are not known to be certain. In a large model
-    # that takes minutes, which a run that has failed already is spared.
+    # that can take a minute, which a run that has failed already is spared.
     find_frozen: Callable[[], np.ndarray]
 
 

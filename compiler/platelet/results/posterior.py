@@ -16,12 +16,12 @@ from platelet.network.quantities import DEVIANCE
 from platelet.results.draws import Draws
 from platelet.results.labels import Labels
 from platelet.results.observations import Observations, censored_variables, observations
+from platelet.results.predictive import PredictiveCheck
+from platelet.results.sensitivity import Sensitivity
 from platelet.results.summary import Row, finite
 
-if TYPE_CHECKING:  # few fits ask for these
+if TYPE_CHECKING:  # few fits ask for the deviance
     from platelet.results.criteria import Dic
-    from platelet.results.predictive import PredictiveCheck
-    from platelet.results.sensitivity import Sensitivity
 
 
 @dataclass(repr=False, eq=False)

@@ -29,7 +29,7 @@ _NEARLY = 1e-3  # two distributions are very nearly the same if about this much 
 
 
 def _corner(x: np.ndarray) -> np.ndarray:
-    """log(1 + exp(x)) - max(x, 0). With it a sum of logs takes a third of np.logaddexp's time."""
+    """log(1 + exp(x)) - max(x, 0). On long arrays it is quicker than np.logaddexp."""
     return np.asarray(np.log1p(np.exp(-np.abs(x))))
 
 
@@ -171,9 +171,7 @@ class _GammaMixture(Univariate):
         return mean * more, mean * more * np.sqrt(one + other + one * other)
 
     def mode(self, power: float) -> np.ndarray:
-        scores = np.linspace(-6.5, 6.5, 27)
-        t = self.panels.rough_quantiles(special.ndtr(-self.sign * scores))
-        grid = np.unique(distributions.gamma_log_quantile(self.shape, scores) + self._log_scale(t))
+        grid = np.unique(self._bound(np.linspace(-6.5, 6.5, 27), roughly=True))
         return np.exp([peak(lambda w: self._log_density_of_log(*self._rule(w)) - power * w, grid)])
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
@@ -201,9 +199,10 @@ class _GammaMixture(Univariate):
         moving = self.moving + self.sign * t
         return np.asarray(-np.maximum(self.steady, moving) - _corner(moving - self.steady))
 
-    def _bound(self, scores: np.ndarray) -> np.ndarray:
+    def _bound(self, scores: np.ndarray, roughly: bool = False) -> np.ndarray:
         """The sum of the two terms' quantiles."""
-        t = self.panels.quantiles(special.ndtr(-self.sign * scores))
+        quantiles = self.panels.rough_quantiles if roughly else self.panels.quantiles
+        t = quantiles(special.ndtr(-self.sign * scores))
         return distributions.gamma_log_quantile(self.shape, scores) + self._log_scale(t)
 
     @cached_property
